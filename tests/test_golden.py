@@ -1,6 +1,7 @@
 """Files that released versions wrote. They must open for ever, so never edit tests/golden."""
 
 import json
+import pickle
 import sqlite3
 import tomllib
 from contextlib import closing
@@ -10,6 +11,7 @@ import msgspec
 import pytest
 
 import cusumd
+from cusumd.detector.clock import WallClock
 from cusumd.detector.daemon.config import load_config
 from cusumd.detector.daemon.folder import StateFolder
 from cusumd.detector.daemon.ledger import open_ledger
@@ -95,3 +97,25 @@ def test_a_state_of_format_2_goes_on_as_it_would_have(name, tmp_path):
     for event, stored in zip(published, expected["events"], strict=True):
         found = event.to_json(detector.clock)
         assert {key: found[key] for key in stored} == pytest.approx(stored)
+
+
+def test_a_pickled_detector_goes_on_as_it_would_have():
+    """It was saved in mid-step, inside three incidents."""
+    detector = pickle.loads((GOLDEN / "detector-2/detector.pickle").read_bytes())
+    expected = json.loads((GOLDEN / "detector-2/expected.json").read_text())
+    events = [each for sample in expected["next_samples"] for each in detector.update(*sample)]
+    events += detector.flush()
+    published = [each for each in events if isinstance(each, cusumd.Alarm | cusumd.Incident)]
+    for event, stored in zip(published, expected["events"], strict=True):
+        found = event.to_json(WallClock(detector.plan.timezone))
+        assert {key: found[key] for key in stored} == pytest.approx(stored)
+
+
+def test_other_pickled_objects_load():
+    loaded = pickle.loads((GOLDEN / "detector-2/others.pickle").read_bytes())
+    for name in ("plan-2", "plan-2b"):
+        assert loaded[name] == cusumd.load_plan(GOLDEN / name / "plan.json")
+    for name in ("model-2", "model-2b"):
+        assert loaded[name] == cusumd.load_model(GOLDEN / name / "model.json")
+    assert [type(event) for event in loaded["events"]] == [cusumd.Alarm, cusumd.Incident]
+    assert loaded["table_format"] == cusumd.TableFormat()

@@ -10,13 +10,25 @@ import msgspec
 
 import cusumd
 from cusumd._cli import cli
+from cusumd.detector.clock import HOUR
 from cusumd.detector.daemon.config import Config
 from tests.support.broker import Mosquitto, Peer
 from tests.support.daemon import Daemon
 from tests.support.flood import flood
+from tests.support.networks import HILLSIDE
 from tests.support.samples import as_messages, hear_everything, hourly, observed_plan
+from tests.support.signals import hand_plan, meter, write_table
 
 GOLDEN = Path(__file__).parents[1] / "golden"
+FRAMES = {
+    "calibrate": ["sensors"],
+    "plan": ["thresholds", "sizes"],
+    "replay": ["alarms", "incidents", "trace"],
+    "simulate": ["figures", "by_start"],
+    "generate": ["history"],
+    "harm": ["damage"],
+    "simulate --network": ["figures", "by_start"],
+}
 
 
 def python():
@@ -29,13 +41,11 @@ def python():
             for parent in value.__mro__:
                 own |= set(inspect.get_annotations(parent))
             yield from (f"{name}.{each}" for each in own if not each.startswith("_"))
-        if inspect.isfunction(value) or value is cusumd.TableFormat:
-            for place, each in enumerate(inspect.signature(value).parameters.values()):
-                yield f"{name}({each.name}=)"
-                if each.kind is not each.KEYWORD_ONLY:
-                    yield f"{name}({each.name} at {place})"
-                if each.default is not each.empty:
-                    yield f"{name}({each.name} is optional)"
+            for method, function in inspect.getmembers(value, inspect.isfunction):
+                if not method.startswith("_"):
+                    yield from _arguments(f"{name}.{method}", function)
+        if inspect.isfunction(value) or value in (cusumd.TableFormat, cusumd.Detector):
+            yield from _arguments(name, value)
 
 
 def flags():
@@ -72,6 +82,35 @@ def json_keys(folder):
         yield from _held_keys(f"{command}: ", msgspec.to_builtins(result.to_json()), sensors)
 
 
+def history_and_network_keys(folder):
+    """JSON keys and frames' columns, for a meter with a history and for a network."""
+    history = write_table(folder / "meter.csv", *meter(42))
+    calibrated = cusumd.calibrate(history, readings=True)
+    planned = cusumd.plan(model=calibrated.model, pages="1/week", fixed=True)
+    generated = cusumd.generate(HILLSIDE, days=1, seed=1)
+    harm = cusumd.harm(HILLSIDE, offset="5m", hours=2, days=1, step="1h", seed=1)
+    level = next(name for name in generated.to_frame() if name.startswith("L_"))
+    unwatched = hand_plan(step_seconds=HOUR)
+    on_level = msgspec.structs.replace(unwatched, sensors={level: unwatched.sensors["p1"]})
+    results = {
+        "calibrate": calibrated,
+        "plan": planned,
+        "replay": cusumd.replay(planned.plan, history),
+        "simulate": cusumd.simulate(planned.plan, runs=4, start="06:00", seed=1),
+        "generate": generated,
+        "harm": harm,
+        "simulate --network": cusumd.simulate(
+            on_level, network=HILLSIDE, shift="5m", start="06:00", runs=2, seed=1
+        ),
+    }
+    sensors = {"p1", *generated.to_frame().columns[1:]}
+    for command, result in results.items():
+        yield from _held_keys(f"{command}: ", msgspec.to_builtins(result.to_json()), sensors)
+        for name in FRAMES[command]:
+            columns = result.to_frame(name).columns
+            yield from (f"{command}, frame {name}: {each}" for each in columns)
+
+
 def daemon(folder):
     """Topics with their keys, metrics with their labels, and routes, from a running daemon."""
     plan = observed_plan()
@@ -99,6 +138,15 @@ def daemon(folder):
                 yield f"{series.name} for {reason}"
 
 
+def _arguments(name, function):
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        yield f"{name}({each.name}=)"
+        if each.kind is not each.KEYWORD_ONLY:
+            yield f"{name}({each.name} at {place})"
+        if each.default is not each.empty:
+            yield f"{name}({each.name} is optional)"
+
+
 def _declared_keys(path, kind):
     if inspect.isclass(kind) and issubclass(kind, msgspec.Struct):
         for field in msgspec.structs.fields(kind):
@@ -124,6 +172,7 @@ KINDS = {
     "flags": lambda _: flags(),
     "file keys": lambda _: file_keys(),
     "json keys": json_keys,
+    "history and network keys": history_and_network_keys,
     "daemon": daemon,
 }
 
