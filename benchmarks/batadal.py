@@ -9,7 +9,7 @@ import cusumd
 from benchmarks.lies import Lie, Outcome, try_lies
 from benchmarks.measure import public_data, report
 from cusumd._tables import read_attack_windows, read_series
-from cusumd.simulator.scores import Window
+from cusumd.simulator.statistics.scores import Window
 
 DAY_HOURS = 24
 HOUR = 3600

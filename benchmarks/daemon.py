@@ -21,8 +21,8 @@ from scipy.signal import lfilter
 
 import cusumd
 from benchmarks.measure import cpu_seconds, report
-from cusumd.detector.core import Detector
-from cusumd.detector.plan import Plan
+from cusumd.detector.core.detector import Detector
+from cusumd.detector.plan.file import Plan
 from tests.support.broker import Mosquitto, Peer
 from tests.support.daemon import Daemon
 from tests.support.flood import flood

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.game_baselines import plain_numpy, pseudocode
 from benchmarks.measure import Usage, cpu_seconds, report, run_command
 from cusumd.planner.game import Game, loss, solve
-from cusumd.planner.problem import Costs
+from cusumd.planner.problem.solution import Costs
 
 FALSE_ALARM_COST, CHANGE_COST = 8.0, 10.0
 

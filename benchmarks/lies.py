@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd._tables import Series
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Incident
-from cusumd.detector.plan import Plan
+from cusumd.detector.plan.file import Plan
 
 
 class Lie(NamedTuple):

@@ -14,7 +14,7 @@ from benchmarks.lies import Lie, limit_for, try_lies
 from benchmarks.measure import public_data, report, run_first_release
 from cusumd._tables import Series, read_series
 from cusumd.detector.arrays import Floats
-from cusumd.detector.plan import Plan
+from cusumd.detector.plan.file import Plan
 
 TIMEZONE = "Europe/Rome"
 SHARES = (0.1, 0.2, 0.4)

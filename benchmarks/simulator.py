@@ -9,13 +9,13 @@ import msgspec
 import numpy as np
 
 from benchmarks.measure import cpu_seconds, report, run_command
-from cusumd.detector.core import Detector
-from cusumd.detector.plan import Plan
-from cusumd.detector.predictions import AttackSize, Threat
+from cusumd.detector.core.detector import Detector
+from cusumd.detector.plan.file import Plan
+from cusumd.detector.plan.predictions import AttackSize, Threat
 from cusumd.simulator.attacks import ATTACKS
-from cusumd.simulator.experiment import Aim, Experiment, Size
-from cusumd.simulator.noise_runs import NoiseRuns, clean_steps
-from cusumd.simulator.running import run
+from cusumd.simulator.engines.noise_runs import NoiseRuns, clean_steps
+from cusumd.simulator.experiment.design import Aim, Experiment, Size
+from cusumd.simulator.experiment.running import run
 
 _CORE_STEPS = 500_000
 

@@ -8,34 +8,35 @@ and plotting out of the daemon.
 import importlib
 from typing import TYPE_CHECKING
 
+from cusumd._moved import keep_old_names
 from cusumd.detector.errors import InputError
 from cusumd.detector.version import __version__
 
 if TYPE_CHECKING:
-    from cusumd._api.accept import AcceptResult, accept
-    from cusumd._api.calibrate import CalibrateResult, calibrate
-    from cusumd._api.check import CheckResult, check
-    from cusumd._api.decode import DecodeResult, decode
-    from cusumd._api.demo import demo
-    from cusumd._api.detector import Detector
-    from cusumd._api.generate import GenerateResult, generate
-    from cusumd._api.harm import HarmResult, harm
-    from cusumd._api.plan import PlanResult, plan
-    from cusumd._api.replay import replay
-    from cusumd._api.run import RunResult, run
-    from cusumd._api.simulate import simulate
-    from cusumd._api.sweep import SweepResult, sweep
-    from cusumd._demo.result import DemoResult
-    from cusumd._demo.servers import DemoError
-    from cusumd._networks.closed_loop import NetworkResult
-    from cusumd._replaying.result import ReplayResult
-    from cusumd._simulating.result import SimulationResult
+    from cusumd._commands.accept.function import AcceptResult, accept
+    from cusumd._commands.calibrate.function import CalibrateResult, calibrate
+    from cusumd._commands.check.function import CheckResult, check
+    from cusumd._commands.decode.function import DecodeResult, decode
+    from cusumd._commands.demo.function import demo
+    from cusumd._commands.demo.result import DemoResult
+    from cusumd._commands.demo.servers import DemoError
+    from cusumd._commands.generate.function import GenerateResult, generate
+    from cusumd._commands.harm.function import HarmResult, harm
+    from cusumd._commands.plan.function import PlanResult, plan
+    from cusumd._commands.replay.function import replay
+    from cusumd._commands.replay.result import ReplayResult
+    from cusumd._commands.run.function import RunResult, run
+    from cusumd._commands.simulate.function import simulate
+    from cusumd._commands.simulate.network_result import NetworkResult
+    from cusumd._commands.simulate.result import SimulationResult
+    from cusumd._commands.sweep.function import SweepResult, sweep
+    from cusumd._detector import Detector
     from cusumd._tables.format import TableFormat
     from cusumd.detector.events import Alarm, Incident, Rejection, Relearning
-    from cusumd.detector.plan import Plan, load_plan
+    from cusumd.detector.plan.file import Plan, load_plan
     from cusumd.planner.model import Model, load_model
     from cusumd.simulator.attacks.base import AttackStep
-    from cusumd.simulator.figures import Estimate
+    from cusumd.simulator.statistics.figures import Estimate
 
 __all__ = [
     "AcceptResult",
@@ -81,31 +82,33 @@ __all__ = [
 ]
 
 _HOMES = {
-    "cusumd._api.accept": ("AcceptResult", "accept"),
-    "cusumd._api.calibrate": ("CalibrateResult", "calibrate"),
-    "cusumd._api.check": ("CheckResult", "check"),
-    "cusumd._api.decode": ("DecodeResult", "decode"),
-    "cusumd._api.demo": ("demo",),
-    "cusumd._api.detector": ("Detector",),
-    "cusumd._api.generate": ("GenerateResult", "generate"),
-    "cusumd._api.harm": ("HarmResult", "harm"),
-    "cusumd._api.plan": ("PlanResult", "plan"),
-    "cusumd._api.replay": ("replay",),
-    "cusumd._api.run": ("RunResult", "run"),
-    "cusumd._api.simulate": ("simulate",),
-    "cusumd._api.sweep": ("SweepResult", "sweep"),
-    "cusumd._demo.result": ("DemoResult",),
-    "cusumd._demo.servers": ("DemoError",),
-    "cusumd._networks.closed_loop": ("NetworkResult",),
-    "cusumd._replaying.result": ("ReplayResult",),
-    "cusumd._simulating.result": ("SimulationResult",),
+    "cusumd._commands.accept.function": ("AcceptResult", "accept"),
+    "cusumd._commands.calibrate.function": ("CalibrateResult", "calibrate"),
+    "cusumd._commands.check.function": ("CheckResult", "check"),
+    "cusumd._commands.decode.function": ("DecodeResult", "decode"),
+    "cusumd._commands.demo.function": ("demo",),
+    "cusumd._detector": ("Detector",),
+    "cusumd._commands.generate.function": ("GenerateResult", "generate"),
+    "cusumd._commands.harm.function": ("HarmResult", "harm"),
+    "cusumd._commands.plan.function": ("PlanResult", "plan"),
+    "cusumd._commands.replay.function": ("replay",),
+    "cusumd._commands.run.function": ("RunResult", "run"),
+    "cusumd._commands.simulate.function": ("simulate",),
+    "cusumd._commands.sweep.function": ("SweepResult", "sweep"),
+    "cusumd._commands.demo.result": ("DemoResult",),
+    "cusumd._commands.demo.servers": ("DemoError",),
+    "cusumd._commands.simulate.network_result": ("NetworkResult",),
+    "cusumd._commands.replay.result": ("ReplayResult",),
+    "cusumd._commands.simulate.result": ("SimulationResult",),
     "cusumd._tables.format": ("TableFormat",),
     "cusumd.detector.events": ("Alarm", "Incident", "Rejection", "Relearning"),
-    "cusumd.detector.plan": ("Plan", "load_plan"),
+    "cusumd.detector.plan.file": ("Plan", "load_plan"),
     "cusumd.planner.model": ("Model", "load_model"),
     "cusumd.simulator.attacks.base": ("AttackStep",),
-    "cusumd.simulator.figures": ("Estimate",),
+    "cusumd.simulator.statistics.figures": ("Estimate",),
 }
+
+keep_old_names()
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
 

@@ -11,11 +11,11 @@ from cusumd.detector.clock import Period, check_zone
 from cusumd.detector.documents import Document, NonNegative, Number, load_json, save_json
 from cusumd.detector.events import ChartKind
 from cusumd.detector.files import StrPath
-from cusumd.detector.groups import Group
 from cusumd.detector.observers import NeighbourGroup, Observer, RegressionGroup, check_groups
-from cusumd.detector.plan import Holidays, Input, Plan, SensorPlan, StepSeconds
-from cusumd.detector.readings import ReadingRule
-from cusumd.detector.schedule import Scheduled, breakpoints
+from cusumd.detector.plan.file import Holidays, Input, Plan, SensorPlan, StepSeconds
+from cusumd.detector.plan.reading_rules import ReadingRule
+from cusumd.detector.plan.schedule import Scheduled, breakpoints
+from cusumd.detector.related.groups import Group
 
 MODEL_FORMAT = 2
 # A residual that shows less than this share of an offset is blind to it.

@@ -8,10 +8,10 @@
 `series`, `damage`, `tradeoff` and `windows` each read one kind of table on top of these.
 """
 
-from cusumd._tables.damage import Damage, read_damage
+from cusumd._tables.damage.profile import Damage, read_damage
+from cusumd._tables.files.opening import table_name
 from cusumd._tables.format import TableFormat, TableLike
-from cusumd._tables.opening import table_name
-from cusumd._tables.series import Series, read_series
+from cusumd._tables.sensors.series import Series, read_series
 from cusumd._tables.tradeoff import TradeoffTable, read_tradeoff
 from cusumd._tables.windows import read_attack_windows
 

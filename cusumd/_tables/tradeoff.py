@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cusumd._tables import names
+from cusumd._tables.files.opening import open_table
 from cusumd._tables.format import TableFormat, TableLike
-from cusumd._tables.opening import open_table
 from cusumd._tables.table import Table
 from cusumd.detector.arrays import Floats
 from cusumd.detector.errors import suggest

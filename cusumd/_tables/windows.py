@@ -6,15 +6,15 @@ import re
 import numpy as np
 
 from cusumd._tables import names
-from cusumd._tables.columns import TextColumn
+from cusumd._tables.cells.columns import TextColumn
+from cusumd._tables.cells.stamps import Clock, is_clock, parse_clock
+from cusumd._tables.files.layout import Kind
+from cusumd._tables.files.opening import open_table
 from cusumd._tables.format import TableFormat, TableLike
-from cusumd._tables.layout import Kind
-from cusumd._tables.opening import open_table
-from cusumd._tables.stamps import Clock, is_clock, parse_clock
 from cusumd._tables.table import Table
-from cusumd._tables.times import parse_times, seconds_and_offsets
-from cusumd._tables.zone_names import zone_of_times
-from cusumd._tables.zones import WallTimes, to_instants
+from cusumd._tables.times.wall_clock import parse_times, seconds_and_offsets
+from cusumd._tables.times.zone_names import zone_of_times
+from cusumd._tables.times.zones import WallTimes, to_instants
 from cusumd.detector.clock import DAY
 
 _START = ("start", "starting", "begin", "from")

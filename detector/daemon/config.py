@@ -12,7 +12,7 @@ from cusumd.detector.documents import Document, load_toml
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import StrPath
 from cusumd.detector.payloads import Router, Source, encode_name
-from cusumd.detector.plan import Plan
+from cusumd.detector.plan.file import Plan
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 DEFAULT_METRICS = "127.0.0.1:12878"

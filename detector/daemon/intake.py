@@ -4,18 +4,19 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 
-from cusumd.detector import core, payloads
+from cusumd.detector import payloads
 from cusumd.detector.clock import format_duration, parse_duration
+from cusumd.detector.core import detector as core
 from cusumd.detector.daemon import timing
 from cusumd.detector.daemon.config import Config
-from cusumd.detector.daemon.framing import Message
-from cusumd.detector.daemon.ledger import Ledger
-from cusumd.detector.daemon.logs import LimitedLog
+from cusumd.detector.daemon.monitoring.logs import LimitedLog
+from cusumd.detector.daemon.mqtt.framing import Message
+from cusumd.detector.daemon.state.ledger import Ledger
 from cusumd.detector.daemon.timing import Pace, TimeRules
 from cusumd.detector.daemon.waiting import Waiting
 from cusumd.detector.events import Rejection
 from cusumd.detector.payloads import Command, Sample
-from cusumd.detector.plan import Plan
+from cusumd.detector.plan.file import Plan
 
 REASONS = tuple(dict.fromkeys((*payloads.REASONS, *timing.REASONS, *core.REASONS)))
 

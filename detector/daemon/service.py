@@ -10,20 +10,20 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from cusumd.detector.daemon.broker import join_address
-from cusumd.detector.daemon.health import Health
-from cusumd.detector.daemon.http import Endpoints, listen
 from cusumd.detector.daemon.intake import Intake
-from cusumd.detector.daemon.ledger import Ledger, open_ledger
-from cusumd.detector.daemon.logs import log, one_line
-from cusumd.detector.daemon.metrics import Metrics
-from cusumd.detector.daemon.requests import answer_requests, discard_requests
-from cusumd.detector.daemon.session import Session
+from cusumd.detector.daemon.monitoring.health import Health
+from cusumd.detector.daemon.monitoring.http import Endpoints, listen
+from cusumd.detector.daemon.monitoring.logs import log, one_line
+from cusumd.detector.daemon.monitoring.metrics import Metrics
+from cusumd.detector.daemon.monitoring.systemd import Notifier
+from cusumd.detector.daemon.mqtt.broker import join_address
+from cusumd.detector.daemon.mqtt.session import Session
 from cusumd.detector.daemon.setup import Setup
-from cusumd.detector.daemon.systemd import Notifier
+from cusumd.detector.daemon.state.ledger import Ledger, open_ledger
+from cusumd.detector.daemon.state.requests import answer_requests, discard_requests
 from cusumd.detector.daemon.timing import CLOCK_SET_AFTER
 from cusumd.detector.errors import InputError
-from cusumd.detector.plan import load_plan
+from cusumd.detector.plan.file import load_plan
 from cusumd.detector.version import __version__
 
 _TICK_SECONDS = 0.25

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from cusumd.detector.daemon.broker import Broker, resolve_broker
 from cusumd.detector.daemon.config import Config, load_config
-from cusumd.detector.daemon.folder import StateFolder
-from cusumd.detector.daemon.http import parse_address
+from cusumd.detector.daemon.monitoring.http import parse_address
+from cusumd.detector.daemon.mqtt.broker import Broker, resolve_broker
+from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import StrPath
-from cusumd.detector.plan import Plan, load_plan
+from cusumd.detector.plan.file import Plan, load_plan
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 

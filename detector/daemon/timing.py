@@ -12,12 +12,12 @@ import math
 from dataclasses import dataclass
 
 from cusumd.detector.clock import DAY, format_duration, parse_duration
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.totals import GAP_STEPS
 from cusumd.detector.daemon.config import SamplesConfig
-from cusumd.detector.daemon.framing import Message
+from cusumd.detector.daemon.mqtt.framing import Message
 from cusumd.detector.events import Rejection
 from cusumd.detector.payloads import Sample
-from cusumd.detector.totals import GAP_STEPS
 
 REASONS = ("future", "too_old", "retained")
 

@@ -5,7 +5,7 @@ after a wait. The wait counts only time spent listening with nothing to do, so t
 outage nor a backlog cuts a step short.
 """
 
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Event
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from cusumd.detector.groups import Group
 from cusumd.detector.observers.lone_jump import LoneJump
 from cusumd.detector.observers.neighbours import NeighbourGroup
 from cusumd.detector.observers.regression import Regression, RegressionGroup
 from cusumd.detector.observers.seasonal import Seasonal
 from cusumd.detector.observers.stillness import Stillness
 from cusumd.detector.observers.tracking import Tracking
+from cusumd.detector.related.groups import Group
 
 __all__ = ["NeighbourGroup", "Observer", "Regression", "RegressionGroup", "Seasonal"]
 

@@ -15,7 +15,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, WallClock
 from cusumd.detector.documents import Document
-from cusumd.detector.groups import Group, Relation, StepReadings
+from cusumd.detector.related.groups import Group, Relation, StepReadings
 
 RELEARN_AFTER_SECONDS = 3 * DAY
 

@@ -16,10 +16,10 @@ import msgspec
 import numpy as np
 
 from cusumd.detector.arrays import Floats
+from cusumd.detector.core.totals import GAP_STEPS
 from cusumd.detector.documents import Positive
-from cusumd.detector.groups import Group
 from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
-from cusumd.detector.totals import GAP_STEPS
+from cusumd.detector.related.groups import Group
 
 BEFORE, AFTER = 2, 1
 """How many changes on each side a change is weighed against."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.documents import Number
-from cusumd.detector.groups import (
+from cusumd.detector.related.groups import (
     Group,
     Relation,
     StepReadings,

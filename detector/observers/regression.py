@@ -18,7 +18,8 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.documents import LARGEST, Number, Positive
-from cusumd.detector.groups import (
+from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
+from cusumd.detector.related.groups import (
     Group,
     Relation,
     StepReadings,
@@ -26,7 +27,6 @@ from cusumd.detector.groups import (
     check_precision,
     regression_rows,
 )
-from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
 
 # Products of readings far outside the history would swamp every residual.
 _PRODUCT_RANGE = 4.0

@@ -31,10 +31,10 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, Period
 from cusumd.detector.documents import LARGEST, Number, Positive
-from cusumd.detector.groups import Group, LeadSeconds
 from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
 from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
 from cusumd.detector.observers.neighbours import NeighbourGroup, Neighbourhood
+from cusumd.detector.related.groups import Group, LeadSeconds
 
 LEARNING_LIMIT = 5.0
 NOISE_GAIN = 0.15

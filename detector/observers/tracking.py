@@ -20,8 +20,8 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
+from cusumd.detector.core.totals import GAP_STEPS
 from cusumd.detector.documents import NonNegative, Number, Positive
-from cusumd.detector.groups import Group, LeadSeconds
 from cusumd.detector.observers.base import (
     RELEARN_AFTER_SECONDS,
     ObserverHealth,
@@ -30,7 +30,7 @@ from cusumd.detector.observers.base import (
     Site,
     steps_between,
 )
-from cusumd.detector.totals import GAP_STEPS
+from cusumd.detector.related.groups import Group, LeadSeconds
 
 _NO_IDEA = 1e24
 

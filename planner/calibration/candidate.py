@@ -9,7 +9,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.detector.events import ChartKind
 from cusumd.detector.observers import Observer, RegressionGroup
-from cusumd.detector.schedule import Scheduled, mean_over_period
+from cusumd.detector.plan.schedule import Scheduled, mean_over_period
 from cusumd.planner import statistics
 from cusumd.planner.calibration.grid import Grid
 from cusumd.planner.model import LEAST_VISIBLE, Fit, Record, Residual

@@ -10,7 +10,7 @@ from cusumd.detector.clock import format_duration
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.errors import InputError, listed
 from cusumd.detector.observers import NeighbourGroup
-from cusumd.detector.plan import Holidays
+from cusumd.detector.plan.file import Holidays
 from cusumd.planner import statistics
 from cusumd.planner.calibration.candidate import Candidate, Fitter, Signals, fit_level
 from cusumd.planner.calibration.faults import find_faults

@@ -7,7 +7,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats, step_means
 from cusumd.detector.clock import DAY, WEEK, WallClock, format_duration
 from cusumd.detector.errors import InputError
-from cusumd.planner.sampling import MOST_CELLS, sampling_interval, sampling_phase
+from cusumd.planner.readings.sampling import MOST_CELLS, sampling_interval, sampling_phase
 from cusumd.planner.statistics import without_outliers
 
 MOST_STEPS = 20_000_000

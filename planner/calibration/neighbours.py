@@ -9,9 +9,9 @@ from msgspec import structs
 from scipy.signal import lfilter
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.groups import marginal_precision
 from cusumd.detector.observers.neighbours import NEIGHBOUR_LIMIT, NeighbourGroup, corrections
 from cusumd.detector.observers.seasonal import recent_gain
+from cusumd.detector.related.groups import marginal_precision
 from cusumd.planner import statistics
 from cusumd.planner.calibration.candidate import Candidate, Signals
 from cusumd.planner.calibration.regression import linked_groups

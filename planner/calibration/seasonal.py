@@ -19,7 +19,7 @@ from cusumd.detector.observers.seasonal import (
     Seasonal,
     recent_gain,
 )
-from cusumd.detector.schedule import scheduled_from_steps
+from cusumd.detector.plan.schedule import scheduled_from_steps
 from cusumd.planner.calibration.candidate import Candidate, Signals, describe, fit_level
 from cusumd.planner.statistics import (
     mean_present,

@@ -6,7 +6,7 @@ import numpy as np
 
 from cusumd.detector.errors import InputError
 from cusumd.planner.game.rules import Game, Play, false_alarms, loss, play
-from cusumd.planner.problem import TOLERANCE
+from cusumd.planner.problem.solution import TOLERANCE
 
 _GUESSES = 3
 

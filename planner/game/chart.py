@@ -10,7 +10,7 @@ from cusumd.planner import gaussian
 from cusumd.planner.game.tradeoff import Tradeoff, check_additive
 from cusumd.planner.gaussian.constant import threshold_for
 from cusumd.planner.gaussian.limits import check_size
-from cusumd.planner.problem import Costs, Solution, Target
+from cusumd.planner.problem.solution import Costs, Solution, Target
 from cusumd.planner.progress import Progress, silent
 
 LONGEST_DERIVED_DELAY = 500

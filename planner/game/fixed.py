@@ -5,7 +5,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.errors import InputError
 from cusumd.planner.game.rules import MOST_CELLS, Game, Play, play
-from cusumd.planner.problem import TOLERANCE
+from cusumd.planner.problem.solution import TOLERANCE
 
 
 class FixedChoices:

@@ -14,7 +14,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.planner.game.backward_pass import BackwardPass, Stages, State
-from cusumd.planner.problem import TOLERANCE
+from cusumd.planner.problem.solution import TOLERANCE
 
 
 def cycle_floors(stages: Stages, bounds: Floats, lookahead: int) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.planner.problem import Costs, best_response
+from cusumd.planner.problem.solution import Costs, best_response
 
 MOST_CELLS = 200_000_000
 """The size limit, over all sensors: on steps × delays, and for a schedule × ages too."""

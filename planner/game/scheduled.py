@@ -11,7 +11,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.planner.game.rules import Game, Play, false_alarms, loss
 from cusumd.planner.game.running_cost import RunningCost, check_size
-from cusumd.planner.problem import TOLERANCE
+from cusumd.planner.problem.solution import TOLERANCE
 from cusumd.planner.progress import Progress, silent
 
 _TASK = "Solving the game"

@@ -7,7 +7,7 @@ from cusumd.planner.game.budget import check_budget, price_of_budget
 from cusumd.planner.game.fixed import FixedChoices
 from cusumd.planner.game.rules import Game, Play, loss
 from cusumd.planner.game.scheduled import best_schedules, safest_schedules
-from cusumd.planner.problem import Costs
+from cusumd.planner.problem.solution import Costs
 from cusumd.planner.progress import Progress, silent
 
 

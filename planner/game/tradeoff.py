@@ -9,7 +9,7 @@ from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.errors import InputError
 from cusumd.planner.game.rules import Game, Play
 from cusumd.planner.game.solver import Equilibrium, solve
-from cusumd.planner.problem import Costs, Outcome, Solution, Solutions, Target
+from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
 from cusumd.planner.progress import Progress, silent
 
 

@@ -14,7 +14,7 @@ from cusumd.planner.gaussian.evaluation import evaluate
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD
 from cusumd.planner.gaussian.passes import Clean, StepMatrices
 from cusumd.planner.gaussian.transitions import COARSE, FINE, Resolution
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 
 def false_alarms(target: Target, thresholds: Floats, resolution: Resolution = FINE) -> float:

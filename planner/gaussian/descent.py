@@ -22,7 +22,7 @@ from cusumd.planner.gaussian.overlap import Overlap, can_overlap
 from cusumd.planner.gaussian.partition import Partition
 from cusumd.planner.gaussian.quadratic import minimise_quadratic
 from cusumd.planner.gaussian.transitions import COARSE
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 _MOST_MOVES = 80
 _OUT_OF_REACH = 3e-4

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import erf
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.plan import Sides
+from cusumd.detector.plan.file import Sides
 from cusumd.planner.gaussian.expectations import Expectations, ProfileDamage
 from cusumd.planner.gaussian.overlap import can_overlap, corrections
 from cusumd.planner.gaussian.passes import Clean, StepMatrices
 from cusumd.planner.gaussian.transitions import FINE, ZERO, Quadrature, transitions
-from cusumd.planner.problem import Outcome, Target
+from cusumd.planner.problem.solution import Outcome, Target
 
 _SURE_MARGIN = 10.0
 _LEAST_RESOLVED = 1e-9

@@ -8,7 +8,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.planner.gaussian.passes import Attacked, Clean, StepMatrices
 from cusumd.planner.gaussian.transitions import Resolution
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 _NONE_LEFT = 1e-12
 

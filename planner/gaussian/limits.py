@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cusumd.detector.errors import InputError
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 MAX_STEPS = 10_080
 MAX_STARTS = 250_000

@@ -18,7 +18,7 @@ from cusumd.detector.arrays import Flags, Floats
 from cusumd.planner.gaussian.expectations import Expectations, ProfileDamage, TableDamage
 from cusumd.planner.gaussian.lattice import Lattice
 from cusumd.planner.gaussian.transitions import ZERO
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 _POINTS = 40
 _FINEST, _COARSEST = 0.2, 1.0

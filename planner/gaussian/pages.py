@@ -16,14 +16,14 @@ from msgspec import structs
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import PERIOD_SECONDS, WEEK, Period
-from cusumd.detector.core import Detector
-from cusumd.detector.incidents import default_rule
+from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.incidents import default_rule
 from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
-from cusumd.detector.plan import IncidentRule, Plan, SensorPlan
-from cusumd.detector.schedule import entries_from_steps, scheduled_from_steps
+from cusumd.detector.plan.file import IncidentRule, Plan, SensorPlan
+from cusumd.detector.plan.schedule import entries_from_steps, scheduled_from_steps
 from cusumd.planner.gaussian.passes import Clean, StepMatrices
 from cusumd.planner.gaussian.transitions import COARSE
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 _MOST_SAMPLES = 20_000
 _LEAST_TRIALS, _MOST_TRIALS = 50, 4000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 _NOTABLE_JUMP = 0.25
 

@@ -28,7 +28,7 @@ from cusumd.planner.gaussian.transitions import (
     Transitions,
     transitions,
 )
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 _SURVIVAL_STARTS = 24
 

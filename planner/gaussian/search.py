@@ -14,7 +14,7 @@ from cusumd.planner.gaussian.iterate import Iterate, Objective
 from cusumd.planner.gaussian.limits import most_levels
 from cusumd.planner.gaussian.partition import Partition
 from cusumd.planner.gaussian.refinement import restart, settle
-from cusumd.planner.problem import Costs, Target
+from cusumd.planner.problem.solution import Costs, Target
 from cusumd.planner.progress import Progress
 
 _TOLERANCE = 2e-5

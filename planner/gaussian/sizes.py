@@ -11,7 +11,7 @@ from cusumd.detector.clock import DAY, HOUR
 from cusumd.planner.gaussian.evaluation import evaluate
 from cusumd.planner.gaussian.passes import Attacked, Clean, StepMatrices
 from cusumd.planner.gaussian.transitions import COARSE
-from cusumd.planner.problem import BySize, Outcome, Target
+from cusumd.planner.problem.solution import BySize, Outcome, Target
 
 _SLIGHT_OVERLAP = 0.005
 _NONE_LEFT = 1e-4

@@ -12,7 +12,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Flags, Floats, Integers
 from cusumd.detector.noise import soften_array
-from cusumd.detector.predictions import Direction
+from cusumd.detector.plan.predictions import Direction
 from cusumd.planner.history.false_alarms import Chart, Singles
 from cusumd.planner.history.record import Series
 

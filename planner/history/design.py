@@ -14,7 +14,7 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import WEEK
 from cusumd.planner.history.false_alarms import Chart, Count, Curve, count, run
 from cusumd.planner.history.record import History
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 # On clean data, at one page a week or fewer. It leaves room for a worse year than the record's.
 _MOST_INSIDE = 0.09

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from cusumd.detector.arrays import Flags, Floats, Integers, cusum_path
 from cusumd.detector.noise import soften_array
-from cusumd.detector.plan import IncidentRule, Sides
+from cusumd.detector.plan.file import IncidentRule, Sides
 from cusumd.planner.history.record import Series
 
 LOWEST_LEVEL = 0.25

@@ -9,11 +9,11 @@ from msgspec import structs
 
 from cusumd.detector.clock import HOUR
 from cusumd.detector.noise import soften_array
-from cusumd.detector.plan import IncidentRule
+from cusumd.detector.plan.file import IncidentRule
 from cusumd.planner.history.design import most_inside
 from cusumd.planner.history.false_alarms import Chart, Curve
 from cusumd.planner.history.record import History, Series
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 from cusumd.planner.statistics import autocorrelation
 
 # Correlated noise would hold a smaller margin's evidence up for days.

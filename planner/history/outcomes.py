@@ -8,13 +8,13 @@ from msgspec import structs
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, Period
 from cusumd.detector.noise import unsoften
-from cusumd.detector.plan import ChartPlan, IncidentRule, SensorPlan
-from cusumd.detector.schedule import each_day, entries_from_steps
+from cusumd.detector.plan.file import ChartPlan, IncidentRule, SensorPlan
+from cusumd.detector.plan.schedule import each_day, entries_from_steps
 from cusumd.planner.history.attacks import Attacks, delays, distribution, start_groups
 from cusumd.planner.history.design import Design
 from cusumd.planner.history.false_alarms import count, run
 from cusumd.planner.model import LEAST_VISIBLE, Residual
-from cusumd.planner.problem import BySize, Outcome, Target
+from cusumd.planner.problem.solution import BySize, Outcome, Target
 
 _PILOT_STARTS = (240, 1200)
 _PILOT_STARTS_A_GROUP = 150

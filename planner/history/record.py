@@ -7,7 +7,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, PERIOD_SECONDS, WEEK, Period
-from cusumd.detector.schedule import values_at
+from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.model import Model, Residual
 
 CLIP = 2.0

@@ -15,11 +15,11 @@ from msgspec import structs
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, Period, WallClock
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.sensor import Sensor
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.events import Event, Incident
-from cusumd.detector.plan import ChartPlan, Plan
-from cusumd.detector.sensor import Sensor
+from cusumd.detector.plan.file import ChartPlan, Plan
 from cusumd.planner.history.design import Design, Tally
 from cusumd.planner.history.false_alarms import count, run
 from cusumd.planner.history.outcomes import sensor_plan

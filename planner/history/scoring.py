@@ -9,11 +9,11 @@ import numpy as np
 
 from cusumd.detector.arrays import Flags, Floats, Integers
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.schedule import mean_over_period
+from cusumd.detector.plan.schedule import mean_over_period
 from cusumd.planner.history.attacks import Attacks, distribution, peaks, start_groups
 from cusumd.planner.history.false_alarms import Chart, Singles, run
 from cusumd.planner.history.record import History
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 
 # A chart tuned to the planned sizes alone may be needlessly slow on others, so these get a say.
 _GUARDED_SCALES = (1.0, 3.0, 10.0)

@@ -19,7 +19,7 @@ from cusumd.planner.history.false_alarms import Chart, Curve
 from cusumd.planner.history.incident_rules import incident_rule, relearn_seconds
 from cusumd.planner.history.record import History, Series
 from cusumd.planner.history.scoring import Score, Trials
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 from cusumd.planner.statistics import present
 
 _DRIFTS = {"offset": (0.25, 0.45, 0.7, 1.2), "jump": (1.2,), "balance": (0.6, 1.2)}

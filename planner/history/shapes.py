@@ -17,7 +17,7 @@ from cusumd.planner.history.attacks import start_groups
 from cusumd.planner.history.design import Design
 from cusumd.planner.history.false_alarms import LOWEST_LEVEL, Singles
 from cusumd.planner.history.scoring import Score, Trials
-from cusumd.planner.problem import Costs
+from cusumd.planner.problem.solution import Costs
 
 _LEAST_DAYS = 28
 _HARMONICS = 3

@@ -16,7 +16,7 @@ from cusumd.planner.history.selection import choose_charts
 from cusumd.planner.history.shapes import coarser, earned_shape, gaussian_shapes
 from cusumd.planner.history.sharing import HIGHEST_RATE, Frontier, rates_to_try
 from cusumd.planner.model import Model
-from cusumd.planner.problem import Costs, Outcome, Solution, Solutions, Target
+from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
 from cusumd.planner.progress import Progress, silent
 
 _ALARMS_TO_TRUST = 10

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, WallClock
 from cusumd.detector.errors import InputError
-from cusumd.detector.plan import Holidays
+from cusumd.detector.plan.file import Holidays
 from cusumd.planner.calibration import calibrate
 from cusumd.planner.model import Model
 from cusumd.planner.progress import Progress, silent

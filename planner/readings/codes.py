@@ -6,7 +6,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.documents import LARGEST
-from cusumd.detector.readings import DEFAULT_RULE, SENTINELS, ReadingRule
+from cusumd.detector.plan.reading_rules import DEFAULT_RULE, SENTINELS, ReadingRule
 from cusumd.planner.statistics import usual_range
 
 _LEAST_REPEATS = 3

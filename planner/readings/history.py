@@ -10,13 +10,13 @@ from msgspec.structs import replace
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import WallClock, format_duration
 from cusumd.detector.errors import InputError, listed
-from cusumd.detector.readings import DEFAULT_RULE, ReadingRule
+from cusumd.detector.plan.reading_rules import DEFAULT_RULE, ReadingRule
 from cusumd.planner.progress import Progress, silent
 from cusumd.planner.readings.codes import find_missing, is_invalid
 from cusumd.planner.readings.holding import held_samples, reports_on_change
+from cusumd.planner.readings.sampling import MOST_CELLS, sampling_phase
 from cusumd.planner.readings.steps import choose_step
 from cusumd.planner.readings.totals import is_total, net_trend, rate_range, rates
-from cusumd.planner.sampling import MOST_CELLS, sampling_phase
 
 Samples = tuple[Floats, Floats]
 """One signal's times and values."""

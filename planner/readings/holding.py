@@ -4,9 +4,9 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import format_duration
+from cusumd.detector.core.totals import GAP_STEPS
 from cusumd.detector.errors import InputError
 from cusumd.detector.payloads.holding import grace
-from cusumd.detector.totals import GAP_STEPS
 
 MOST_HELD = 50_000_000
 

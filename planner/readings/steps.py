@@ -6,9 +6,9 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR, format_duration
+from cusumd.detector.core.totals import GAP_STEPS
 from cusumd.detector.errors import InputError, listed
-from cusumd.detector.totals import GAP_STEPS
-from cusumd.planner.sampling import sampling_interval
+from cusumd.planner.readings.sampling import sampling_interval
 
 _ROUND_STEPS = (
     *(1, 2, 5, 10, 15, 30),

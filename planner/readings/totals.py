@@ -6,8 +6,8 @@ import numpy as np
 
 from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.clock import HOUR, WallClock
-from cusumd.detector.readings import ReadingRule
-from cusumd.detector.totals import NEAR_ZERO, Register
+from cusumd.detector.core.totals import NEAR_ZERO, Register
+from cusumd.detector.plan.reading_rules import ReadingRule
 
 _LEAST_RISES = 30
 _MOST_BACKWARD_SHARE = 0.02

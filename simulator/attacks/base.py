@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.plan import Sides
+from cusumd.detector.plan.file import Sides
 
 
 class ChartView(NamedTuple):

@@ -4,9 +4,9 @@ import math
 from collections import Counter
 
 from cusumd.detector.clock import DAY
-from cusumd.simulator.hydraulics.codes import Trigger, Variable
+from cusumd.simulator.hydraulics.epanet.codes import Trigger, Variable
+from cusumd.simulator.hydraulics.epanet.toolkit import Project
 from cusumd.simulator.hydraulics.network import Tank
-from cusumd.simulator.hydraulics.toolkit import Project
 
 _OUT_OF_REACH = 1.0  # metres beyond the floor or the rim
 

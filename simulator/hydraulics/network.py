@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cusumd.detector.clock import DAY, WEEK, format_duration
 from cusumd.detector.errors import InputError, listed, suggest
-from cusumd.simulator.hydraulics.codes import (
+from cusumd.simulator.hydraulics.epanet.codes import (
     Control,
     Count,
     LinkKind,
@@ -15,8 +15,8 @@ from cusumd.simulator.hydraulics.codes import (
     Time,
     Variable,
 )
-from cusumd.simulator.hydraulics.rejection import explain_rejection
-from cusumd.simulator.hydraulics.toolkit import Project, RejectedError
+from cusumd.simulator.hydraulics.epanet.rejection import explain_rejection
+from cusumd.simulator.hydraulics.epanet.toolkit import Project, RejectedError
 
 MOST_NODES = 20_000
 MOST_NODE_STEPS = 10**10

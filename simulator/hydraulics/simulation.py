@@ -13,11 +13,11 @@ import numpy as np
 
 from cusumd.detector.clock import DAY, WEEK, WallClock, find_zone, format_duration
 from cusumd.detector.errors import InputError
-from cusumd.simulator.hydraulics.codes import LinkState, Time
 from cusumd.simulator.hydraulics.controls import Timers, move_set_points
+from cusumd.simulator.hydraulics.epanet.codes import LinkState, Time
+from cusumd.simulator.hydraulics.epanet.toolkit import Project
 from cusumd.simulator.hydraulics.network import Network, Tank
 from cusumd.simulator.hydraulics.noise import DemandNoise, Seed
-from cusumd.simulator.hydraulics.toolkit import Project
 from cusumd.simulator.hydraulics.totals import Totals
 
 SETTLING_SECONDS = WEEK

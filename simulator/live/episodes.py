@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.clock import DAY, WallClock
-from cusumd.simulator.batches import batches_of, observe
-from cusumd.simulator.experiment import Aim, CleanPath, Experiment, Recording
+from cusumd.simulator.engines.batches import batches_of, observe
+from cusumd.simulator.experiment.design import Aim, CleanPath, Experiment, Recording
 from cusumd.simulator.live.script import Attacked, Clean, Sample, Script
 
 _SAMPLES_BETWEEN_ALARMS = 200

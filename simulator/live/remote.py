@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import aiomqtt
 
-from cusumd.detector.daemon.broker import Broker
-from cusumd.detector.daemon.client import connect
 from cusumd.detector.daemon.config import TopicsConfig
+from cusumd.detector.daemon.mqtt.broker import Broker
+from cusumd.detector.daemon.mqtt.client import connect
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm
 from cusumd.planner.progress import Progress

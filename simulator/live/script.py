@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.clock import DAY
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.errors import InputError
-from cusumd.detector.plan import Plan
-from cusumd.detector.readings import DEFAULT_RULE
+from cusumd.detector.plan.file import Plan
+from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.simulator.attacks.stealth import before_clip
-from cusumd.simulator.experiment import AttackIndex, Observed
-from cusumd.simulator.inputs import on_rates
+from cusumd.simulator.experiment.design import AttackIndex, Observed
+from cusumd.simulator.experiment.inputs import on_rates
 
 MOST_SAMPLES = 600_000
 

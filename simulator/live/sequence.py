@@ -13,12 +13,12 @@ import numpy as np
 
 from cusumd.detector.clock import DAY, WEEK
 from cusumd.detector.errors import InputError
-from cusumd.simulator.background import instants_of, warm_up_seconds
-from cusumd.simulator.batches import batch_size, batches_of
-from cusumd.simulator.clean_readings import CleanReadings, clean_readings
-from cusumd.simulator.detector_runs import Start, Walker, count_clean_time, rows_at
-from cusumd.simulator.experiment import Aim, AttackIndex, Experiment, Observed
-from cusumd.simulator.inputs import is_bare
+from cusumd.simulator.engines.batches import batch_size, batches_of
+from cusumd.simulator.engines.clean_readings import CleanReadings, clean_readings
+from cusumd.simulator.engines.detector_runs import Start, Walker, count_clean_time, rows_at
+from cusumd.simulator.experiment.background import instants_of, warm_up_seconds
+from cusumd.simulator.experiment.design import Aim, AttackIndex, Experiment, Observed
+from cusumd.simulator.experiment.inputs import is_bare
 from cusumd.simulator.live.script import Attacked, Clean, Sample, Script
 
 

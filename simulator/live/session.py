@@ -7,8 +7,8 @@ from datetime import datetime
 
 import msgspec
 
-from cusumd.detector.daemon.client import Client
 from cusumd.detector.daemon.config import TopicsConfig
+from cusumd.detector.daemon.mqtt.client import Client
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm, Side
 from cusumd.detector.payloads import encode_name

@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, reduce
 
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Alarm, Event, Incident
-from cusumd.simulator.experiment import Aim, Experiment
-from cusumd.simulator.inputs import is_bare, with_relatives
+from cusumd.simulator.experiment.design import Aim, Experiment
+from cusumd.simulator.experiment.inputs import is_bare, with_relatives
 from cusumd.simulator.live.episodes import write_episodes
 from cusumd.simulator.live.script import Attacked, Clean, Sample, Script, check_length
 from cusumd.simulator.live.sequence import write_sequence
 from cusumd.simulator.live.totals import as_sent
-from cusumd.simulator.measurements import Measurements, measure
-from cusumd.simulator.tally import Tally
+from cusumd.simulator.statistics.measurements import Measurements, measure
+from cusumd.simulator.statistics.tally import Tally
 
 Key = tuple[str, int]
 Usual = Mapping[str, Mapping[str, float]]

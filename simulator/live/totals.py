@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from cusumd.detector.clock import HOUR
-from cusumd.detector.plan import Plan
-from cusumd.detector.totals import GAP_STEPS, NEAR_ZERO
+from cusumd.detector.core.totals import GAP_STEPS, NEAR_ZERO
+from cusumd.detector.plan.file import Plan
 from cusumd.simulator.live.script import Sample
 
 # A total starts as if it had run for so many steps, so that a negative rate is no reset.

@@ -16,19 +16,19 @@ import numpy as np
 from cusumd.detector.clock import DAY, WEEK, WallClock
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm
-from cusumd.detector.schedule import values_at
-from cusumd.planner.problem import Costs
+from cusumd.detector.plan.schedule import values_at
+from cusumd.planner.problem.solution import Costs
 from cusumd.planner.progress import Progress
-from cusumd.simulator.experiment import Aim, Experiment
-from cusumd.simulator.figures import Assessment, Figures
-from cusumd.simulator.inputs import is_bare
+from cusumd.simulator.engines.noise_runs import clean_steps
+from cusumd.simulator.experiment.design import Aim, Experiment
+from cusumd.simulator.experiment.inputs import is_bare
+from cusumd.simulator.experiment.running import run
 from cusumd.simulator.live.remote import Remote
 from cusumd.simulator.live.script import Sample, Script, check_length
 from cusumd.simulator.live.sequence import usual_readings
 from cusumd.simulator.live.stream import Stream, Usual, in_turns, key_of
-from cusumd.simulator.noise_runs import clean_steps
-from cusumd.simulator.predictions import promises
-from cusumd.simulator.running import run
+from cusumd.simulator.statistics.figures import Assessment, Figures
+from cusumd.simulator.statistics.predictions import promises
 
 # Since then, every zone's offset has been a whole number of minutes.
 BEGINNING = datetime(1972, 2, 1, tzinfo=UTC).timestamp()

@@ -155,6 +155,6 @@ def test_looking_through_every_command_loads_no_scipy():
     code = (
         "import sys, click; from cusumd import _flags; from cusumd._cli import cli\n"
         "with click.Context(cli): _flags.with_flags('`unknown=1`')\n"
-        "assert 'cusumd._cli.simulate' in sys.modules and 'scipy' not in sys.modules"
+        "assert 'cusumd._commands.simulate.flags' in sys.modules and 'scipy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from cusumd import InputError, load_plan
 from cusumd._cli import cli
-from cusumd._plots.canvas import new_figure, save_picture
+from cusumd._drawing.canvas import new_figure, save_picture
 from cusumd.detector.documents import load_toml
 from tests.support.processes import cusumd
 

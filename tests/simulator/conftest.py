@@ -1,6 +1,6 @@
 import pytest
 
-from cusumd.simulator import workers
+from cusumd.simulator.engines import workers
 from cusumd.simulator.live import remote
 
 

@@ -68,8 +68,8 @@ def _parent():
 
 
 def _serve():
-    import cusumd._api.run
-    import cusumd._cli.run
+    import cusumd._commands.run.flags
+    import cusumd._commands.run.function
     import cusumd.detector.daemon.service  # noqa: F401
 
     logs = {}
@@ -101,7 +101,7 @@ def _run(arguments, constants, log, environment, folder):
         os.environ.clear()
         os.environ.update(environment)
         for name, values in constants.items():
-            module = vars(sys.modules[f"cusumd.detector.daemon.{name}"])
+            module = vars(sys.modules[f"cusumd.detector.daemon.mqtt.{name}"])
             assert values.keys() <= module.keys()
             module.update(values)
         sys.argv = ["cusumd", *arguments]

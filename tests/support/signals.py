@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Alarm, Incident
-from cusumd.detector.plan import Plan, SensorPlan
-from cusumd.detector.schedule import Entry
+from cusumd.detector.plan.file import Plan, SensorPlan
+from cusumd.detector.plan.schedule import Entry
 from cusumd.planner.calibration import calibrate
 
 MONDAY = datetime(2024, 1, 1, tzinfo=UTC).timestamp()

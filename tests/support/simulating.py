@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import msgspec
 import numpy as np
 
-from cusumd.detector.plan import Plan
+from cusumd.detector.plan.file import Plan
 
 MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 PROMISING_PAGES = {"basis": "history", "false_alarms": 0.2, "pages": 0.1, "delay": [], "damage": []}

@@ -3,8 +3,8 @@
 import numpy as np
 
 import cusumd
-from cusumd.detector.plan import ChartPlan, SensorPlan
-from cusumd.detector.schedule import Entry
+from cusumd.detector.plan.file import ChartPlan, SensorPlan
+from cusumd.detector.plan.schedule import Entry
 from tests.support.signals import SCADA_NAMES, correlated_noise, meter, scada
 
 

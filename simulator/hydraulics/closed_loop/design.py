@@ -10,20 +10,20 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import HOUR, WEEK
 from cusumd.detector.errors import InputError, listed, suggest
-from cusumd.detector.plan import Plan, SensorPlan
-from cusumd.detector.predictions import AttackSize, Threat
-from cusumd.detector.schedule import mean_over_period
-from cusumd.planner.shifts import Shift, size_range
+from cusumd.detector.plan.file import Plan, SensorPlan
+from cusumd.detector.plan.predictions import AttackSize, Threat
+from cusumd.detector.plan.schedule import mean_over_period
+from cusumd.planner.problem.shifts import Shift, size_range
 from cusumd.simulator.attacks import Attack, bias, dropout, ramp
-from cusumd.simulator.experiment import Aim, Experiment, Size
+from cusumd.simulator.experiment.design import Aim, Experiment, Size
+from cusumd.simulator.experiment.preparation import DEFAULT_SHARE, attack_steps, choose_starts
+from cusumd.simulator.experiment.scenario import Scenario, as_list
 from cusumd.simulator.hydraulics.harm import HARMFUL, STARTS
 from cusumd.simulator.hydraulics.lengths import parse_length
 from cusumd.simulator.hydraulics.network import Network, Tank
 from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, whole_step
-from cusumd.simulator.predictions import Promise
-from cusumd.simulator.preparation import DEFAULT_SHARE, attack_steps, choose_starts
-from cusumd.simulator.scenario import Scenario, as_list
+from cusumd.simulator.statistics.predictions import Promise
 
 WATCHED_SECONDS = WEEK
 """How long each run goes on after settling. Attacks start in that time, and false pages count."""

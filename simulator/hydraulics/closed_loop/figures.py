@@ -8,9 +8,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
-from cusumd.simulator import intervals
-from cusumd.simulator.experiment import Aim, Experiment, Observed
-from cusumd.simulator.figures import Assessment, Comparison, Estimate, Figures
+from cusumd.simulator.experiment.design import Aim, Experiment, Observed
 from cusumd.simulator.hydraulics.closed_loop.design import WATCHED_SECONDS
 from cusumd.simulator.hydraulics.closed_loop.runs import (
     AttackOutcome,
@@ -20,9 +18,11 @@ from cusumd.simulator.hydraulics.closed_loop.runs import (
 )
 from cusumd.simulator.hydraulics.harm import HARMFUL
 from cusumd.simulator.hydraulics.totals import Totals
-from cusumd.simulator.intervals import Interval
-from cusumd.simulator.measurements import Measurements, measure
-from cusumd.simulator.tally import Tally
+from cusumd.simulator.statistics import intervals
+from cusumd.simulator.statistics.figures import Assessment, Comparison, Estimate, Figures
+from cusumd.simulator.statistics.intervals import Interval
+from cusumd.simulator.statistics.measurements import Measurements, measure
+from cusumd.simulator.statistics.tally import Tally
 
 _ADDED = ("unserved", "spilled", "too_late", "named")
 

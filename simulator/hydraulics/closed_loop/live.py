@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 from cusumd.detector.clock import DAY, WEEK, WallClock, find_zone
 from cusumd.detector.errors import InputError
-from cusumd.detector.plan import Plan
-from cusumd.planner.problem import Costs
+from cusumd.detector.plan.file import Plan
+from cusumd.planner.problem.solution import Costs
 from cusumd.planner.progress import Progress
-from cusumd.simulator.experiment import Aim
+from cusumd.simulator.experiment.design import Aim
 from cusumd.simulator.hydraulics.closed_loop.design import WATCHED_SECONDS, stored_promises
 from cusumd.simulator.hydraulics.closed_loop.figures import (
     NetworkAssessment,

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Alarm, Event, Incident
-from cusumd.simulator.experiment import Experiment
+from cusumd.simulator.engines.insider import Insider
+from cusumd.simulator.experiment.design import Experiment
 from cusumd.simulator.hydraulics.controls import shifted, stuck
 from cusumd.simulator.hydraulics.network import Tank
 from cusumd.simulator.hydraulics.noise import Seed, WhiteNoise
 from cusumd.simulator.hydraulics.signals import Sensors
 from cusumd.simulator.hydraulics.simulation import Simulation
 from cusumd.simulator.hydraulics.totals import Totals
-from cusumd.simulator.insider import Insider
 
 
 class Row(NamedTuple):

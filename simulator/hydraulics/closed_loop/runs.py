@@ -13,14 +13,14 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.simulator.experiment import Aim, Experiment
+from cusumd.simulator.engines.workers import Tick
+from cusumd.simulator.experiment.design import Aim, Experiment
 from cusumd.simulator.hydraulics.closed_loop.design import WATCHED_SECONDS
 from cusumd.simulator.hydraulics.closed_loop.loop import ForgedTank, Forger, Loop, Row
 from cusumd.simulator.hydraulics.harm import HARMFUL, extra_harm
 from cusumd.simulator.hydraulics.network import Network
 from cusumd.simulator.hydraulics.simulation import Conditions, Simulation
 from cusumd.simulator.hydraulics.totals import Totals
-from cusumd.simulator.workers import Tick
 
 _LEAD_IN_SECONDS = 12 * HOUR
 

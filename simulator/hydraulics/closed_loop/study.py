@@ -7,11 +7,15 @@ from functools import partial
 import msgspec
 
 from cusumd.detector.errors import InputError
-from cusumd.detector.plan import Plan
+from cusumd.detector.plan.file import Plan
 from cusumd.planner.progress import Progress, silent
 from cusumd.simulator.attacks import Attack
-from cusumd.simulator.baselines import choose_baselines, clock_mismatch, find_costs
-from cusumd.simulator.experiment import Experiment
+from cusumd.simulator.engines.workers import Runner, run_here
+from cusumd.simulator.experiment.baselines import choose_baselines, clock_mismatch, find_costs
+from cusumd.simulator.experiment.design import Experiment
+from cusumd.simulator.experiment.running import aimed
+from cusumd.simulator.experiment.scenario import BASELINES, NO_COMPARISON, Scenario, as_list
+from cusumd.simulator.experiment.study import Study
 from cusumd.simulator.hydraulics.closed_loop.design import (
     as_planned,
     design_experiment,
@@ -30,10 +34,6 @@ from cusumd.simulator.hydraulics.simulation import Conditions, whole_step
 from cusumd.simulator.hydraulics.survey import survey
 from cusumd.simulator.hydraulics.totals import unsound_note
 from cusumd.simulator.live.remote import Remote
-from cusumd.simulator.running import aimed
-from cusumd.simulator.scenario import BASELINES, NO_COMPARISON, Scenario, as_list
-from cusumd.simulator.study import Study
-from cusumd.simulator.workers import Runner, run_here
 
 _DEMAND_NOISE = 0.1
 _MOST_MASKED = 0.25

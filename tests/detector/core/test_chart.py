@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Incident, Rejection
 from tests.support.signals import MONDAY, feed, hand_plan, only
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from cusumd.detector.core import Detector
-from cusumd.detector.plan import Plan
+from cusumd.detector.core.detector import Detector
+from cusumd.detector.plan.file import Plan
 
 
 class Recorded(msgspec.Struct):

@@ -3,7 +3,7 @@
 import pytest
 
 from cusumd.detector.clock import HOUR
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Alarm, Incident
 from tests.support.signals import (
     MONDAY,

@@ -3,9 +3,9 @@ import pytest
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Relearning
-from cusumd.detector.schedule import Entry
+from cusumd.detector.plan.schedule import Entry
 from tests.support.signals import (
     MONDAY,
     SCADA_NAMES,

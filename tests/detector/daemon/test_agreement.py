@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 import cusumd
 from cusumd.detector.daemon.config import Config
-from cusumd.detector.daemon.folder import StateFolder
-from cusumd.detector.daemon.framing import Message
 from cusumd.detector.daemon.intake import Intake
-from cusumd.detector.daemon.ledger import open_ledger
+from cusumd.detector.daemon.mqtt.framing import Message
+from cusumd.detector.daemon.state.folder import StateFolder
+from cusumd.detector.daemon.state.ledger import open_ledger
 from cusumd.detector.payloads import Source
-from cusumd.detector.plan import Plan
+from cusumd.detector.plan.file import Plan
 from tests.support.replaying import START, write_table
 from tests.support.samples import observed_plan
 

@@ -4,11 +4,12 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from cusumd.detector.daemon.broker import resolve_broker
 from cusumd.detector.daemon.config import BrokerConfig, Config, load_config
-from cusumd.detector.daemon.folder import StateFolder
-from cusumd.detector.daemon.http import parse_address
+from cusumd.detector.daemon.monitoring.http import parse_address
+from cusumd.detector.daemon.mqtt.broker import resolve_broker
+from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.errors import InputError
+from tests.support.paths import ROOT
 
 
 @pytest.mark.parametrize(
@@ -48,7 +49,7 @@ def test_the_docs_list_every_key():
     for field in msgspec.structs.fields(Config):
         inner = getattr(field.type, "__struct_fields__", None)
         keys |= {f"{field.name}.{key}" for key in inner} if inner else {field.encode_name}
-    page = (Path(__file__).parents[3] / "docs/config.md").read_text()
+    page = (ROOT / "docs/config.md").read_text()
     assert set(re.findall(r"^\| `\[*([\w.]+)\]*` \|", page, re.MULTILINE)) == keys
 
 

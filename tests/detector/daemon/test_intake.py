@@ -9,11 +9,11 @@ import msgspec
 import pytest
 
 from cusumd.detector.daemon.config import Config, SamplesConfig
-from cusumd.detector.daemon.folder import StateFolder
-from cusumd.detector.daemon.framing import Message
 from cusumd.detector.daemon.intake import Intake
-from cusumd.detector.daemon.ledger import open_ledger
-from cusumd.detector.plan import Plan
+from cusumd.detector.daemon.mqtt.framing import Message
+from cusumd.detector.daemon.state.folder import StateFolder
+from cusumd.detector.daemon.state.ledger import open_ledger
+from cusumd.detector.plan.file import Plan
 from tests.support.samples import HOUR, flat_plan, observed_plan
 
 NOON = 1_767_268_800.0  # 1 January 2026

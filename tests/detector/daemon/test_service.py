@@ -20,8 +20,8 @@ from tests.support.samples import (
 
 FROM_PYTHON = """
 import json, signal, sys
-import cusumd._cli.run
-from cusumd._api.run import run
+import cusumd._commands.run.flags
+from cusumd._commands.run.function import run
 plan, _, metrics, _, state_dir, _, broker = sys.argv[2:]
 signal.signal(signal.SIGTERM, own := lambda *_: None)
 result = run(plan, broker=broker, metrics=metrics, state_dir=state_dir)

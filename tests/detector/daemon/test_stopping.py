@@ -11,8 +11,8 @@ from tests.support.samples import flat_plan, hear_everything, statuses
 STOPPED_AT_ONCE = """
 import signal, time
 from cusumd._cli import main
-from cusumd.detector.daemon.link import Link
-from cusumd.detector.daemon.session import Session
+from cusumd.detector.daemon.mqtt.link import Link
+from cusumd.detector.daemon.mqtt.session import Session
 read, take = Link._read, Session._take
 def read_late(link):
     time.sleep(0 if link._client.is_connected() else 0.02)
@@ -30,7 +30,7 @@ main()
 STOPPED_AS_IT_SUBSCRIBES = """
 import asyncio, signal
 from cusumd._cli import main
-from cusumd.detector.daemon.link import Link
+from cusumd.detector.daemon.mqtt.link import Link
 subscribe, send = Link.subscribe_to, Link.send
 async def stop_and_subscribe(link, topic):
     link.leaving = asyncio.Event()

@@ -3,7 +3,6 @@
 import gc
 import json
 import tracemalloc
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -15,6 +14,7 @@ from cusumd.detector.events import Rejection
 from cusumd.detector.payloads import REASONS, Router, Sample, Source
 from tests.support.decoding import NOW, decoded, router_for
 from tests.support.gateways import EXAMPLES, SIGNALS
+from tests.support.paths import ROOT
 
 ODDITIES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
@@ -120,5 +120,5 @@ def test_ever_new_names_leave_nothing_behind():
 
 
 def test_every_reason_is_in_the_manual():
-    manual = (Path(__file__).parents[3] / "docs/metrics.md").read_text()
+    manual = (ROOT / "docs/metrics.md").read_text()
     assert [reason for reason in REASONS if f"| `{reason}` |" not in manual] == []

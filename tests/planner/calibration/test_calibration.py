@@ -6,11 +6,11 @@ import pytest
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.errors import InputError
 from cusumd.detector.observers import Regression, Seasonal
-from cusumd.detector.plan import Holidays, Input
-from cusumd.detector.schedule import entries_from_steps, mean_over_period, values_at
+from cusumd.detector.plan.file import Holidays, Input
+from cusumd.detector.plan.schedule import entries_from_steps, mean_over_period, values_at
 from cusumd.planner.calibration import calibrate
 from cusumd.planner.calibration.seasonal import run_baseline
 from tests.support.signals import (

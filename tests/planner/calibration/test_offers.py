@@ -8,7 +8,7 @@ import pytest
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.detector.errors import InputError
 from cusumd.planner.calibration import calibrate
-from cusumd.planner.holidays import holidays_of
+from cusumd.planner.calibration.holidays import holidays_of
 from tests.support.signals import MONDAY, correlated_noise, fitted, meter
 
 

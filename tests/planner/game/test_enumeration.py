@@ -7,7 +7,7 @@ import pytest
 
 from cusumd.detector.errors import InputError
 from cusumd.planner.game import loss, play, solve
-from cusumd.planner.problem import Costs
+from cusumd.planner.problem.solution import Costs
 from tests.support.game import attack, every_outcome, joint_outcome, small_game
 
 horizons = pytest.mark.parametrize("periodic", [False, True], ids=["finite", "periodic"])

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.game_baselines import plain_numpy, pseudocode
 from cusumd.detector.errors import InputError
 from cusumd.planner.game import Game, loss, solve
-from cusumd.planner.problem import Costs
+from cusumd.planner.problem.solution import Costs
 from tests.support.game import joint_outcome
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 from cusumd.planner.gaussian import evaluate, solve
-from cusumd.planner.problem import Costs, Solution
+from cusumd.planner.problem.solution import Costs, Solution
 from tests.support.gaussian import TWO_PEAKS, target
 
 

@@ -7,7 +7,7 @@ from cusumd.planner.gaussian import evaluate, run_length
 from cusumd.planner.gaussian.expectations import Expectations
 from cusumd.planner.gaussian.partition import Partition
 from cusumd.planner.gaussian.transitions import COARSE, FINE, Quadrature, transitions
-from cusumd.planner.problem import Solution
+from cusumd.planner.problem.solution import Solution
 from tests.support.gaussian import CASES, agrees, simulate, target
 
 DAMAGE = [1, 0, 9, 20, 4, 2]

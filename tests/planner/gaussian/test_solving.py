@@ -5,7 +5,7 @@ import pytest
 
 from cusumd.detector.errors import InputError
 from cusumd.planner.gaussian import evaluate, solve
-from cusumd.planner.problem import Costs
+from cusumd.planner.problem.solution import Costs
 from tests.support.gaussian import CASES, TWO_PEAKS, target
 
 SHORT_DAY = TWO_PEAKS[::3]

@@ -5,9 +5,9 @@ import pytest
 from msgspec.structs import replace
 
 from cusumd.detector.clock import HOUR
-from cusumd.detector.core import Detector
-from cusumd.detector.plan import ChartPlan, IncidentRule, SensorPlan
-from cusumd.detector.schedule import entries_from_steps
+from cusumd.detector.core.detector import Detector
+from cusumd.detector.plan.file import ChartPlan, IncidentRule, SensorPlan
+from cusumd.detector.plan.schedule import entries_from_steps
 from cusumd.planner.history.attacks import Attacks, delays, peaks
 from cusumd.planner.history.false_alarms import Chart, Curve, count, run
 from cusumd.planner.history.record import Series

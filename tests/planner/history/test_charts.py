@@ -5,7 +5,7 @@ import pytest
 
 import cusumd
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core import Detector
+from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Incident
 from tests.support.signals import MONDAY, correlated_noise, feed, fitted, meter, only
 

@@ -5,15 +5,15 @@ import pytest
 
 import cusumd
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core import Detector
-from cusumd.detector.incidents import default_rule
+from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.incidents import default_rule
 from cusumd.planner import gaussian
 from cusumd.planner.history.design import Design
 from cusumd.planner.history.false_alarms import Chart, Curve
 from cusumd.planner.history.outcomes import predict
 from cusumd.planner.history.record import History
 from cusumd.planner.model import Model, SensorModel
-from cusumd.planner.problem import Target
+from cusumd.planner.problem.solution import Target
 from tests.support.signals import MONDAY, correlated_noise, feed, fitted, meter, only
 
 YEAR = 364

@@ -5,7 +5,7 @@ import pytest
 
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.detector.errors import InputError
-from cusumd.detector.readings import SENTINELS
+from cusumd.detector.plan.reading_rules import SENTINELS
 from cusumd.planner.readings import Declared, interpret
 from cusumd.planner.readings.codes import find_missing
 from cusumd.planner.readings.totals import is_total

@@ -6,7 +6,7 @@ import pytest
 
 import cusumd
 from cusumd.simulator.hydraulics.closed_loop import live
-from cusumd.simulator.hydraulics.codes import LinkState
+from cusumd.simulator.hydraulics.epanet.codes import LinkState
 from cusumd.simulator.hydraulics.simulation import Simulation
 from tests.support.browser import assert_legible
 from tests.support.daemon import Daemon

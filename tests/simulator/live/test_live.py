@@ -8,10 +8,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from cusumd._api.simulate import simulate
-from cusumd._simulating.inputs import find_remote
+from cusumd._commands.simulate.function import simulate
+from cusumd._commands.simulate.inputs import find_remote
 from cusumd.detector.errors import InputError
-from cusumd.simulator import default_runs
+from cusumd.simulator.experiment import default_runs
 from cusumd.simulator.live import play, remote
 from cusumd.simulator.live.session import Session
 from tests.support.broker import Mosquitto, Peer

@@ -1,0 +1,38 @@
+"""A model's residuals on held-out history: what each sensor's chart will have to put up with."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cusumd._drawing.canvas import FIXED, SCHEDULED, new_figure
+from cusumd.detector.clock import DAY
+from cusumd.planner.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SENSORS = 8
+_USUAL_SCALES = 3
+
+
+def draw_residuals(model: Model) -> "Figure":
+    """Draw a panel for each of the first sensors, with the band that white noise keeps within."""
+    sensors = list(model.sensors.items())[:_MOST_SENSORS]
+    figure = new_figure(9, 0.9 + 1.4 * len(sensors))
+    panels = figure.subplots(len(sensors), sharex=True, squeeze=False)[:, 0]
+    first = min((sensor.record.first_step for _, sensor in sensors if sensor.record), default=0)
+    for panel, (name, sensor) in zip(panels, sensors, strict=True):
+        panel.axhspan(-_USUAL_SCALES, _USUAL_SCALES, color=FIXED, alpha=0.12, linewidth=0)
+        panel.set_title(name, loc="left", fontsize="medium", parse_math=False)
+        panel.spines[["top", "right"]].set_visible(False)
+        if sensor.record:
+            r = sensor.record.unpack()
+            days = (sensor.record.first_step - first + np.arange(len(r))) * model.step_seconds / DAY
+            panel.plot(days, r, color=SCHEDULED, linewidth=0.6)
+        else:
+            words = "white noise or a constant, so no record is kept"
+            panel.text(0.5, 0.5, words, ha="center", va="center", transform=panel.transAxes)
+    panels[-1].set_xlabel("days")
+    shown = f": the first {len(sensors)} sensors" if len(sensors) < len(model.sensors) else ""
+    figure.suptitle(f"Residuals on held-out history, in standard deviations{shown}")
+    return figure

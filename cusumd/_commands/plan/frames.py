@@ -1,0 +1,63 @@
+"""The tables of a plan, as columns for `to_frame`."""
+
+from dataclasses import asdict
+from typing import Any
+
+from cusumd._results import Columns
+from cusumd.detector.plan.schedule import values_at
+from cusumd.planner.problem.formulation import Problem
+from cusumd.planner.problem.solution import BySize
+from cusumd.planner.solving.methods import Answer
+from cusumd.planner.solving.outlook import by_size
+
+
+def threshold_columns(problem: Problem, answer: Answer) -> Columns:
+    """Give a row for each sensor and step, with the worst attack that starts there.
+
+    The thresholds of a sensor's further charts are in `threshold_2` and so on.
+    """
+    timeline, solutions = problem.timeline, answer.predicted
+    rows = []
+    for name, outcome in solutions.scheduled.outcomes.items():
+        further = {
+            f"threshold_{number}": values_at(chart.thresholds, timeline.period, timeline.positions)
+            for number, chart in enumerate(outcome.plan.charts if outcome.plan else (), start=2)
+        }
+        rows += [
+            {
+                "sensor": name,
+                "step": step,
+                "from": timeline.label(step),
+                "threshold": outcome.thresholds[step],
+                "fixed_threshold": solutions.fixed.outcomes[name].thresholds[step],
+                "drift": outcome.drift[step],
+                "delay": outcome.delay[attack, step],
+                "damage": outcome.damage[attack, step],
+                **{title: values[step] for title, values in further.items()},
+            }
+            for step, attack in enumerate(outcome.damage.argmax(axis=0))
+        ]
+    return as_columns(rows)
+
+
+def size_columns(problem: Problem, answer: Answer) -> Columns:
+    """Give a row for each sensor and size of plain offset."""
+    return as_columns(
+        [
+            {"sensor": name, **row}
+            for name, outcome in answer.predicted.scheduled.outcomes.items()
+            for row in size_rows(by_size(problem, name, outcome))
+        ]
+    )
+
+
+def size_rows(curve: BySize | None) -> list[dict[str, float]]:
+    figures = asdict(curve) if curve else {}
+    titles = ["offset" if title == "offsets" else title for title in figures]
+    rows = zip(*figures.values(), strict=True)
+    return [dict(zip(titles, map(float, row), strict=True)) for row in rows]
+
+
+def as_columns(rows: list[dict[str, Any]]) -> Columns:
+    titles = dict.fromkeys(title for row in rows for title in row)
+    return {title: [row.get(title) for row in rows] for title in titles}

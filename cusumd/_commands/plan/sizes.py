@@ -1,0 +1,81 @@
+"""The part of a plan's summary that says which lies are seen, and which can be hidden."""
+
+from collections.abc import Iterator
+
+from cusumd._commands.plan.wording import figure, unit_of
+from cusumd._results import Block, Table
+from cusumd.detector.clock import HOUR
+from cusumd.planner.problem.formulation import Problem
+from cusumd.planner.problem.solution import BySize, Outcome
+from cusumd.planner.solving.outlook import MOST, Reach, hidden_offset, reach
+
+_YEAR_HOURS = 8766
+_MOST_ROWS = 11
+
+
+def size_summary(
+    problem: Problem, name: str, outcome: Outcome, curve: BySize | None
+) -> Iterator[Block]:
+    """Describe one sensor against plain offsets of many sizes, and then against an insider."""
+    sensor, unit = problem.sensors[name], unit_of(problem)
+    count = len(chart_kinds(outcome))
+    charts = (
+        f"{count} charts ({charts_of(outcome)})" if count > 1 else f"{charts_of(outcome)} chart"
+    )
+    yield f"{name!r} is watched by {charts}. The sizes below are in {unit}."
+    if curve:
+        yield _what_pages(reach(curve, outcome), curve)
+        yield from ("", _size_table(problem, name, curve), "")
+    hidden = figure(hidden_offset(sensor, outcome), 3)
+    text = f"An insider, who sees the noise and knows the plan, can hide {hidden} for ever."
+    if sensor.model.observer:
+        text += " A larger offset can hide if it grows slowly, because the observer follows it."
+    if sensor.target.sides in ("up", "down"):
+        text += f" The plan looks {sensor.target.sides} only, and never sees a lie the other way."
+    yield text
+
+
+def chart_kinds(outcome: Outcome) -> list[str]:
+    return [chart.kind for chart in outcome.plan.all_charts] if outcome.plan else ["offset"]
+
+
+def charts_of(outcome: Outcome) -> str:
+    """List a sensor's charts by kind, such as `2 offset, 1 jump`."""
+    kinds = chart_kinds(outcome)
+    return ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
+
+
+def _what_pages(found: Reach, curve: BySize) -> str:
+    def within(time: str, size: float | None) -> str:
+        if size is None:
+            return f"No plain offset up to {largest} pages within {time} {MOST:.0%} of the time."
+        size_text = figure(size, 3)
+        return f"A plain offset of {size_text} or more pages within {time}, {MOST:.0%} of the time."
+
+    smallest, largest = (figure(float(size), 3) for size in curve.offsets[[0, -1]])
+    never = f"Even one of {smallest} pages sooner than chance."
+    if found.never is not None:
+        never = (
+            f"One of {figure(found.never, 3)} or less never pages, or hardly sooner than chance."
+        )
+    return f"{within('an hour', found.hour)} {within('a day', found.day)} {never}"
+
+
+def _size_table(problem: Problem, name: str, curve: BySize) -> Table:
+    hours = curve.delay * problem.timeline.step_seconds / HOUR
+    columns = {"Offset": [figure(offset, 3) for offset in curve.offsets]}
+    if mean := problem.sensors[name].threat.reading_mean:
+        columns["Of the mean"] = [f"{figure(100 * size / abs(mean), 2)}%" for size in curve.offsets]
+    columns["Hours to page"] = [
+        figure(round(each, 3), 3) if each < _YEAR_HOURS else "over a year" for each in hours
+    ]
+    # A table knows the damage of its own offsets only.
+    title = "Worst damage, pro rata" if problem.sensors[name].target.tables else "Worst damage"
+    columns[title] = [figure(each) for each in curve.damage]
+    shares = {"Within an hour": curve.within_hour, "Within a day": curve.within_day}
+    if curve.ever.min() < 1:
+        shares["Ever"] = curve.ever
+    columns |= {title: [f"{share:.0%}" for share in each] for title, each in shares.items()}
+    rows = list(zip(*columns.values(), strict=True))
+    planned = int(abs(curve.offsets - min(problem.sensors[name].target.offsets)).argmin())
+    return Table(list(columns), rows[planned % 2 :: 2] if len(rows) > _MOST_ROWS else rows)

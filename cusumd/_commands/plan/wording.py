@@ -1,0 +1,123 @@
+"""Sentences and numbers that the summaries share."""
+
+import math
+
+import numpy as np
+
+from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import PERIOD_SECONDS, WEEK, format_duration
+from cusumd.planner.problem.formulation import Problem
+from cusumd.planner.problem.shifts import Shift
+from cusumd.planner.problem.timeline import Timeline
+from cusumd.planner.solving.methods import Answer
+from cusumd.planner.solving.sweeps import SweepPoint, Swept
+
+_NO_GAIN = 0.0005
+_BASES = {
+    "gaussian": "Basis: Gaussian white noise.",
+    "history": "Basis: held-out history, or white noise for a sensor whose residuals pass for it.",
+    "tradeoff": "Basis: the trade-off as given, so what a real chart would do is not known.",
+}
+
+
+def describe(problem: Problem) -> str:
+    """What was planned, against what, and on which basis."""
+    timeline, count = problem.timeline, len(problem.sensors)
+    sensors = repr(next(iter(problem.sensors))) if count == 1 else f"{count} sensors together"
+    method = "the real chart"
+    if problem.options.method == "paper":
+        method = f"the paper's game, with a {problem.options.horizon} horizon"
+    steps = f"{timeline.steps:,} step{'s' if timeline.steps > 1 else ''}"
+    if timeline.fills_period:
+        length = format_duration(timeline.step_seconds)
+        steps = f"a {timeline.period} of {steps} of {length} ({timeline.timezone})"
+    against = "" if problem.tradeoff else f" {_describe_attack(problem)}"
+    return f"Planned {sensors} for {method}: {steps}.{against} {_BASES[problem.basis]}"
+
+
+def judge_saving(answer: Answer) -> str:
+    """Whether the schedule is worth having, against the best fixed threshold."""
+    saving = answer.saving(answer.found)
+    terms = "" if answer.costs.false_alarm_budget is None else ", on the same budget"
+    if saving < _NO_GAIN:
+        return f"A schedule gains nothing here: the best fixed threshold is as good{terms}."
+    verdict = f"the schedule saves {saving:.1%} of the best fixed threshold's loss{terms}."
+    if answer.real is None:
+        return verdict.capitalize()
+    real = answer.saving(answer.real)
+    truth = f"saves {real:.1%}" if real >= 0 else f"gains nothing: it costs {-real:.1%} more"
+    if answer.overspend:
+        truth = f"raises {answer.overspend:.2f} times the false alarms that the budget allows"
+    return f"In the game, {verdict} On the real chart it {truth}. `method='cusum'` plans for that."
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A few significant digits, with an exponent only for extremes."""
+    if value == 0 or not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits - 1}g}"
+    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def span(values: Floats) -> str:
+    """The least and the greatest, or one figure where they read the same."""
+    return "–".join(dict.fromkeys(figure(float(end), 3) for end in (values.min(), values.max())))
+
+
+def weekly(timeline: Timeline, count: float) -> float:
+    """Turn a count for all the steps into one for a week, where the steps keep time."""
+    return count * WEEK / PERIOD_SECONDS[timeline.period] if timeline.fills_period else count
+
+
+def a_week(timeline: Timeline) -> str:
+    """Return the words that follow a figure from `weekly`."""
+    return " a week" if timeline.fills_period else ""
+
+
+def unit_of(problem: Problem) -> str:
+    """Name the sensors' own units, as far as they are known."""
+    units = {shift.unit for shift in problem.options.shifts} - {"", "%"}
+    if len(units) == 1:
+        return units.pop()
+    return "standard deviations" if problem.options.model is None else "the sensor's units"
+
+
+def _describe_attack(problem: Problem) -> str:
+    options, (first, *others) = problem.options, problem.targets
+    if problem.has_default_range:
+        sizes = span(np.array(first.offsets)).replace("–", " to ")
+        where = f" on {first.name!r}, and likewise on the others" if others else ""
+        return (
+            f"With no `shift` given, the attack is an offset of {sizes}, in {unit_of(problem)}"
+            f"{where}, with damage in proportion to its size."
+        )
+    if not options.shifts and any(sensor.has_own_offsets for sensor in problem.sensors.values()):
+        return "The attacks are the offsets of the damage table."
+    sizes = " or ".join(map(_describe_shift, options.shifts or [Shift(1.0)]))
+    if any(shift.unit == "%" for shift in options.shifts):
+        sizes += ", where % is of the mean reading"
+    return f"The attack is an offset of {sizes}."
+
+
+def _describe_shift(shift: Shift) -> str:
+    unit = shift.unit or f"standard deviation{'' if shift.size == 1 else 's'}"
+    damage = "" if shift.damage_scale == 1 else f" (damage × {shift.damage_scale:g})"
+    return f"{shift.size:g}{'' if unit == '%' else ' '}{unit}{damage}"
+
+
+def sweep_axis(
+    problem: Problem, swept: Swept, points: list[SweepPoint]
+) -> tuple[str, list[float], str]:
+    """What a sweep varies, its values, and what it holds still."""
+    first, timeline = points[0], problem.timeline
+    pages = " pages" if problem.options.counts_pages else ""
+    budgets = [weekly(timeline, point.false_alarm_budget or 0.0) for point in points]
+    held = f"change cost {figure(first.change_cost)}"
+    if swept == "false_alarm_cost":
+        return "False-alarm cost", [point.false_alarm_cost for point in points], held
+    if swept == "false_alarm_budget":
+        return f"{'Page budget' if pages else 'Budget'}{a_week(timeline)}", budgets, held
+    held = f"false-alarm cost {figure(first.false_alarm_cost)}"
+    if first.false_alarm_budget is not None:
+        held = f"a budget of {figure(budgets[0])}{pages}{a_week(timeline)}"
+    return "Change cost", [point.change_cost for point in points], held

@@ -1,0 +1,78 @@
+"""A replay as a matplotlib figure: reported beside expected, over the statistic."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cusumd._commands.replay.result import ReplayResult
+from cusumd._commands.replay.summary import ranked_sensors
+from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level, with_breaks
+from cusumd._drawing.canvas import ATTACK, DAMAGE, FIXED, SCHEDULED, new_figure
+from cusumd.detector.clock import find_zone
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_SENSORS = 4
+
+
+def draw_replay(result: ReplayResult) -> "Figure":
+    """Draw two panels for each of the sensors with most alarms."""
+    judged = [name for name in ranked_sensors(result) if result.samples[name]]
+    names = judged[:_MOST_SENSORS] or ranked_sensors(result)[:1]
+    figure = new_figure(10, 1 + 3 * len(names))
+    from matplotlib import dates
+
+    levels = Levels.of_run(result._run)
+    panels = figure.subplots(2 * len(names), sharex=True, height_ratios=[2, 1] * len(names))
+    for name, upper, lower in zip(names, panels[::2], panels[1::2], strict=True):
+        upper.set_title(result._run.title(name), loc="left", parse_math=False)
+        if result.samples[name]:
+            _draw_sensor(upper, lower, result, levels, name)
+    zone = find_zone(result.plan.timezone)
+    locator = dates.AutoDateLocator(tz=zone)  # type: ignore[no-untyped-call]
+    panels[-1].xaxis.set_major_locator(locator)
+    panels[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))  # type: ignore[no-untyped-call]
+    panels[-1].set_xlabel(f"Time ({result.plan.timezone})")
+    handles = [each for axes in panels[:2] for each in axes.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
+    if len(judged) > len(names):
+        figure.suptitle(f"The {len(names)} of {len(judged)} sensors with most alarms")
+    return figure
+
+
+def _draw_sensor(
+    upper: "Axes", lower: "Axes", result: ReplayResult, levels: Levels, name: str
+) -> None:
+    times, level, expected = levels.of(name)
+    for axes, line, colour, label in (
+        (upper, (times, expected), DAMAGE, "Expected"),
+        (upper, result._run.readings(name), SCHEDULED, "Reported"),
+        (lower, (times, level), FIXED, None),
+    ):
+        x, y = with_breaks(*line)
+        axes.plot(_dates(x), y, color=colour, linewidth=1, label=label)
+        axes.margins(x=0.01)
+    incidents = [(i.opened, i.closed or result.end) for i in result.incidents if i.sensor == name]
+    _shade(upper, incidents, ATTACK, "Incident")
+    _shade(lower, result.attacks, "#8250b5", "Known attack")
+    alarms = [alarm for alarm in result.alarms if alarm.sensor == name]
+    lower.axhline(1, color=FIXED, linestyle="--", linewidth=1, label="Threshold")
+    at, heights = _dates([alarm.time for alarm in alarms]), list(map(alarm_level, alarms))
+    lower.plot(at, heights, ".", color=ATTACK, label="Alarm")
+    lower.set_ylim(0, 1.1 * HIGHEST_LEVEL)
+    upper.set_ylabel("Reading")
+    lower.set_ylabel("Statistic ÷\nthreshold")
+
+
+def _shade(axes: "Axes", spans: list[tuple[float, float]], colour: str, label: str) -> None:
+    if spans:
+        bars = [(start, end - start) for start, end in _dates(spans)]
+        across = axes.get_xaxis_transform()
+        axes.broken_barh(bars, (0, 1), transform=across, color=colour, alpha=0.15, label=label)
+
+
+def _dates(seconds: ArrayLike) -> NDArray[np.datetime64]:
+    return (np.asarray(seconds, dtype=np.float64) * 1000).astype("datetime64[ms]")

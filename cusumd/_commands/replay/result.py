@@ -1,0 +1,132 @@
+"""What a replay found."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.trace import trace_columns
+from cusumd._results import Block, Columns, Result, Times
+from cusumd.detector.clock import WallClock
+from cusumd.detector.events import Alarm, Incident, Relearning
+from cusumd.detector.plan.file import Plan
+from cusumd.simulator.statistics.incident_groups import IncidentGroup
+from cusumd.simulator.statistics.scores import Score, Window
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMN_TYPES = dict.fromkeys(("id", "sensor", "side", "chart"), str) | {
+    "alarms": int,
+    "late": bool,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayResult(Result):
+    """What `replay` found. Times are seconds since 1970; `to_json` writes them in ISO 8601.
+
+    `to_frame` gives `"alarms"`, `"incidents"` and `"trace"`. The trace has a row for each sample
+    judged, with its reading, what was expected, and the chart that was nearest an alarm. It is
+    worked out when it is asked for, as is `plot()`, which each take as long as the replay did.
+
+    Attributes:
+        plan: The plan that was run.
+        start: The table's first time.
+        end: The table's last time.
+        samples: How many samples were judged, for each of the plan's sensors.
+        alarms: Every alarm, in the order in which the daemon would publish them.
+        incidents: Each incident once, in its final state, in order of opening.
+        events: Overlapping incidents as one, with the sensors that drove it ranked.
+        promised_alarms: The false alarms that the plan predicts for each sensor over the time
+            that it was judged. None for a plan without predictions.
+        promised_pages: The same for false pages. None for a plan that doesn't predict them.
+        incident_share: The share of the table's time that each sensor spent inside incidents.
+        rejected: How many samples were refused, by reason.
+        relearning: When an observer began to take a long incident's level as normal.
+        attacks: The first and last instant of each attack that was scored.
+        score: How well the incidents match the attacks, if any were given.
+        notes: What a person should know about the table and the run.
+    """
+
+    plan: Plan
+    start: float
+    end: float
+    samples: dict[str, int]
+    alarms: list[Alarm]
+    incidents: list[Incident]
+    events: list[IncidentGroup]
+    promised_alarms: dict[str, float] | None
+    promised_pages: dict[str, float] | None
+    incident_share: dict[str, float]
+    rejected: dict[str, int]
+    relearning: list[Relearning]
+    attacks: list[Window]
+    score: Score | None
+    notes: list[str]
+    _run: Run = field(compare=False)
+
+    @property
+    def pages(self) -> dict[str, int]:
+        """How many incidents opened, for each of the plan's sensors."""
+        counts = Counter(incident.sensor for incident in self.incidents)
+        return {name: counts[name] for name in self.samples}
+
+    def to_json(self) -> dict[str, Any]:
+        """The object that `cusumd replay --json` prints."""
+        clock = WallClock(self.plan.timezone)
+        result = {
+            "samples": self.samples,
+            "alarms": [alarm.to_json(clock) for alarm in self.alarms],
+            "incidents": [incident.to_json(clock) for incident in self.incidents],
+            "events": [event.to_json(clock) for event in self.events],
+            "promised_alarms": self.promised_alarms,
+            "pages": self.pages,
+            "promised_pages": self.promised_pages,
+            "incident_share": self.incident_share,
+            "rejected": self.rejected,
+            "relearning": [
+                {"sensor": each.sensor, "time": clock.isoformat(each.time)}
+                for each in self.relearning
+            ],
+        }
+        if self.score:
+            keys = ("s", "s_ttd", "s_clf", "found", "false_alarm_steps", "delays")
+            result["score"] = {key: getattr(self.score, key) for key in keys}
+        return {**result, "notes": self.notes}
+
+    def plot(self) -> "Figure":
+        """Draw reported beside expected, and the statistic, for the sensors with most alarms."""
+        from cusumd._commands.replay.picture import draw_replay
+
+        return draw_replay(self)
+
+    def _summary(self) -> Iterator[Block]:
+        from cusumd._commands.replay.summary import blocks
+
+        return blocks(self)
+
+    def _frames(self) -> dict[str, Callable[[], Columns]]:
+        return {
+            "alarms": lambda: self._columns(Alarm, self.alarms),
+            "incidents": lambda: self._columns(Incident, self.incidents),
+            "trace": lambda: trace_columns(self._run),
+        }
+
+    def _columns(self, kind: type[Alarm | Incident], events: Sequence[object]) -> Columns:
+        """A column for each field, of the same type whether or not there are any rows."""
+        columns: dict[str, object] = {}
+        for key in (*kind.__struct_fields__, "id"):
+            values = [getattr(event, key) for event in events]
+            if key in ("time", "opened", "closed"):
+                columns[key] = Times(values, self.plan.timezone)
+            else:
+                columns[key] = np.array(values, dtype=_COLUMN_TYPES.get(key, float))
+        return columns
+
+    def __repr__(self) -> str:
+        samples = sum(self.samples.values())
+        return f"<ReplayResult: {samples:,} samples, {len(self.alarms):,} alarms>"

@@ -1,0 +1,62 @@
+"""`cusumd simulate`."""
+
+from typing import Any
+
+import click
+
+from cusumd._cli.output import json_option, print_result, progress_bar
+from cusumd._cli.table_options import table_options
+
+
+@click.command("simulate")
+@click.argument("plan", required=False)
+@click.option("--scenario", metavar="TOML", help="A whole experiment. Flags win over it.")
+@click.option(
+    "--attack",
+    metavar="NAME",
+    help="bias (the default), ramp, scaling, frozen, replay, noise, dropout, surge, "
+    "stealthy-bias, geometric or best-response.",
+)
+@click.option(
+    "--shift",
+    multiple=True,
+    metavar="X",
+    help="A size, in standard deviations, the sensor's units (0.8L/s) or percent of its mean, or "
+    "a range (10%..40%). With --network also 12m or, for a ramp, 2cm/h. Default: the plan's.",
+)
+@click.option("--direction", type=click.Choice(["up", "down"]), help="Default: a watched side.")
+@click.option("--duration", metavar="TIME", help="Such as 6h. Default: until it is caught.")
+@click.option("--sensor", multiple=True, metavar="NAME", help="A sensor to attack. Default: each.")
+@click.option("--start", multiple=True, metavar="HH:MM", help="A start. Default: every step.")
+@click.option("--runs", type=int, metavar="N", help="For each start. Default: a few seconds' work.")
+@click.option("--seed", type=int, metavar="S", help="Default: one is drawn, and recorded.")
+@click.option("--background", metavar="DATA", help="Real history, in place of the model's noise.")
+@click.option("--aggregate", is_flag=True, help="Take the mean of each step of the history.")
+@click.option("--hold", metavar="TIME", help="Silence in it means unchanged, for up to this long.")
+@click.option("--network", metavar="FILE", help="An EPANET file: close the loop, and measure harm.")
+@click.option("--demand-noise", type=float, metavar="SHARE", help="With --network. Default: 0.1.")
+@click.option(
+    "--compare",
+    multiple=True,
+    metavar="PLAN",
+    help="fixed (the default), paper, optimised, none, or a plan file.",
+)
+@click.option("--false-alarm-cost", type=float, metavar="C", help="Default: the plan's.")
+@click.option("--change-cost", type=float, metavar="C", help="Default: the plan's.")
+@click.option("--broker", metavar="URL", help="Attack the daemon there. Its alarms are real.")
+@click.option("--config", metavar="TOML", help="That daemon's config, for topics and credentials.")
+@click.option("--speed", type=float, metavar="X", help="1 is real time. Default: flat out.")
+@click.option("--workers", type=int, default=1, metavar="N", help="Processes on this machine.")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, such as tcp://host:8786.")
+@click.option("--report", metavar="HTML", help="Write a page with the verdict and pictures.")
+@click.option("--csv", metavar="FILE", help="Write every figure, a row each.")
+@table_options
+@json_option
+def command(plan: str | None, as_json: bool, **options: Any) -> None:
+    """Attack PLAN, and set what happens beside what it promised."""
+    from cusumd._commands.simulate.function import simulate
+
+    with progress_bar() as progress:
+        result = simulate(plan, progress=progress, **options)
+    written = options["report"], options["csv"]
+    print_result(result, as_json=as_json, written=written)

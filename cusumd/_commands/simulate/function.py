@@ -1,0 +1,199 @@
+"""`cusumd simulate`: attack a plan, and set what happens beside what it promised."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal
+
+import msgspec
+
+from cusumd._commands.simulate.inputs import find_remote, read_history, read_other_plans
+from cusumd._commands.simulate.network_report import write_network_report
+from cusumd._commands.simulate.network_result import NetworkResult
+from cusumd._commands.simulate.report import write_simulation_csv, write_simulation_report
+from cusumd._commands.simulate.result import SimulationResult
+from cusumd._commands.simulate.scenario_file import make_scenario
+from cusumd._networks.files import read_network
+from cusumd._tables import TableFormat, TableLike
+from cusumd.detector.arguments import checked
+from cusumd.detector.errors import InputError
+from cusumd.detector.files import StrPath, check_outputs
+from cusumd.detector.plan.file import Plan, load_plan
+from cusumd.planner.progress import Progress, silent
+from cusumd.simulator.attacks import ATTACKS, Attack, Forge
+from cusumd.simulator.engines.workers import check_workers, runner
+from cusumd.simulator.experiment.background import History
+from cusumd.simulator.experiment.scenario import BACKGROUND_OR_NETWORK, as_list
+from cusumd.simulator.experiment.study import Study, run_study
+from cusumd.simulator.hydraulics.closed_loop.study import run_closed_loop
+
+
+@checked
+def simulate(
+    plan: Plan | StrPath | None = None,
+    *,
+    scenario: StrPath | None = None,
+    attack: str | Forge | None = None,
+    shift: str | float | Sequence[str | float] = (),
+    direction: Literal["up", "down"] | None = None,
+    duration: str | None = None,
+    sensor: str | Sequence[str] = (),
+    start: str | Sequence[str] = (),
+    runs: int | None = None,
+    seed: int | None = None,
+    background: TableLike | None = None,
+    aggregate: bool = False,
+    hold: str | float | None = None,
+    network: StrPath | None = None,
+    demand_noise: float | None = None,
+    compare: Plan | StrPath | Sequence[Plan | StrPath] = (),
+    false_alarm_cost: float | None = None,
+    change_cost: float | None = None,
+    broker: str | None = None,
+    config: StrPath | None = None,
+    speed: float | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    report: StrPath | None = None,
+    csv: StrPath | None = None,
+    table_format: TableFormat | None = None,
+    progress: Progress = silent,
+) -> SimulationResult:
+    """Inject attacks into readings, and measure false alarms, delay and damage by sampling.
+
+    Args:
+        plan: A plan, or the path of one. It may be left to the scenario.
+        scenario: A TOML file with any of the options from `plan` to `change_cost`. Those given
+            here win.
+        attack: A name, by default `bias`; or a function from an `AttackStep` to forged readings.
+        shift: Sizes, in standard deviations (`1.5`), the sensor's units (`"0.8L/s"`) or shares of
+            its mean reading (`"20%"`), or ranges (`"10%..40%"`). By default the plan's, or 1.
+        direction: By default `up`, unless the sensor is watched only for a fall.
+        duration: Such as `6h`. By default an attack lasts until it is caught.
+        sensor: The sensors to watch and attack, one at a time. By default all.
+        start: Times of the period, such as `07:00`. By default every step.
+        runs: For each start. By default, as many as take a few seconds.
+        seed: By default one is drawn, and recorded in the result.
+        background: Attack-free history, as a file or a frame, in place of the model's noise.
+        aggregate: Take the mean of each step's samples of `background`.
+        hold: For a `background` logged only on change, how long a value stands, such as `"6h"`.
+        network: An EPANET file, whose hydraulics close the loop. It needs the extra `epanet`.
+        demand_noise: The standard deviation of the network's demands, as a share. By default 0.1.
+        compare: `fixed`, `paper`, `optimised`, `none`, or other plans. By default a schedule is
+            compared with `fixed`.
+        false_alarm_cost: For the loss, in place of the plan's price.
+        change_cost: Likewise.
+        broker: Publish the experiment to the daemon at this URL, and measure from its alarms.
+            They are real alarms, so never name a broker whose topics page people.
+        config: The daemon's config, for its topic prefixes and the broker's credentials.
+        speed: 1 for real time, or a multiple of it. By default, as fast as the daemon can go.
+        workers: Processes on this machine. More than one needs the extra `dask`.
+        scheduler: The address of a Dask scheduler, whose workers have this version of cusumd.
+        report: Where to write an HTML page.
+        csv: Where to write every figure, a row each.
+        table_format: Settles what `background` leaves ambiguous.
+        progress: Told how far the work has come.
+
+    Raises:
+        InputError: For a mistake in the options or the files. Nothing is written.
+    """
+    others = list(compare) if isinstance(compare, list | tuple) else [compare]
+    frame = None if isinstance(background, str | os.PathLike) else background
+    given = {
+        "plan": None if isinstance(plan, Plan) else plan,
+        "attack": None if callable(attack) else attack,
+        "shift": shift,
+        "direction": direction,
+        "duration": duration,
+        "sensor": sensor,
+        "start": start,
+        "runs": runs,
+        "seed": seed,
+        "background": background if frame is None else None,
+        "aggregate": aggregate or None,
+        "hold": None if hold is None else str(hold),
+        "network": network,
+        "demand_noise": demand_noise,
+        "compare": [each for each in others if not isinstance(each, Plan)],
+        "false_alarm_cost": false_alarm_cost,
+        "change_cost": change_cost,
+    }
+    chosen = make_scenario(scenario, given)
+    if frame is not None:
+        if chosen.network is not None:
+            raise InputError(BACKGROUND_OR_NETWORK)
+        chosen = msgspec.structs.replace(chosen, background=None)
+    check_workers(scheduler, workers)
+    remote = find_remote(broker, config, speed)
+    read = [
+        scenario,
+        config,
+        chosen.plan,
+        chosen.background,
+        chosen.network,
+        *as_list(chosen.compare),
+    ]
+    check_outputs([report, csv], inputs=read)
+    if not isinstance(plan, Plan):
+        if chosen.plan is None:
+            raise InputError("give a plan, or a `scenario` that names one")
+        plan = load_plan(chosen.plan)
+    kind = _own_attack(attack) if callable(attack) else ATTACKS[chosen.attack]
+    plans = (each for each in others if isinstance(each, Plan))
+    named = {f"plan {number}": each for number, each in enumerate(plans, 1)}
+    named |= read_other_plans(chosen)
+    history = None
+    if (table := chosen.background if frame is None else frame) is not None:
+        history = read_history(table, plan, chosen, table_format=table_format, progress=progress)
+    elif chosen.aggregate or chosen.hold:
+        raise InputError(f"`{'hold' if chosen.hold else 'aggregate'}` needs `background`")
+    result_type: type[SimulationResult]
+    if chosen.network is None:
+        run, result_type = partial(run_study, history=history), SimulationResult
+    else:
+        run, result_type = partial(run_closed_loop, read_network(chosen.network)), NetworkResult
+    with runner(scheduler, workers) as run_batches:
+        study = run(
+            plan,
+            chosen,
+            kind,
+            others=named,
+            remote=remote,
+            runner=run_batches,
+            progress=progress,
+        )
+    result = result_type._of(study, _inputs(study, history))
+    if report is not None and isinstance(result, NetworkResult):
+        write_network_report(report, result)
+    elif report is not None:
+        write_simulation_report(report, result)
+    if csv is not None:
+        write_simulation_csv(csv, result)
+    return result
+
+
+def _own_attack(forge: Forge) -> Attack:
+    try:
+        inspect.signature(forge).bind(None)
+    except TypeError:
+        raise InputError("`attack` must be a function of one argument, an AttackStep") from None
+    except ValueError:  # compiled, with no signature to check
+        pass
+    return Attack(getattr(forge, "__name__", type(forge).__name__), forge)
+
+
+def _inputs(study: Study, history: History | None) -> dict[str, Any]:
+    """A plan's digest is of its content, so that it is the same from a file and from Python."""
+    experiment = study.assessment.measured.experiment
+    digests = {
+        name: hashlib.sha256(msgspec.json.encode(each.measured.experiment.plan)).hexdigest()
+        for name, each in {"plan": study.assessment, **study.baselines}.items()
+    }
+    return {
+        **msgspec.structs.asdict(study.scenario),
+        "attack": experiment.attack.name,
+        "longest_attack_steps": experiment.duration,
+        "sha256": digests | ({"background": history.digest} if history else {}),
+    }

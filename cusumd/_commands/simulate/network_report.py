@@ -1,0 +1,151 @@
+"""`simulate --network --report`: the verdict, and one attack as the water saw it."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import cycle
+from pathlib import Path
+
+import numpy as np
+
+from cusumd._commands.simulate import network_result as summary
+from cusumd._commands.simulate.network_result import NetworkResult
+from cusumd._commands.simulate.summary import (
+    baseline_name,
+    comparison_table,
+    figure_table,
+    provenance,
+)
+from cusumd._drawing.html import page
+from cusumd._drawing.html.axes import period_axis, time_axis
+from cusumd._drawing.html.charts import chart
+from cusumd._drawing.html.marks import Band, Colour, Line, Mark, Markers, Spans, Steps
+from cusumd._drawing.html.page import Html
+from cusumd._networks.wording import hours_in_words, volume
+from cusumd.detector.clock import HOUR, find_zone
+from cusumd.detector.errors import listed
+from cusumd.detector.files import StrPath
+from cusumd.simulator.experiment.design import Experiment
+from cusumd.simulator.hydraulics.closed_loop.runs import AttackOutcome, Episode
+
+_COLOURS: tuple[Colour, ...] = ("blue", "green", "purple", "ink", "grey")
+
+
+def write_network_report(path: StrPath, result: NetworkResult) -> None:
+    experiment = result._measured.experiment
+    tone: page.Tone = "bad" if result.too_late.mean else "neutral" if result.missed.mean else "good"
+    blocks = [
+        page.verdict(summary.headline(result), *summary.findings(result), tone=tone),
+        page.section(
+            "What was measured",
+            page.paragraph(summary.describe(result)),
+            page.table(*figure_table(result)),
+            page.table(*summary.attack_table(result)),
+            page.bullets(f"Note: {note}" for note in result.notes),
+        ),
+        page.section(
+            "The worst single attack", *_episode(experiment, *result._measured.worst_attack)
+        ),
+        page.section("By start time", *_by_start(result)),
+    ]
+    blocks += [
+        page.section(
+            f"Against {baseline_name(other.name)}, on the same days",
+            page.table(*comparison_table(result, other)),
+        )
+        for other in result.comparisons
+    ]
+    page.write_page(
+        path,
+        f"Attacks on {Path(result.inputs['network']).name}",
+        *blocks,
+        footer=f"The days are generated, and their times are in {experiment.plan.timezone}. "
+        + provenance(result),
+    )
+
+
+def _episode(experiment: Experiment, outcome: AttackOutcome, episode: Episode) -> Iterator[Html]:
+    """Level, flows and harm on one time axis, each with the attack and its page marked."""
+    plan, (tank, level, links), attacked = experiment.plan, episode.target, episode.attacked
+    rows = [*episode.lead_in, *attacked]
+    times = np.array([row.time for row in rows])
+    edges = np.append(times, times[-1] + plan.step_seconds)
+    began, last = len(episode.lead_in), attacked[-1]
+    # A margin keeps the page, which is at the very end, off the frame.
+    axis = time_axis(edges[0], edges[-1] + (edges[-1] - edges[0]) / 30, plan.timezone)
+
+    def panel(title: str, *marks: Mark, height: int = 120) -> Html:
+        heights = np.concatenate([mark.heights for mark in marks])
+        upright = [np.nanmin(heights), max(np.nanmax(heights), np.nanmin(heights) + 1)]
+        events: list[Mark] = [Spans([(edges[began], edges[-1])], colour="grey", label="attack")]
+        if last.pages:
+            events.append(Line([last.time] * 2, upright, colour="red", label="page"))
+        return chart(title, *events, *marks, x=axis, height=height, from_zero=False)
+
+    yield page.paragraph(_story(experiment, outcome, episode))
+    unattacked = [row.levels[level] for row in episode.clean]
+    yield panel(
+        f"{tank.sensor}: level, m",
+        Line(edges[[0, -1]], [tank.lowest] * 2, True, colour="grey", label="empty and full"),
+        Line(edges[[0, -1]], [tank.highest] * 2, True, colour="grey"),
+        Line(times[began:], unattacked, True, colour="green", label="with no attack"),
+        Line(times, [row.reported[tank.sensor] for row in rows], colour="orange", label="reported"),
+        Line(times, [row.levels[level] for row in rows], label="true"),
+        height=220,
+    )
+    flows = (
+        Steps(edges, [row.flows[link] for row in rows], colour=colour, label=name)
+        for name, link, colour in zip(tank.links, links, cycle(_COLOURS))
+    )
+    yield panel("Flow through the pumps and valves that it controls, L/s", *flows)
+    unserved, spilled = np.pad(episode.harm, ((began, 0), (0, 0))).T
+    yield panel(
+        "Harm so far, m³",
+        Line(edges, unserved, colour="ink", label="unserved"),
+        Line(edges, spilled, colour="purple", label="spilled"),
+    )
+
+
+def _story(experiment: Experiment, outcome: AttackOutcome, episode: Episode) -> str:
+    plan = experiment.plan
+    began = datetime.fromtimestamp(episode.attacked[0].time, find_zone(plan.timezone))
+    hours = outcome.delay * plan.step_seconds / HOUR
+    ending = f"It raised no page in {hours_in_words(hours)}"
+    if pages := episode.attacked[-1].pages:
+        when = f"after {hours_in_words(hours)}" if hours else "at once"
+        ending = f"It paged for {listed(pages)} {when}"
+    return (
+        f"The attack was {summary.name_attack(experiment, episode.size)} on "
+        f"{episode.target.tank.sensor}, from {began:%H:%M}. {ending}, with "
+        f"{volume(outcome.unserved)} m³ unserved and {volume(outcome.spilled)} m³ spilled."
+        + " A false incident was already open, so its alarms were no new page." * outcome.masked
+        + " EPANET's solution of this attack is unsound, so its end is rough." * outcome.unsound
+    )
+
+
+def _by_start(result: NetworkResult) -> Iterator[Html]:
+    """The level and size that did most harm, under each plan that met that very attack."""
+    worst, size, _ = result._measured.worst
+    experiment, aim = result._measured.experiment, worst.aim
+    plans = {"this plan": result._assessment, **result._baselines}
+    sensors = {
+        name: sensor
+        for name, assessment in plans.items()
+        for sensor in assessment.measured.sensors
+        if (sensor.aim.sensor, sensor.aim.sizes) == (aim.sensor, aim.sizes)
+    }
+    yield page.paragraph(
+        f"For {summary.name_attack(experiment, aim.sizes[size].offset)} on {aim.sensor}. "
+        "The bands are 95% intervals."
+    )
+    step, axis = experiment.plan.step_seconds, period_axis(experiment.plan.period)
+    for title, key, unit in (
+        ("Mean harm, m³", "damage", 1),
+        ("Mean hours to a page", "delay", step / HOUR),
+    ):
+        marks: list[Mark] = []
+        for (name, sensor), colour in zip(sensors.items(), cycle(_COLOURS)):
+            starts = sensor.aim.starts * step
+            mean, low, high = (bound[size] * unit for bound in getattr(sensor, key))
+            marks += [Band(starts, low, high, colour=colour), Markers(starts, mean, colour=colour)]
+            marks.append(Line(starts, mean, colour=colour, label=name))
+        yield chart(title, *marks, x=axis)

@@ -1,0 +1,136 @@
+"""The daemon's detector, for a program that has its own source of readings."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, SupportsFloat
+
+import msgspec
+import numpy as np
+
+from cusumd.detector.arguments import check_argument, checked
+from cusumd.detector.clock import LATEST_INSTANT, find_zone
+from cusumd.detector.core import detector as core
+from cusumd.detector.errors import InputError, suggest
+from cusumd.detector.events import Event
+from cusumd.detector.files import StrPath
+from cusumd.detector.plan.file import Plan, load_plan
+
+
+class Detector:
+    """A plan, run on one reading at a time. It raises the alarms that `run` and `replay` would.
+
+    It does no I/O and reads no clock. It can be pickled or copied at any moment, and the copy
+    continues exactly as the original would.
+
+    >>> import cusumd
+    >>> detector = cusumd.Detector(cusumd.plan(false_alarms="1/week", sensor="p1").plan)
+    >>> detector.update("p1", 0, 0.3)
+    ()
+    >>> alarm, incident = detector.update("p1", 3600, 9.0)
+    >>> alarm.sensor, alarm.time, alarm.side, incident.closed
+    ('p1', 3600.0, 'up', None)
+
+    Args:
+        plan: A plan, or the path of one.
+        aggregate: Judge the mean of each step's readings, where they come faster than the step.
+    """
+
+    @checked
+    def __init__(self, plan: Plan | StrPath, *, aggregate: bool = False) -> None:
+        plan = plan if isinstance(plan, Plan) else load_plan(plan)
+        self._core = core.Detector(plan, aggregate=aggregate)
+        self._aggregate = aggregate
+        self._signals = frozenset(plan.signals)
+
+    @property
+    def plan(self) -> Plan:
+        """The plan that is run. Its `signals` are the names that `update` takes."""
+        return self._core.plan
+
+    def update(
+        self, sensor: str, time: float | datetime | np.datetime64, value: SupportsFloat | None
+    ) -> Sequence[Event]:
+        """Take one reading, and return what follows from it, which is usually nothing.
+
+        A reading may wait for those of related sensors, so events can concern earlier readings.
+
+        Args:
+            sensor: One of the plan's signals.
+            time: Seconds since 1970, a datetime or a Timestamp. Without a zone, it is in the
+                plan's. An earlier reading that fills a gap is judged on a statistic of its own,
+                and its alarms are `late`.
+            value: The reading, or a running total as it is. None and NaN are no measurement.
+
+        Returns:
+            An `Alarm` for each alarm, an `Incident` whenever one opens, grows or closes, a
+            `Relearning` when an observer gives up waiting for one to end, and a `Rejection` for a
+            reading that can't be judged, such as a repeat.
+
+        Raises:
+            InputError: The plan has no such signal, or an argument has the wrong type.
+        """
+        if type(sensor) is not str or sensor not in self._signals:
+            sensor = _known(sensor, self.plan.signals)
+        if type(time) is not float or not 0 <= time < LATEST_INSTANT:
+            time = self._instant(sensor, time)
+        if type(value) is not float:
+            value = _reading(value)
+        return self._core.update(sensor, time, value)
+
+    def flush(self) -> Sequence[Event]:
+        """Judge the readings that are still waiting for others. Call it when a stream ends."""
+        return self._core.flush()
+
+    def accept(self, sensor: str) -> Sequence[Event]:
+        """Take the level seen in the sensor's open incident as normal, and close the incident."""
+        return self._core.accept(_known(sensor, list(self.plan.sensors)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The forms in which the daemon stores them, which later releases go on reading.
+        plan = msgspec.json.encode(self.plan)
+        return {"plan": plan, "aggregate": self._aggregate, "state": self._core.state()}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        plan = msgspec.json.decode(saved["plan"], type=Plan)
+        Detector.__init__(self, plan, aggregate=saved["aggregate"])
+        self._core.restore(saved["state"])
+
+    def __repr__(self) -> str:
+        return f"<Detector of {', '.join(self.plan.sensors)}>"
+
+    def _instant(self, sensor: str, time: Any) -> float:
+        given = time.astype("datetime64[us]").item() if isinstance(time, np.datetime64) else time
+        if given is None or (isinstance(given, datetime) and given != given):  # NaT
+            raise InputError(f"`time` must be a number or a datetime, not {time}")
+        if not isinstance(given, datetime):
+            seconds = check_argument("time", time, float | datetime)
+        elif given.tzinfo:
+            seconds = given.timestamp()
+        else:
+            local = datetime.combine(given.date(), given.time(), find_zone(self.plan.timezone))
+            seconds, last = local.timestamp(), self._core.last_time(sensor)
+            again = local.replace(fold=1).timestamp()  # later, in the hour when clocks go back
+            if last is not None and seconds <= last < again:
+                seconds = again
+        if not 0 <= seconds < LATEST_INSTANT:
+            raise InputError(f"`time` must be a datetime, or seconds since 1970, and is {time}")
+        return float(seconds)
+
+
+def _known(sensor: object, names: Sequence[str]) -> str:
+    name: str = check_argument("sensor", sensor, str)
+    if name not in names:
+        raise InputError(f"`sensor` {name!r} is not in the plan. {suggest(name, names)}")
+    return name
+
+
+def _reading(value: object) -> float:
+    if isinstance(value, float):
+        return float(value)
+    if value is None or type(value).__name__ == "NAType":  # pandas's NA, without importing pandas
+        return math.nan
+    try:
+        return float(check_argument("value", value, float))
+    except OverflowError:
+        return math.inf

@@ -1,0 +1,94 @@
+"""The metrics page. docs/metrics.md lists the metrics."""
+
+import asyncio
+import datetime
+import time
+from collections.abc import Iterator
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from cusumd.detector.daemon.intake import Intake
+from cusumd.detector.daemon.monitoring.health import Health, Problem
+from cusumd.detector.daemon.monitoring.sensor_metrics import MEANINGS, SensorSlice, slices_of
+from cusumd.detector.daemon.state.folder import StateFolder
+from cusumd.detector.daemon.timing import CLOCK_SET_AFTER
+from cusumd.detector.plan.file import Plan
+from cusumd.detector.version import __version__
+
+
+class Metrics:
+    """The page of one daemon, and prometheus_client's collector for what is not by sensor."""
+
+    def __init__(self, intake: Intake, health: Health, folder: StateFolder) -> None:
+        self._intake, self._health, self._folder = intake, health, folder
+        self._plan: Plan | None = None
+        self._slices: list[SensorSlice] = []
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    async def render(self) -> list[bytes]:
+        """The page, in pieces. Samples are judged between one slice of sensors and the next."""
+        intake = self._intake
+        detector, paces, alarms = intake.ledger.detector, intake.paces, intake.ledger.latest_alarms
+        if detector.plan is not self._plan:
+            self._plan, self._slices = detector.plan, slices_of(detector.plan)
+        shortest = detector.plan.step_seconds if intake.aggregate else 0.0
+        rendered: list[dict[str, bytes]] = []
+        for each in self._slices:
+            if rendered:
+                await asyncio.sleep(0)
+            rendered.append(each.render(detector, paces, alarms, shortest))
+        page = []
+        for name, meaning in MEANINGS.items():
+            if pieces := [each[name] for each in rendered if name in each]:
+                kind = "counter" if name.endswith("_total") else "gauge"
+                head = f"# HELP cusumd_{name} {meaning}\n# TYPE cusumd_{name} {kind}\n"
+                page += [head.encode(), *pieces]
+        return [*page, generate_latest(self._registry)]
+
+    def collect(self) -> Iterator[Metric]:
+        """The metrics of the whole daemon."""
+        health, intake, store = self._health, self._intake, self._intake.ledger.store
+        rejected = CounterMetricFamily(
+            "cusumd_rejected", "Messages and samples that were not judged.", labels=["reason"]
+        )
+        for reason, count in intake.rejected.items():
+            rejected.add_metric([reason], count)
+        problems = GaugeMetricFamily(
+            "cusumd_problem", "1 for each reason that the daemon is not ready.", labels=["reason"]
+        )
+        for problem in get_args(Problem):
+            problems.add_metric([problem], problem in health.problems)
+        build = GaugeMetricFamily("cusumd_build_info", "The version.", labels=["version"])
+        build.add_metric([__version__], 1)
+        yield from (rejected, problems, build)
+        for name, count, meaning in (
+            ("messages", intake.messages, "Messages received."),
+            ("mqtt_disconnects", health.disconnects, "Connections lost."),
+            ("mqtt_sessions_lost", health.sessions_lost, "Times the broker forgot the session."),
+            ("published", health.published, "Messages that the broker took."),
+            ("publish_refused", health.refused, "Messages that the broker refused."),
+            ("outbox_dropped", store.dropped, "Messages dropped from a full outbox."),
+        ):
+            yield CounterMetricFamily(f"cusumd_{name}", meaning, count)
+        for name, value, meaning in (
+            ("ready", not health.problems, "1 while /-/ready answers 200."),
+            ("mqtt_connected", "disconnected" not in health.problems, "1 while connected."),
+            ("outbox_messages", store.waiting, "Messages that the broker has yet to take."),
+            ("last_reload_successful", health.reload_successful, "0 after a failed reload."),
+            ("plan_loaded_timestamp_seconds", health.plan_loaded, "When the plan was loaded."),
+            ("state_damaged_files", len(self._folder.damaged_files()), "Files kept aside."),
+            ("clock_set", time.time() >= CLOCK_SET_AFTER, "0 while the clock is plainly unset."),
+        ):
+            yield GaugeMetricFamily(f"cusumd_{name}", meaning, value)
+        detector = intake.ledger.detector
+        if holidays := detector.plan.holidays:
+            end = datetime.datetime.combine(holidays.until, datetime.time.max, detector.clock.zone)
+            yield GaugeMetricFamily(
+                "cusumd_holidays_end_timestamp_seconds",
+                "When the plan's dates of holidays run out.",
+                round(end.timestamp()),
+            )

@@ -1,0 +1,287 @@
+"""The plan file: everything that the detector needs, with the planner's predictions."""
+
+from collections.abc import Collection
+from datetime import date
+from typing import Annotated, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+
+from cusumd.detector.arguments import checked
+from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import PERIOD_SECONDS, WEEK, Period, check_zone, local_day
+from cusumd.detector.documents import LARGEST, Document, Positive, load_json, save_json
+from cusumd.detector.errors import InputError, suggest
+from cusumd.detector.events import ChartKind
+from cusumd.detector.files import StrPath
+from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
+from cusumd.detector.observers import NeighbourGroup, Observer, RegressionGroup, check_groups
+from cusumd.detector.plan.predictions import Prediction, SensorPrediction, Threat
+from cusumd.detector.plan.reading_rules import ReadingRule
+from cusumd.detector.plan.schedule import Entry, Scheduled, breakpoints, first_day, values_at
+from cusumd.detector.related.groups import Group
+
+PLAN_FORMAT = 2
+
+Sides = Literal["up", "down", "both", "abs"]
+StepSeconds = (
+    Annotated[int, msgspec.Meta(gt=0, le=WEEK)] | Annotated[float, msgspec.Meta(ge=1e-3, le=WEEK)]
+)
+
+
+class IncidentRule(Document, frozen=True):
+    """When a chart lets an incident close. `detector.incidents` states the rule."""
+
+    drift: Positive
+    cap: Positive
+    cap_per_alarm: Positive | None = None
+    either_side: bool = False
+    first: Positive | None = None
+    drift_share: Annotated[float, msgspec.Meta(ge=0, lt=1)] = 0.0
+    swing_drift: Positive | None = None
+    with_group: bool = False
+    escalation: Annotated[float, msgspec.Meta(gt=1, le=LARGEST)] | None = None
+
+
+class ChartPlan(Document, frozen=True, kw_only=True):
+    """One chart's settings. Beyond `clip`, r counts only by its logarithm."""
+
+    kind: ChartKind = "offset"
+    mean: Scheduled = 0.0
+    scale: Scheduled = 1.0
+    drift: Scheduled
+    sides: Sides = "both"
+    thresholds: list[Entry]
+    clip: Positive | None = None
+    incident: IncidentRule | None = None
+    observer: Observer | None = None
+
+    def check(self, period: Period) -> None:
+        lowest = {}
+        for key in ("mean", "scale", "drift", "thresholds"):
+            try:
+                lowest[key] = min(breakpoints(getattr(self, key), period)[1])
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        if lowest["scale"] < 1e-100:
+            raise ValueError(f"the scale must be above 0, not {lowest['scale']:g}")
+        for key in ("drift", "thresholds"):
+            if lowest[key] < 0:
+                raise ValueError(f"{key} cannot be negative, as {lowest[key]:g} is")
+        # A clip is for residuals that are not Gaussian, whose mean |r| may be lower.
+        if self.sides == "abs" and lowest["drift"] <= MEAN_ABSOLUTE_NOISE and not self.clip:
+            raise ValueError(
+                f"with sides 'abs' the drift must exceed {MEAN_ABSOLUTE_NOISE:.2f}, the mean of "
+                "|r|, or the statistic climbs on clean data"
+            )
+
+
+class SensorPlan(ChartPlan, frozen=True, kw_only=True):
+    """A sensor's first chart, and any further `charts`.
+
+    A further chart with no observer of its own shares that of the chart before it.
+    """
+
+    charts: list[ChartPlan] = msgspec.field(default_factory=list)
+    threat: Threat | None = None
+    predicted: SensorPrediction | None = None
+
+    @property
+    def all_charts(self) -> list[ChartPlan]:
+        return [self, *self.charts]
+
+    @property
+    def observers(self) -> list[Observer]:
+        return [chart.observer for chart in self.all_charts if chart.observer]
+
+
+class Input(Document, frozen=True):
+    """A neighbour that is not watched, but needs a baseline. Its scale follows the day."""
+
+    scale: Scheduled
+    observer: Observer
+
+    def as_chart(self) -> SensorPlan:
+        """A chart that never alarms: the clip keeps any r below its drift."""
+        never = [Entry("00:00", LARGEST)]
+        return SensorPlan(
+            scale=self.scale, drift=LARGEST, thresholds=never, clip=1e50, observer=self.observer
+        )
+
+
+class Holidays(Document, frozen=True):
+    """Days that a seasonal observer takes for Sundays. The list is complete up to `until`."""
+
+    dates: list[date]
+    until: date
+
+    @property
+    def local_days(self) -> frozenset[int]:
+        return frozenset(map(local_day, self.dates))
+
+
+class Settings(NamedTuple):
+    """A sensor's settings, each as an array over some times."""
+
+    mean: Floats
+    scale: Floats
+    drift: Floats
+    threshold: Floats
+
+
+class Plan(Document, frozen=True, kw_only=True):
+    """A plan file. `load_plan` reads one."""
+
+    format: Literal[1, 2]
+    timezone: str
+    period: Period
+    step_seconds: StepSeconds
+    predicted: Prediction | None = None
+    sensors: Annotated[dict[str, SensorPlan], msgspec.Meta(min_length=1)]
+    regressions: list[RegressionGroup] = msgspec.field(default_factory=list)
+    neighbours: list[NeighbourGroup] = msgspec.field(default_factory=list)
+    inputs: dict[str, Input] = msgspec.field(default_factory=dict)
+    isolate: bool = False
+    holidays: Holidays | None = None
+    readings: dict[str, ReadingRule] = msgspec.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_zone(self.timezone)
+        check_groups("regressions", self.regressions)
+        check_groups("neighbours", self.neighbours)
+        for name, sensor in self.sensors.items():
+            try:
+                self._check_sensor(name, sensor, self.period)
+            except ValueError as error:
+                raise ValueError(f"sensor {name!r}: {error}") from None
+        for name, each in self.inputs.items():
+            if name in self.sensors:
+                raise ValueError(f"{name!r} is both a sensor and an input")
+            if not any(name in group.signals for group in self.neighbours):
+                raise ValueError(f"the input {name!r} is in no group of neighbours")
+            try:
+                self._check_sensor(name, each.as_chart(), "day")
+            except ValueError as error:
+                raise ValueError(f"input {name!r}: {error}") from None
+        for group in self.neighbours:
+            for name in group.signals:
+                if sum(each is group for each in self.groups_of(name)) != 1:
+                    raise ValueError(f"the neighbour {name!r} needs one seasonal observer")
+
+    @property
+    def period_seconds(self) -> int:
+        return PERIOD_SECONDS[self.period]
+
+    @property
+    def steps(self) -> int:
+        """The number of steps in a period."""
+        return round(self.period_seconds / self.step_seconds)
+
+    @property
+    def signals(self) -> list[str]:
+        """Every name that the detector reads: the sensors, then their observers' other inputs."""
+        inputs = (name for group in self.groups for name in group.signals)
+        return list(dict.fromkeys([*self.sensors, *inputs]))
+
+    @property
+    def groups(self) -> list[Group]:
+        """The sets of signals that some observer needs from the same step."""
+        own = (group for name in (*self.sensors, *self.inputs) for group in self.groups_of(name))
+        return list(
+            {id(each): each for each in (*self.regressions, *self.neighbours, *own)}.values()
+        )
+
+    @property
+    def related(self) -> list[Group]:
+        """The groups, merged where they share a signal. Each is judged a whole step at a time."""
+        merged: dict[str, Group] = {}
+        for group in self.groups:
+            parts = [
+                *{id(merged[n]): merged[n] for n in group.signals if n in merged}.values(),
+                group,
+            ]
+            signals = list(dict.fromkeys(name for part in parts for name in part.signals))
+            merged |= dict.fromkeys(signals, Group(signals, parts[0].lead_seconds))
+        return list({id(group): group for group in merged.values()}.values())
+
+    def groups_of(self, name: str) -> list[Group]:
+        """The groups that a signal's own observers need. With none, it is judged as it arrives."""
+        each = self.inputs[name].as_chart() if name in self.inputs else self.sensors.get(name)
+        declared = [*self.regressions, *self.neighbours]
+        found = (observer.group(name, declared) for observer in (each.observers if each else ()))
+        return [group for group in found if group]
+
+    def warm_up_seconds(self, sensor: str) -> float:
+        """The history that the sensor's observers need before they work as planned."""
+        observers = self.sensors[sensor].observers
+        return max((each.warm_up_seconds(self.step_seconds) for each in observers), default=0.0)
+
+    def only(self, sensors: Collection[str]) -> "Plan":
+        """The plan for some of its sensors. The signals that they need stay on as inputs."""
+        needed = [group for name in sensors for group in self.groups_of(name)]
+        neighbours = [group for group in self.neighbours if any(group is each for each in needed)]
+        inputs = {
+            name: self._as_input(name, group)
+            for group in neighbours
+            for name in group.signals
+            if name not in sensors
+        }
+        signals = {*sensors, *(name for group in needed for name in group.signals)}
+        return msgspec.structs.replace(
+            self,
+            sensors={name: self.sensors[name] for name in sensors},
+            regressions=[group for group in self.regressions if any(group is g for g in needed)],
+            neighbours=neighbours,
+            inputs=inputs,
+            readings={name: rule for name, rule in self.readings.items() if name in signals},
+        )
+
+    def settings(self, sensor: str, local: Floats | None = None, chart: int = 0) -> Settings:
+        """A chart's settings at some local seconds; by default, at the start of each step."""
+        if local is None:
+            local = np.arange(self.steps, dtype=np.float64) * self.step_seconds
+        each = self.sensors[sensor].all_charts[chart]
+        schedules = (each.mean, each.scale, each.drift, each.thresholds)
+        return Settings(*(values_at(schedule, self.period, local) for schedule in schedules))
+
+    @checked
+    def save(self, path: StrPath) -> None:
+        """Write the plan file, with the main settings spelt out even at their defaults."""
+        data = msgspec.to_builtins(self)
+        for name, sensor in self.sensors.items():
+            settings = {key: getattr(sensor, key) for key in ("mean", "scale", "drift", "sides")}
+            data["sensors"][name] = settings | data["sensors"][name]
+        save_json(path, data)
+
+    def _as_input(self, name: str, group: Group) -> Input:
+        if name in self.inputs:
+            return self.inputs[name]
+        return next(
+            Input(first_day(chart.scale, self.period), chart.observer)
+            for chart in self.sensors[name].all_charts
+            if chart.observer and chart.observer.group(name, [*self.regressions, group]) is group
+        )
+
+    def _check_sensor(self, name: str, sensor: SensorPlan, period: Period) -> None:
+        if not name or name.encode(errors="replace").decode() != name:
+            raise ValueError("a name must be text, and not empty")
+        self.groups_of(name)
+        for number, chart in enumerate(sensor.all_charts):
+            try:
+                chart.check(period)
+            except ValueError as error:
+                raise ValueError(f"charts[{number - 1}]: {error}" if number else error) from None
+        if sensor.threat and len(sensor.threat.damage) != self.steps:
+            raise ValueError(
+                f"threat.damage has {len(sensor.threat.damage)} values for {self.steps} steps"
+            )
+
+
+@checked
+def load_plan(path: StrPath) -> Plan:
+    """Read and check a plan file. Raises `InputError` with the cause and the place."""
+    plan = load_json(path, Plan, newest_format=PLAN_FORMAT)
+    if strays := plan.readings and sorted(plan.readings.keys() - plan.signals):
+        hint = suggest(strays[0], plan.signals)
+        raise InputError(f"{path}: readings: the plan has no signal {strays[0]!r}. {hint}")
+    return plan

@@ -1,0 +1,139 @@
+"""The parts of a plan that say what it was made against, and what it promises."""
+
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+
+from cusumd.detector.arrays import Floats, Integers
+from cusumd.detector.clock import HOUR
+from cusumd.detector.documents import Document, NonNegative, Number, Positive
+from cusumd.detector.plan.schedule import Scheduled
+
+Basis = Literal["gaussian", "history", "tradeoff"]
+Counted = Literal["alarms", "pages"]
+Direction = Literal["up", "down", "either"]
+
+
+class DamageTable(Document, frozen=True):
+    """The total damage of an attack, with a row for each start and a column for each of `hours`.
+
+    The starts divide the period evenly. Damage is 0 at no length, linear between lengths and
+    between starts, and goes on at its last slope. `offset` is the signed lie that it was measured
+    for, where that is known.
+    """
+
+    hours: Annotated[list[Positive], msgspec.Meta(min_length=1)]
+    damage: Annotated[list[list[NonNegative]], msgspec.Meta(min_length=1)]
+    offset: Number | None = None
+
+    def __post_init__(self) -> None:
+        if any(len(row) != len(self.hours) for row in self.damage):
+            raise ValueError("each row of damage needs a value for each of the hours")
+        if (np.diff(self.hours) <= 0).any() or (np.diff(self.damage) < 0).any():
+            raise ValueError("the hours must rise, and the damage may not fall with them")
+
+    def total(self, start: Floats, hours: Floats) -> Floats:
+        """The damage of attacks that start at some shares of the period, and last so long.
+
+        >>> table = DamageTable(hours=[1.0, 2.0], damage=[[0.0, 10.0], [4.0, 6.0]])
+        >>> table.total(np.array([0.0, 0.5, 0.25]), np.array([3.0, 0.5, 2.0])).tolist()
+        [20.0, 2.0, 8.0]
+        """
+        lengths, totals = np.array([0.0, *self.hours]), np.pad(self.damage, ((0, 0), (1, 0)))
+        column = np.clip(np.searchsorted(lengths, hours), 1, len(self.hours))
+        along = (hours - lengths[column - 1]) / np.diff(lengths)[column - 1]
+        row, between = np.divmod(np.round(start * len(totals), 9), 1)
+        earlier, later = (
+            totals[at, column - 1] + along * np.diff(totals)[at, column - 1]
+            for at in ((row.astype(np.intp) + ahead) % len(totals) for ahead in (0, 1))
+        )
+        return np.asarray(earlier + between * (later - earlier))
+
+
+class AttackSize(Document, frozen=True):
+    """A sustained offset, in the sensor's own units, and how it multiplies the damage.
+
+    `table` says which of the threat's tables gives its damage, counting from 0.
+    """
+
+    offset: Positive
+    damage_scale: NonNegative = 1.0
+    direction: Direction = "either"
+    table: Annotated[int, msgspec.Meta(ge=0)] | None = None
+
+
+class Threat(Document, frozen=True):
+    """What the sensor was planned against.
+
+    `damage` is what an attack without a table adds in each step of the period. Where the attacks
+    have tables, it is their mean, for pictures. `reading_mean` is what a size in % is a share of.
+    """
+
+    damage: list[NonNegative]
+    sizes: Annotated[list[AttackSize], msgspec.Meta(min_length=1)]
+    tables: list[DamageTable] = msgspec.field(default_factory=list)
+    reading_mean: Number | None = None
+
+    def __post_init__(self) -> None:
+        choices = range(len(self.tables)) or [None]
+        if any(size.table not in choices for size in self.sizes):
+            raise ValueError("each size must name one of the tables, if there are any")
+
+    def total_damage(
+        self, size: AttackSize, starts: Integers, lengths: Integers, step_seconds: float
+    ) -> Floats:
+        """The damage of attacks that start at some steps, and last so many steps.
+
+        An attack caught at delay d has lasted d + 1 steps. The damage scale is included.
+
+        >>> threat = Threat(damage=[1.0, 2.0, 4.0], sizes=[AttackSize(1.0, damage_scale=10.0)])
+        >>> threat.total_damage(threat.sizes[0], np.array([0, 2]), np.array([2, 4]), 3600).tolist()
+        [30.0, 110.0]
+        """
+        steps = len(self.damage)
+        if size.table is not None:
+            hours = np.asarray(lengths, dtype=np.float64) * step_seconds / HOUR
+            totals = self.tables[size.table].total(starts / steps, hours)
+        else:
+            before = np.concatenate([[0.0], np.cumsum(self.damage)])
+            periods, ends = np.divmod(starts + lengths, steps)
+            totals = periods * before[-1] + (before[ends] - before[starts])
+        return size.damage_scale * totals
+
+
+class SensorPrediction(Document, frozen=True):
+    """What a sensor is expected to do: false alarms and pages a period, and delay and damage.
+
+    Delay and damage are by attack size and start. The best fixed plan has `fixed_threshold` and
+    `fixed_drift` on the first chart, and `further_fixed_thresholds` on the others.
+    """
+
+    basis: Basis
+    false_alarms: NonNegative
+    delay: list[list[NonNegative]]
+    damage: list[list[NonNegative]]
+    fixed_threshold: NonNegative | None = None
+    fixed_drift: Scheduled | None = None
+    further_fixed_thresholds: list[NonNegative] = msgspec.field(default_factory=list)
+    pages: NonNegative | None = None
+
+
+class Prediction(Document, frozen=True):
+    """What the whole plan is expected to cost in a period, and the prices behind that.
+
+    `false_alarm_cost` is the price of one of what is `counted`: a false alarm, or a false page.
+    """
+
+    method: Literal["cusum", "paper"]
+    loss: NonNegative
+    fixed_loss: NonNegative
+    worst_damage: NonNegative
+    worst_start: int
+    worst_sensor: str
+    false_alarms: NonNegative
+    changes: int
+    false_alarm_cost: NonNegative
+    change_cost: NonNegative
+    pages: NonNegative | None = None
+    counted: Counted = "alarms"

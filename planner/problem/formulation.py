@@ -1,0 +1,142 @@
+"""From options and damage to a planning problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import HOUR, PERIOD_SECONDS
+from cusumd.detector.errors import InputError, listed
+from cusumd.detector.plan.predictions import Basis, Threat
+from cusumd.detector.plan.schedule import values_at
+from cusumd.planner.game.tradeoff import Tradeoff
+from cusumd.planner.model import SensorModel
+from cusumd.planner.problem.costs import LARGEST_AMOUNT
+from cusumd.planner.problem.options import STANDARD_NORMAL, Options
+from cusumd.planner.problem.shifts import unconverted
+from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import target_for
+from cusumd.planner.problem.threats import Damage, threat_to
+from cusumd.planner.problem.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A target, with what turns it back into the sensor's own units."""
+
+    target: Target
+    model: SensorModel
+    scale: Floats
+    threat: Threat
+
+    @property
+    def has_own_offsets(self) -> bool:
+        """Whether its damage tables say how large each lie is."""
+        return any(table.offset is not None for table in self.threat.tables)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A problem holds everything that planning needs but the costs."""
+
+    options: Options
+    timeline: Timeline
+    sensors: dict[str, Sensor]
+    basis: Basis
+    tradeoff: Tradeoff | None
+    notes: list[str]
+
+    @property
+    def targets(self) -> list[Target]:
+        return [sensor.target for sensor in self.sensors.values()]
+
+    @property
+    def has_default_range(self) -> bool:
+        """Whether the planner chose a range of attack sizes itself."""
+        tabled = any(sensor.has_own_offsets for sensor in self.sensors.values())
+        return self.options.counts_pages and not self.options.shifts and not tabled
+
+    @property
+    def has_thresholds(self) -> bool:
+        """Whether thresholds are known, as they are unless a trade-off leaves them out."""
+        return self.tradeoff is None or self.tradeoff.thresholds is not None
+
+
+def steady_damage(options: Options, per_hour: float) -> tuple[dict[str, Floats], float]:
+    """Return the same damage for every sensor and step, and the step in seconds."""
+    step = options.step_seconds or HOUR
+    steps = round(PERIOD_SECONDS[options.period] / step)
+    Timeline(options.timezone, options.period, step, steps).check_fills_period()
+    return dict.fromkeys(options.sensors, np.full(steps, per_hour * step / HOUR)), step
+
+
+def formulate(
+    options: Options,
+    damage: Mapping[str, Damage],
+    step_seconds: float,
+    tradeoff: Tradeoff | None = None,
+) -> Problem:
+    """Build the problem from each sensor's damage. A damage table may leave sensors out."""
+    options = _narrowed_to(list(damage), options)
+    first = next(iter(damage.values()))
+    steps = round(PERIOD_SECONDS[options.period] / step_seconds)
+    steps = len(first) if isinstance(first, np.ndarray) else steps
+    timeline = Timeline(options.timezone, options.period, step_seconds, steps)
+    if tradeoff is None:
+        timeline.check_fills_period()
+    drift = np.full(steps, np.nan) if tradeoff and tradeoff.thresholds is None else None
+    sensors = {}
+    for name, model in options.sensors.items():
+        threat = threat_to(name, damage[name], options, timeline)
+        scale = values_at(model.scale, "day", timeline.positions)
+        target = target_for(name, threat, scale, options.sides, step_seconds, drift)
+        if not target.damage.max() <= LARGEST_AMOUNT:
+            raise InputError(f"a step's `damage` may be at most {LARGEST_AMOUNT:.0e}")
+        sensors[name] = Sensor(target, model, scale, threat)
+    basis, notes = ("tradeoff", []) if tradeoff else _choose_basis(options)
+    return Problem(
+        options=options,
+        timeline=timeline,
+        sensors=sensors,
+        basis=basis,
+        tradeoff=tradeoff,
+        notes=notes + options.notes + unconverted(options.shifts),
+    )
+
+
+def _narrowed_to(names: list[str], options: Options) -> Options:
+    """Keep the sensors that have damage. Without a model, a table may name them itself."""
+    if options.model is None and not options.sensors_named:
+        return replace(options, sensors=dict.fromkeys(names, STANDARD_NORMAL))
+    if not (others := [name for name in options.sensors if name not in names]):
+        return options
+    if options.sensors_named:
+        raise InputError(f"the damage table has no rows for {listed(others)}")
+    note = (
+        f"the damage table has rows for {listed(names)}, so the plan leaves the model's other "
+        f"signals unwatched: {listed(others)}."
+    )
+    sensors = {name: options.sensors[name] for name in names}
+    return replace(options, sensors=sensors, notes=[*options.notes, note])
+
+
+def _choose_basis(options: Options) -> tuple[Basis, list[str]]:
+    recorded = [name for name, sensor in options.sensors.items() if sensor.record]
+    # Only planning from history can give a sensor several charts.
+    wants_charts = options.model is not None and (options.is_range or options.counts_pages)
+    if (recorded or wants_charts) and options.basis != "gaussian" and options.method == "cusum":
+        return "history", []
+    if not recorded:
+        if options.basis == "history":
+            raise InputError(
+                "`basis='history'` needs a `model` that holds a record of residuals. "
+                "Calibration keeps one only where they are not white noise."
+            )
+        return "gaussian", []
+    others = f" and {len(recorded) - 1} more" if len(recorded) > 1 else ""
+    return "gaussian", [
+        "these figures assume white noise, and that all of an attack shows in it. That is not so "
+        f"for {recorded[0]!r}{others}, so expect more false alarms or slower detection. "
+        "`method='cusum'` with `basis='history'` allows for both."
+    ]

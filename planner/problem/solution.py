@@ -1,0 +1,253 @@
+"""A planning problem and its solution, whichever method solves it.
+
+    loss = false_alarm_cost * false alarms a period + change_cost * changes + worst damage
+
+Arrays have one value for each step of the period. Shifts and drifts are in scales.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cusumd.detector.arrays import Floats
+from cusumd.detector.plan.file import IncidentRule, SensorPlan, Sides
+from cusumd.detector.plan.predictions import Basis, Counted, Direction
+
+TOLERANCE = 1e-11
+"""Costs that differ by less than this share are equal: sums in another order round differently."""
+_MOST_CURVE_GAPS = 20
+
+
+def best_response(damage: Floats) -> int:
+    """The attacker's start, from damage by size and start: the earliest, if several are as good."""
+    by_start = damage.max(axis=0)
+    return int(np.argmax(by_start >= by_start.max() * (1 - TOLERANCE)))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A sensor, and the attacks on it among which the attacker picks.
+
+    Attributes:
+        damage: The damage that an attack adds in each step. With `tables` it is only their mean,
+            to guide searches and pictures. `added_damage` is right for both.
+        shifts: The size of each attack in scales, by attack and step.
+        damage_scales: What each attack's damage is multiplied by.
+        offsets: The size of each attack in the sensor's own units, always above 0.
+        directions: Which way each attack goes. The chart's `sides` watch all of them.
+        tables: For each attack, the damage that it adds, by start step and age, before its damage
+            scale. The last age repeats for ever. Empty where damage depends on the step alone.
+    """
+
+    name: str
+    damage: Floats
+    shifts: Floats
+    damage_scales: Floats
+    drift: Floats
+    sides: Sides
+    offsets: tuple[float, ...] = ()
+    directions: tuple[Direction, ...] = ()
+    tables: tuple[Floats, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.offsets:  # a sensor whose scale is 1
+            object.__setattr__(self, "offsets", tuple(self.shifts.mean(axis=1).tolist()))
+        if not self.directions:
+            watched = self.sides if self.sides in ("up", "down") else "either"
+            object.__setattr__(self, "directions", (watched,) * len(self.shifts))
+
+    @property
+    def steps(self) -> int:
+        """The number of steps in a period."""
+        return len(self.damage)
+
+    @property
+    def is_range(self) -> bool:
+        """Whether the attacker has a choice of sizes."""
+        return len(set(self.offsets)) > 1
+
+    def added_damage(self, attack: int, ages: range) -> Floats:
+        """The damage that an attack adds at some ages, as an array [start step, age].
+
+        An attack has age 0 in its first step, so one caught at delay d does that of ages 0 to d.
+
+        >>> profile, ones = np.array([1.0, 2.0, 3.0]), np.ones(3)
+        >>> target = Target("flow", profile, ones[None], np.array([10.0]), ones / 2, "both")
+        >>> target.added_damage(0, range(2)).tolist()
+        [[10.0, 20.0], [20.0, 30.0], [30.0, 10.0]]
+        """
+        wanted, scale = np.arange(ages.start, ages.stop), self.damage_scales[attack]
+        if self.tables:
+            return np.asarray(scale * self.tables[attack].take(wanted, axis=1, mode="clip"))
+        # The rows are views of one array, so a week of minutes takes no memory.
+        ahead = np.arange(ages.start, ages.start + self.steps + len(wanted))
+        return sliding_window_view(scale * self.damage[ahead % self.steps], len(wanted))[:-1]
+
+    @property
+    def curve_offsets(self) -> Floats:
+        """The offsets for `BySize`, which pass through the smallest planned.
+
+        They reach eight times beyond the planned sizes both ways, and cover ¼ to 8 scales.
+        """
+        planned, in_scales = min(self.offsets), self.shifts.mean(axis=1)
+        ends = np.array([min(in_scales.min() / 8, 0.25), 8 * max(in_scales.max(), 1)])
+        low, high = np.round(2 * np.log2(ends / in_scales.min()))
+        stride = np.ceil((high - low) / _MOST_CURVE_GAPS)
+        powers = np.arange(np.floor(low / stride), np.ceil(high / stride) + 1) * stride / 2
+        return np.asarray(planned * 2**powers)
+
+    def resized(self, offset: float) -> "Target":
+        """The attacks that are nearest in size, at another offset and with damage in proportion."""
+        distances = np.abs(np.log(np.divide(self.offsets, offset)))
+        nearest = np.flatnonzero(distances == distances.min())
+        ratios = offset / np.array(self.offsets)[nearest]
+        return replace(
+            self,
+            shifts=self.shifts[nearest] * ratios[:, None],
+            damage_scales=self.damage_scales[nearest] * ratios,
+            offsets=(offset,) * len(nearest),
+            directions=tuple(self.directions[attack] for attack in nearest),
+            tables=tuple(self.tables[attack] for attack in nearest if self.tables),
+        )
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The price of a false alarm or else a budget for all sensors, and the price of a change.
+
+    The budget is for one period. `counted` says whether it limits alarms or pages.
+    """
+
+    false_alarm_cost: float | None = None
+    false_alarm_budget: float | None = None
+    change_cost: float = 0.0
+    counted: Counted = "alarms"
+
+    def loss(self, false_alarms: float, changes: float, worst_damage: float) -> float:
+        """What planning minimises. Under a budget, false alarms are limited and not charged for."""
+        running = (self.false_alarm_cost or 0.0) * false_alarms + self.change_cost * changes
+        return float(running + worst_damage)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BySize:
+    """How a sensor's charts fare against plain offsets, with a value for each of `offsets`.
+
+    Attributes:
+        offsets: Rising, in the sensor's own units.
+        delay: The expected delay in steps, averaged over the starts.
+        damage: The expected damage from the worst start, for `Target.resized(offset)`.
+        within_hour, within_day: The share of attacks whose delay is no longer than that.
+        ever: The share that page before the planner stops following them.
+    """
+
+    offsets: Floats
+    delay: Floats
+    damage: Floats
+    within_hour: Floats
+    within_day: Floats
+    ever: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One sensor's thresholds and what they lead to.
+
+    Attributes:
+        thresholds, drift: Those of the sensor's first chart, for each step.
+        false_alarms, pages: Expected on clean data in a period, from all its charts.
+        delay, damage: Expectations, by attack and start step.
+        clip, incident: These go into the plan, where a method chooses them.
+        plan: The sensor's whole plan but for `threat` and `predicted`, where a method makes it.
+        by_size: Where a method leaves it out, the Gaussian chart's is worked out when asked for.
+        hidden_offset: The offset that an insider can hide for ever, in the sensor's own units.
+    """
+
+    thresholds: Floats
+    drift: Floats
+    false_alarms: float
+    delay: Floats
+    damage: Floats
+    basis: Basis = "gaussian"
+    clip: float | None = None
+    incident: IncidentRule | None = None
+    pages: float | None = None
+    plan: SensorPlan | None = None
+    by_size: BySize | None = None
+    hidden_offset: float | None = None
+
+    @property
+    def changes(self) -> int:
+        """Changes a period on all charts, counting one at midnight."""
+        further = (len(chart.thresholds) for chart in (self.plan.charts if self.plan else ()))
+        first = np.count_nonzero(self.thresholds != np.roll(self.thresholds, 1))
+        return int(first) + sum(entries for entries in further if entries > 1)
+
+    @property
+    def worst_damage(self) -> float:
+        return float(self.damage.max())
+
+    @property
+    def worst_start(self) -> int:
+        return best_response(self.damage)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An outcome for each sensor, by name.
+
+    Under a budget, `false_alarm_cost` is the price that the budget implies: the fall in the rest
+    of the loss that one more false alarm a period would buy,
+    or one more page where pages are `counted`.
+    """
+
+    outcomes: dict[str, Outcome]
+    false_alarm_cost: float
+    change_cost: float
+    warnings: tuple[str, ...] = ()
+    counted: Counted = "alarms"
+
+    @property
+    def false_alarms(self) -> float:
+        return sum(outcome.false_alarms for outcome in self.outcomes.values())
+
+    @property
+    def pages(self) -> float | None:
+        """False pages a period, if they are known for every sensor."""
+        known = [each.pages for each in self.outcomes.values() if each.pages is not None]
+        return float(sum(known)) if len(known) == len(self.outcomes) else None
+
+    @property
+    def changes(self) -> int:
+        return sum(outcome.changes for outcome in self.outcomes.values())
+
+    @property
+    def worst_sensor(self) -> str:
+        return max(self.outcomes, key=lambda name: self.outcomes[name].worst_damage)
+
+    @property
+    def worst_damage(self) -> float:
+        return self.worst_outcome.worst_damage
+
+    @property
+    def worst_outcome(self) -> Outcome:
+        """The outcome at the sensor that the attacker picks."""
+        return self.outcomes[self.worst_sensor]
+
+    @property
+    def loss(self) -> float:
+        """The loss at this solution's own price, even if that is only implied by a budget."""
+        return self.loss_at(Costs(self.false_alarm_cost, None, self.change_cost))
+
+    def loss_at(self, costs: Costs) -> float:
+        raised = (self.pages or 0.0) if self.counted == "pages" else self.false_alarms
+        return costs.loss(raised, self.changes, self.worst_damage)
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """The best schedule, and the best fixed threshold that it is measured against."""
+
+    scheduled: Solution
+    fixed: Solution

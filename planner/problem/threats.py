@@ -1,0 +1,93 @@
+"""The attacks that a sensor is planned against: their sizes, directions and damage."""
+
+import numpy as np
+
+from cusumd.detector.arrays import Floats
+from cusumd.detector.errors import InputError
+from cusumd.detector.plan.predictions import AttackSize, DamageTable, Direction, Threat
+from cusumd.detector.plan.schedule import mean_over_period
+from cusumd.planner.model import SensorModel
+from cusumd.planner.problem.options import Options
+from cusumd.planner.problem.shifts import Shift, size_range
+from cusumd.planner.problem.targets import added_by_age, mean_by_step
+from cusumd.planner.problem.timeline import Timeline
+
+Damage = Floats | list[DamageTable]
+"""A sensor's damage: what each step adds, or a table for each lie."""
+
+_LEAST_SHIFT, _MOST_SHIFT = 0.01, 1e6
+
+
+def default_range(sensor: SensorModel) -> list[Shift]:
+    """Choose the sizes, in standard deviations, for a budget of pages when none are given."""
+    if not sensor.reading_spread:
+        return size_range(Shift(0.5), 4.0)
+    spread = sensor.reading_spread / mean_over_period(sensor.scale, "day")
+    smallest = min(max(0.5 * spread, _LEAST_SHIFT), _MOST_SHIFT / 10)
+    return size_range(Shift(smallest), 4 * smallest)
+
+
+def threat_to(name: str, damage: Damage, options: Options, timeline: Timeline) -> Threat:
+    """List the attacks on a sensor: each size, with each of its tables if it has any."""
+    mean = _mean_reading(name, options)
+    if isinstance(damage, np.ndarray):
+        sizes = [AttackSize(*size) for size in _sizes(name, options, mean, None)]
+        return Threat(damage.tolist(), sizes, reading_mean=mean)
+    sizes = [
+        AttackSize(*size, _direction(name, table, options), index)
+        for index, table in enumerate(damage)
+        for size in _sizes(name, options, mean, table.offset)
+    ]
+    added = [added_by_age(table, timeline.steps, timeline.step_seconds) for table in damage]
+    return Threat(mean_by_step(added).tolist(), sizes, damage, mean)
+
+
+def _sizes(
+    name: str, options: Options, mean: float | None, table_offset: float | None
+) -> list[tuple[float, float]]:
+    """Return each offset in the sensor's units, with its damage scale."""
+    sensor = options.sensors[name]
+    scale = mean_over_period(sensor.scale, "day")
+    if options.shifts:
+        shifts = options.shifts
+    elif table_offset is not None:
+        shifts = [Shift(abs(table_offset), "units")]
+    else:
+        shifts = default_range(sensor) if options.counts_pages else [Shift(1.0)]
+    sizes = []
+    for shift in shifts:
+        try:
+            offset = shift.offset(scale, mean)
+        except InputError as error:
+            raise InputError(f"sensor {name!r}: {error}") from None
+        if not _LEAST_SHIFT <= round(offset / scale, 9) <= _MOST_SHIFT:
+            what = f"`shift='{shift}'`" if options.shifts else f"the table's offset of {offset:g}"
+            raise InputError(
+                f"{what} is {offset / scale:.3g} standard deviations of sensor {name!r}. "
+                f"Plan against one from {_LEAST_SHIFT:g} to {_MOST_SHIFT:,.0f}."
+            )
+        sizes.append((offset, shift.damage_scale))
+    return sizes
+
+
+def _direction(name: str, table: DamageTable, options: Options) -> Direction:
+    if table.offset is None:
+        return "either"
+    direction: Direction = "up" if table.offset > 0 else "down"
+    if options.sides not in (direction, "both", "abs"):
+        raise InputError(
+            f"the damage table has an offset of {table.offset:+g} on {name!r}, which "
+            f"`sides={options.sides!r}` would never see. Watch both sides, or take out those rows."
+        )
+    return direction
+
+
+def _mean_reading(name: str, options: Options) -> float | None:
+    """A model of format 1 has no `reading_mean`, but its observer may hold the same figure."""
+    sensor = options.sensors[name]
+    if sensor.reading_mean is not None or options.model is None:
+        return sensor.reading_mean
+    if profile := getattr(sensor.observer, "profile", None):
+        return float(np.mean(profile))
+    groups = (group for group in options.model.regressions if name in group.signals)
+    return next((group.centres[group.signals.index(name)] for group in groups), None)

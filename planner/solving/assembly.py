@@ -1,0 +1,115 @@
+"""From a solution to the plan file."""
+
+from dataclasses import replace
+
+import numpy as np
+from msgspec import structs
+
+from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import Period, format_duration
+from cusumd.detector.core.incidents import default_rule
+from cusumd.detector.errors import InputError
+from cusumd.detector.plan.file import ChartPlan, Plan, SensorPlan
+from cusumd.detector.plan.predictions import Prediction, SensorPrediction
+from cusumd.detector.plan.schedule import each_day, entries_from_steps, scheduled_from_steps
+from cusumd.planner.problem.formulation import Problem, Sensor
+from cusumd.planner.problem.solution import Outcome, Solution
+
+
+def check_can_write(problem: Problem) -> None:
+    """Refuse an output before the work, where the trade-off can't give a plan."""
+    if not problem.has_thresholds:
+        raise InputError(
+            "writing a plan needs a 'threshold' column in the `tradeoff`. Add one, "
+            "or leave out `output`."
+        )
+    timeline = problem.timeline
+    if not timeline.fills_period:
+        raise InputError(
+            f"{timeline.steps:,} steps of {format_duration(timeline.step_seconds)} don't make a "
+            f"{timeline.period} in whole seconds, so they give no plan. Give `damage` rows that "
+            "divide the period, or leave out `output`."
+        )
+
+
+def build_plan(problem: Problem, solution: Solution, fixed: Solution) -> Plan | None:
+    """Build the plan, unless a trade-off lacks thresholds or its steps don't fill the period."""
+    timeline = problem.timeline
+    if not (problem.has_thresholds and timeline.fills_period):
+        return None
+    sensors = {
+        name: _sensor_plan(sensor, solution.outcomes[name], fixed.outcomes[name], timeline.period)
+        for name, sensor in problem.sensors.items()
+    }
+    zone, step_seconds = timeline.timezone, round(timeline.step_seconds)
+    if model := problem.options.model:
+        model = structs.replace(model, timezone=zone, step_seconds=step_seconds)
+        plan = model.plan(sensors, timeline.period)
+    else:
+        plan = Plan(
+            format=2,
+            timezone=zone,
+            period=timeline.period,
+            step_seconds=step_seconds,
+            sensors=sensors,
+        )
+    return structs.replace(plan, predicted=_prediction(problem, solution, fixed))
+
+
+def _prediction(problem: Problem, solution: Solution, fixed: Solution) -> Prediction:
+    # A budget implies a price for each solution. Losses compare only at one price.
+    fixed_loss = replace(solution, outcomes=fixed.outcomes).loss
+    return Prediction(
+        method=problem.options.method,
+        loss=float(solution.loss),
+        fixed_loss=float(fixed_loss),
+        worst_damage=solution.worst_damage,
+        worst_start=solution.worst_outcome.worst_start,
+        worst_sensor=solution.worst_sensor,
+        false_alarms=float(solution.false_alarms),
+        changes=solution.changes,
+        false_alarm_cost=float(solution.false_alarm_cost),
+        change_cost=float(solution.change_cost),
+        pages=solution.pages,
+        counted=solution.counted,
+    )
+
+
+def _sensor_plan(sensor: Sensor, outcome: Outcome, fixed: Outcome, period: Period) -> SensorPlan:
+    target = sensor.target
+    incident = default_rule(float(outcome.drift.mean()), absolute=target.sides == "abs")
+    plan = outcome.plan or SensorPlan(
+        mean=each_day(sensor.model.mean, period),
+        scale=each_day(sensor.model.scale, period),
+        drift=scheduled_from_steps(outcome.drift, period),
+        sides=target.sides,
+        thresholds=entries_from_steps(outcome.thresholds, period),
+        clip=outcome.clip,
+        incident=outcome.incident or incident,
+        observer=sensor.model.observer,
+    )
+    # The fixed plan can be rebuilt from its thresholds only if it has the same charts.
+    further = fixed.plan.charts if fixed.plan else []
+    alike = list(map(_but_thresholds, further)) == list(map(_but_thresholds, plan.charts))
+    return structs.replace(
+        plan,
+        threat=structs.replace(sensor.threat, damage=_rounded(target.damage, 12)),
+        predicted=SensorPrediction(
+            basis=outcome.basis,
+            false_alarms=float(outcome.false_alarms),
+            delay=[_rounded(row, 7) for row in outcome.delay],
+            damage=[_rounded(row, 7) for row in outcome.damage],
+            fixed_threshold=float(fixed.thresholds[0]) if alike else None,
+            further_fixed_thresholds=[chart.thresholds[0].value for chart in further if alike],
+            fixed_drift=scheduled_from_steps(fixed.drift, period),
+            pages=None if outcome.pages is None else float(outcome.pages),
+        ),
+    )
+
+
+def _but_thresholds(chart: ChartPlan) -> ChartPlan:
+    return structs.replace(chart, thresholds=[])
+
+
+def _rounded(values: Floats, digits: int) -> list[float]:
+    return [float(f"{value:.{digits}g}") for value in np.asarray(values).tolist()]

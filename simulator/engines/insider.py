@@ -1,0 +1,72 @@
+"""What an insider knows of a running detector: its charts, and the readings that they expect."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from cusumd.detector.arrays import Floats
+from cusumd.detector.core.detector import Detector
+from cusumd.simulator.attacks.base import AttackStep, ChartView
+from cusumd.simulator.engines.charts import ArrayChart
+
+_FOR_LATE_SAMPLES = ("step", "gaps/")
+
+
+def live_state(detector: Detector) -> dict[str, bytes]:
+    """Save what a fork needs. It gets no late samples, and their parts are slow to restore."""
+    state = detector.state()
+    return {key: blob for key, blob in state.items() if not key.startswith(_FOR_LATE_SAMPLES)}
+
+
+class Insider(AttackStep):
+    """The insider's part of an attack's step, in one run of the real detector.
+
+    Before each step is forged, a subclass sets `time`, and `others` to the step's other readings.
+    It sees each threshold lower by `margin`, where its readings will be rounded on their way.
+    """
+
+    time: float
+    others: Mapping[str, float]
+
+    def __init__(self, detector: Detector, sensor: str, margin: float = 0.0) -> None:
+        self._margin = margin
+        self.detector, self.sensor = detector, detector.sensors[sensor]
+        predictors = self.sensor.predictors
+        self.observers = tuple(map(predictors.index, predictors))
+        groups = detector.plan.groups_of(sensor)
+        rounding = (each.resolution for each in detector.plan.regressions if each in groups)
+        self.resolution = next(rounding, None)
+        self._has_relatives = detector.plan.isolate and bool(groups) and len(detector.sensors) > 1
+
+    def chart(self, number: int = 0) -> ChartView:
+        chart, settings = self.sensor.charts[number], self._settings[number]
+        chart.follow(self.time)
+        step = int(self.detector.clock.local(self.time) // self.detector.plan.step_seconds)
+        threshold = chart.threshold - self._margin
+        ceiling = min(float(settings.ceiling.at(step)) - self._margin, threshold)
+        up, down = np.array([chart.up]), np.array([chart.down])
+        return ChartView(up, down, chart.drift, threshold, ceiling, settings.sides, settings.clip)
+
+    def reading_for(self, r: Floats, chart: int = 0) -> Floats:
+        name, wanted = self.sensor.name, float(r[0])
+        return np.array([self.detector.reading_for(name, self.time, wanted, self.others, chart)])
+
+    def unseen(self, readings: Floats) -> Floats:
+        if not self._has_relatives:
+            return readings
+        fork, name = self._fork, self.sensor.name
+        fork.restore(live_state(self.detector))
+        for signal, value in {**self.others, name: float(readings[0])}.items():
+            fork.update(signal, self.time, value)
+        fork.flush()
+        return readings if fork.sensors[name].alarms == self.sensor.alarms else readings * np.nan
+
+    @cached_property
+    def _fork(self) -> Detector:
+        return Detector(self.detector.plan)
+
+    @cached_property
+    def _settings(self) -> list[ArrayChart]:
+        numbers = range(len(self.observers))
+        return [ArrayChart(self.detector.plan, self.sensor.name, number) for number in numbers]

@@ -1,0 +1,268 @@
+"""The fast path: a batch of runs on the model's noise, all charts moving in step.
+
+Time is in steps from the beginning of the period in which the attacks start. The clean charts
+begin long before that, so that they have forgotten their zeros.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cusumd.detector.arrays import Flags, Floats, Integers
+from cusumd.detector.clock import WEEK
+from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
+from cusumd.detector.plan.file import Plan
+from cusumd.simulator.attacks.base import AttackStep, ChartView
+from cusumd.simulator.engines.charts import ArrayChart, Incidents, advance, are_ordinary
+from cusumd.simulator.experiment.design import Aim, Experiment, Observed
+from cusumd.simulator.experiment.inputs import response_of
+
+_CHUNK_STEPS = 56
+_TAPE_CELLS = 16_000_000
+_ATTACKS_A_BATCH = 1_500_000
+_ATTACKS_AT_ONCE = 40_000  # their arrays stay in the processor's cache
+_MOST_RUNS = 2048
+_LONGEST_SETTLING = 50_000
+_PAST, _FUTURE, _ATTACKER = range(3)
+
+Witness = Callable[["Branches", Floats], None]
+"""Called with the attacks in progress and their forged readings, once those have been judged."""
+
+
+def clean_steps(plan: Plan) -> int:
+    """Count the steps of a run in which false alarms are counted: those of a week."""
+    return plan.steps * (WEEK // plan.period_seconds)
+
+
+def batch_size(experiment: Experiment) -> int:
+    """A batch's size decides what its runs draw, so it depends on no worker and no threshold."""
+    steps = experiment.plan.steps
+    sizes = max(len(aim.sizes) for aim in experiment.aims)
+    fitting = min(_TAPE_CELLS // (steps + experiment.duration), _ATTACKS_A_BATCH // (steps * sizes))
+    batches = math.ceil(experiment.runs / max(1, min(fitting, _MOST_RUNS)))
+    return math.ceil(experiment.runs / batches)
+
+
+class CleanStep(NamedTuple):
+    """One clean step of every run. Only where pages are counted is any run `in_incident`."""
+
+    time: int
+    residuals: Floats
+    statistics: Floats
+    alarms: Flags
+    in_incident: Flags
+
+
+class Tape:
+    """Rows of a value for each run, drawn only as far as they are needed."""
+
+    def __init__(self, draw: Callable[[int], Floats], steps: int, runs: int) -> None:
+        self._draw, self._filled = draw, 0
+        self._rows = np.empty((steps + _CHUNK_STEPS, runs))
+
+    def window(self, first: int, steps: int) -> Floats:
+        while self._filled < first + steps:
+            chunk = self._draw(self._filled // _CHUNK_STEPS)
+            self._rows[self._filled : self._filled + _CHUNK_STEPS] = chunk
+            self._filled += _CHUNK_STEPS
+        return self._rows[first : first + steps]
+
+
+class Draws:
+    """Chunks of random rows, each the same whenever it is drawn.
+
+    The tapes refer to this and not to their owner, as a cycle would keep them in memory.
+    """
+
+    def __init__(self, experiment: Experiment, sensor: str, runs: range) -> None:
+        self._experiment, self._sensor, self._runs = experiment, sensor, runs
+        self._world = ArrayChart(experiment.world, sensor)
+
+    def residuals(self, chunk: int) -> Floats:
+        residuals = self._normals(_FUTURE if chunk >= 0 else _PAST, abs(chunk))
+        if not self._world.is_standard:
+            steps = chunk * _CHUNK_STEPS + np.arange(_CHUNK_STEPS)[:, None]
+            steps %= self._experiment.plan.steps
+            residuals *= self._world.scale.at(0, steps)
+            residuals += self._world.mean.at(0, steps)
+        return residuals
+
+    def attacker_noise(self, chunk: int) -> Floats:
+        return self._normals(_ATTACKER, chunk)
+
+    def _normals(self, purpose: int, chunk: int) -> Floats:
+        generator = self._experiment.generator(self._sensor, self._runs.start, purpose, chunk)
+        return generator.standard_normal((_CHUNK_STEPS, len(self._runs)))
+
+
+class NoiseRuns:
+    """A batch of runs of one sensor's chart, on white noise."""
+
+    def __init__(self, experiment: Experiment, aim: Aim, runs: range) -> None:
+        self.experiment, self.aim, self.runs = experiment, aim, runs
+        self.steps = experiment.plan.steps
+        self.charts = ArrayChart(experiment.plan, aim.sensor)
+        observer = experiment.plan.sensors[aim.sensor].observer
+        self.gain, self.carry, *_ = *response_of(experiment.plan, aim.sensor, observer), 0.0
+        draws, reach = Draws(experiment, aim.sensor, runs), self.steps + experiment.duration
+        self._chunk = draws.residuals
+        self.residuals = Tape(draws.residuals, reach, len(runs))
+        self.noise = Tape(draws.attacker_noise, reach, len(runs))
+
+    def observe(self, witness: Witness | None = None) -> Observed:
+        aim, width = self.aim, len(self.runs)
+        observed = Observed.blank(self.experiment, aim, self.experiment.groups_of(self.runs))
+        states = np.empty((len(self.charts.at_rest(0)), self.steps, width))
+        false_alarms = np.zeros(states[:, 0].shape, dtype=np.int32)
+        pages, inside = np.zeros((2, width), dtype=np.int32)
+        counts_pages, was_in_incident = self.experiment.counts_pages, np.zeros(width, dtype=bool)
+        for time, _, statistics, alarms, in_incident in self.clean():
+            if time >= 0:
+                false_alarms += alarms
+            if counts_pages and time >= -1:
+                pages += (in_incident > was_in_incident) & (time >= 0)
+                inside += in_incident & (time >= 0)
+                was_in_incident = in_incident
+            if -1 <= time < self.steps - 1:
+                states[:, time + 1] = statistics
+        np.add.at(observed.false_alarms, observed.groups, false_alarms.sum(axis=0))
+        np.add.at(observed.pages, observed.groups, pages)
+        np.add.at(observed.in_incident, observed.groups, inside / self.steps)
+        periods = clean_steps(self.experiment.plan) / self.steps
+        np.add.at(observed.clean_periods, observed.groups, periods)
+
+        together = max(1, _ATTACKS_AT_ONCE // width)
+        for size_index in range(len(aim.sizes)):
+            for first in range(0, len(aim.starts), together):
+                rows = range(first, min(first + together, len(aim.starts)))
+                Branches(self, size_index, rows, states).follow(observed, witness)
+        return observed
+
+    def clean(self) -> Iterator[CleanStep]:
+        """Run the charts on clean noise. The statistics are one array, which changes in place."""
+        incidents, in_incident = None, np.zeros(len(self.runs), dtype=bool)
+        if self.experiment.counts_pages:
+            incidents = Incidents(self.experiment.plan, self.aim.sensor, len(self.runs))
+        statistics = self.charts.at_rest(len(self.runs))
+        end = clean_steps(self.experiment.plan)
+        for chunk in range(-self.settling_steps() // _CHUNK_STEPS, -(-end // _CHUNK_STEPS)):
+            first = chunk * _CHUNK_STEPS
+            on_tape = 0 <= first < self.steps
+            rows = self.residuals.window(first, _CHUNK_STEPS) if on_tape else self._chunk(chunk)
+            steps = np.arange(first, min(first + _CHUNK_STEPS, end)) % self.steps
+            r = self.charts.standardised(rows[: len(steps)], 0, steps[:, None])
+            increments = self.charts.increments(r, 0, steps[:, None])
+            for row, threshold in enumerate(self.charts.threshold.values[steps].tolist()):
+                before = statistics.copy() if incidents else statistics
+                alarms = advance(statistics, increments[:, row], threshold)
+                np.copyto(statistics, 0.0, where=alarms)
+                if incidents:
+                    incidents.follow(
+                        first + row, rows[row], self.charts.up_and_down(before), alarms
+                    )
+                    in_incident = incidents.open
+                yield CleanStep(first + row, rows[row], statistics, alarms, in_incident)
+
+    @cached_property
+    def recording(self) -> Floats:
+        """The residuals of the period before the attacks' period, and of that period."""
+        chunks = [self._chunk(chunk) for chunk in range(-self.steps // _CHUNK_STEPS, 0)]
+        return np.vstack([np.vstack(chunks)[-self.steps :], self.residuals.window(0, self.steps)])
+
+    def settling_steps(self) -> int:
+        """Allow six times what a statistic takes to forget, by draining or else by alarming."""
+        drift = float(self.charts.drift.values.mean())
+        if self.charts.sides == "abs":
+            drift -= MEAN_ABSOLUTE_NOISE
+        crossing = min(float(self.charts.threshold.values.max()), _LONGEST_SETTLING) + 1.2
+        forgetting = min(2 / max(drift, 1e-3) ** 2, crossing**2)
+        # A drift that follows the day may drain the chart at only some of its hours.
+        whole_period = self.steps if np.ptp(self.charts.drift.values) else 0
+        if self.experiment.counts_pages:  # and an incident must have had time to close
+            forgetting += self.charts.rule.cap / self.charts.rule.drift
+        return min(math.ceil(6 * forgetting) + 8, _LONGEST_SETTLING) + whole_period
+
+
+class Branches(AttackStep):
+    """The attacks of one size from some of the starts, in every run, until each is caught.
+
+    `slots` numbers them by start and then by run. Those that are caught stay in the arrays, no
+    longer `open`, until there are enough of them to be worth removing.
+    """
+
+    def __init__(self, runs: NoiseRuns, size_index: int, rows: range, states: Floats) -> None:
+        self._runs, self._width, self.size_index = runs, len(runs.runs), size_index
+        self.size, self.span = runs.aim.sizes[size_index].offset, runs.experiment.span
+        self.slots = np.arange(rows.start * self._width, rows.stop * self._width)
+        self._starts = runs.aim.starts[rows.start : rows.stop].repeat(self._width)
+        self._cells = self._starts * self._width + np.tile(np.arange(self._width), len(rows))
+        self.statistics = states.reshape(len(states), -1).take(self._cells, axis=1)
+        self.open = np.ones(len(self.slots), dtype=bool)
+        self._injected, self._carried = np.zeros((2, len(self.slots)))
+
+    def follow(self, observed: Observed, witness: Witness | None) -> None:
+        delays = observed.delays[self.size_index].reshape(-1)
+        injected = observed.injected[self.size_index].reshape(-1)
+        remaining = len(self.slots)
+        for elapsed in range(self._runs.experiment.duration):
+            self.elapsed = elapsed
+            forged, alarms = self._step()
+            if witness:
+                witness(self, forged)
+            caught = np.flatnonzero((alarms[0] | alarms[-1]) & self.open)
+            if len(caught):
+                slots = self.slots.take(caught)
+                delays[slots], injected[slots] = elapsed, self._injected.take(caught)
+                self.open[caught] = False
+                remaining -= len(caught)
+                if not remaining:
+                    return
+                if remaining < 0.7 * len(self.slots):
+                    self._drop_caught()
+        injected[self.slots[self.open]] = self._injected[self.open]
+
+    def before(self) -> Floats:
+        return self._runs.recording[self._runs.steps - 1 :].take(self._cells)
+
+    def earlier(self) -> Floats:
+        return self._runs.recording[self.elapsed % self._runs.steps :].take(self._cells)
+
+    def noise(self) -> Floats:
+        return self._runs.noise.window(self.elapsed, self._runs.steps).take(self._cells)
+
+    def chart(self, number: int = 0) -> ChartView:
+        charts, when = self._runs.charts, (self.elapsed, self._starts)
+        up, down = charts.up_and_down(self.statistics.copy())
+        drift, threshold = charts.drift.at(*when), charts.threshold.at(*when)
+        ceiling = charts.ceiling.at(*when)
+        return ChartView(up, down, drift, threshold, ceiling, charts.sides, charts.clip)
+
+    def reading_for(self, r: Floats, chart: int = 0) -> Floats:
+        charts, when = self._runs.charts, (self.elapsed, self._starts)
+        residuals = charts.mean.at(*when) + r * charts.scale.at(*when)
+        return (residuals - self._carried) / self._runs.gain
+
+    def _step(self) -> tuple[Floats, Flags]:
+        runs = self._runs
+        observed = (runs.gain, runs.carry) != (1.0, 0.0)
+        true = runs.residuals.window(self.elapsed, runs.steps).take(self._cells)
+        self.readings = true / runs.gain if observed else true
+        self.readings.flags.writeable = False
+        forged = residuals = runs.experiment.forge(self)
+        offsets = forged - self.readings
+        if not are_ordinary(offsets):
+            offsets[~np.isfinite(offsets)] = 0.0
+        self._injected += offsets
+        if observed:
+            residuals, self._carried = runs.gain * forged + self._carried, runs.carry * offsets
+        return forged, runs.charts.judge(self.statistics, residuals, self.elapsed, self._starts)
+
+    def _drop_caught(self) -> None:
+        kept: Integers = np.flatnonzero(self.open)
+        self.slots, self._starts = self.slots.take(kept), self._starts.take(kept)
+        self._cells, self.statistics = self._cells.take(kept), self.statistics.take(kept, axis=1)
+        self._injected, self._carried = self._injected.take(kept), self._carried.take(kept)
+        self.open = np.ones(len(kept), dtype=bool)

@@ -1,0 +1,244 @@
+"""Baselines are the plans to compare with: the same charts under other thresholds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cusumd.detector.errors import InputError
+from cusumd.detector.plan.file import Plan, SensorPlan
+from cusumd.detector.plan.predictions import SensorPrediction
+from cusumd.detector.plan.schedule import Scheduled, entries_from_steps, scheduled_from_steps
+from cusumd.planner import gaussian
+from cusumd.planner.game.chart import derive_tradeoffs
+from cusumd.planner.game.tradeoff import solve_targets
+from cusumd.planner.gaussian.constant import threshold_for
+from cusumd.planner.problem.costs import checked_amount
+from cusumd.planner.problem.solution import Costs, Solution
+from cusumd.planner.progress import Progress
+from cusumd.simulator.experiment.design import Aim, Experiment
+from cusumd.simulator.experiment.inputs import with_charts
+from cusumd.simulator.experiment.scenario import BASELINES, Scenario, as_list
+from cusumd.simulator.statistics.predictions import changes, promises, target_of
+
+
+def find_costs(plan: Plan, scenario: Scenario) -> Costs | None:
+    """Take the scenario's prices, else the plan's. There are none if a false alarm has no price."""
+    price, change_cost = scenario.false_alarm_cost, scenario.change_cost
+    if plan.predicted:
+        price = plan.predicted.false_alarm_cost if price is None else price
+        change_cost = plan.predicted.change_cost if change_cost is None else change_cost
+    if price is None:
+        if change_cost is not None:
+            raise InputError("`change_cost` needs `false_alarm_cost`: this plan has no prices")
+        return None
+    price = checked_amount("false_alarm_cost", price)
+    counted = (
+        plan.predicted.counted if plan.predicted and scenario.false_alarm_cost is None else "alarms"
+    )
+    return Costs(price, None, checked_amount("change_cost", change_cost or 0.0), counted)
+
+
+def choose_baselines(
+    experiment: Experiment,
+    scenario: Scenario,
+    others: Mapping[str, Plan],
+    notes: list[str],
+    progress: Progress,
+) -> dict[str, Plan]:
+    """Name the plans to compare with. By default a schedule meets the best fixed threshold."""
+    plan, names = experiment.plan, as_list(scenario.compare)
+    if not names and not others:
+        if not changes(plan, [aim.sensor for aim in experiment.aims]):
+            return {}
+        try:
+            return {"fixed": _baseline("fixed", experiment, scenario, progress)}
+        except InputError as error:
+            notes.append(f"no comparison with a fixed threshold: {error}")
+            return {}
+    for name, other in others.items():
+        _check_comparable(experiment, other, name)
+    made = {
+        name: _baseline(name, experiment, scenario, progress) for name in names if name in BASELINES
+    }
+    if made.keys() - {"fixed"} and any(
+        sensor.predicted and sensor.predicted.basis == "history" for sensor in plan.sensors.values()
+    ):
+        notes.append(
+            "the schedules compared were planned for white noise, as a plan holds no history. "
+            "For a fair match, make them with cusumd plan and name their files."
+        )
+    if any(
+        len(each.sensors[aim.sensor].charts) < len(plan.sensors[aim.sensor].charts)
+        for each in made.values()
+        for aim in experiment.aims
+    ):
+        notes.append(
+            "a plan whose thresholds were optimised here has only each sensor's first chart."
+        )
+    if "paper" in made and any(len(aim.sizes) > 1 for aim in experiment.aims):
+        notes.append("the paper's game takes one size of attack, so it was given the middle one.")
+    return {**made, **others}
+
+
+def _baseline(name: str, experiment: Experiment, scenario: Scenario, progress: Progress) -> Plan:
+    """Make one of `BASELINES`, at the plan's prices. Without any, it gets the plan's budget.
+
+    Unless the scenario sets a new price, the fixed thresholds are those that the planner found.
+    """
+    plan, aims, costs = experiment.plan, experiment.aims, find_costs(experiment.plan, scenario)
+    has_budget = costs is None or costs.counted == "pages"
+    if name == "fixed" and scenario.false_alarm_cost is None:
+        if stored := _stored_fixed(experiment):
+            return _with_sensors(plan, stored)
+        if has_budget or any(plan.sensors[aim.sensor].charts for aim in aims):
+            return _with_sensors(plan, {aim.sensor: _matched(experiment, aim) for aim in aims})
+    if costs is None or has_budget:
+        costs = _budget(experiment, name, costs.change_cost if costs else 0.0)
+    if name == "paper":
+        if any(aim.threat.tables for aim in aims):
+            raise InputError(
+                "`compare='paper'`: the paper's game can't take a damage table, whose damage "
+                "depends on the attack's start. Try `compare='optimised'`."
+            )
+        targets = [target_of(plan, _middle_size(aim)) for aim in aims]
+        tradeoffs = derive_tradeoffs(targets, [costs], progress)
+        found = solve_targets(
+            targets, tradeoffs, costs, periodic=True, fixed_only=False, progress=progress
+        )
+    else:
+        targets = [target_of(plan, aim) for aim in aims]
+        found = gaussian.solve(
+            targets, costs, period=plan.period, fixed_only=name == "fixed", progress=progress
+        )
+    return _solved(plan, found.fixed if name == "fixed" else found.scheduled)
+
+
+def _middle_size(aim: Aim) -> Aim:
+    """The paper's game takes one size of attack."""
+    sizes = sorted(aim.sizes, key=lambda size: abs(size.offset))
+    return replace(aim, sizes=tuple(sizes[len(sizes) // 2 :][:1]))
+
+
+def _budget(experiment: Experiment, baseline: str, change_cost: float) -> Costs:
+    """Allow what the plan promises: pages, unless it has none or the method knows only alarms."""
+    pages = math.fsum(promise.pages for promise in promises(experiment))
+    if pages > 0 and baseline != "paper":
+        return Costs(None, pages, change_cost, "pages")
+    alarms = sum(_promised_rate(experiment, aim, baseline) for aim in experiment.aims)
+    return Costs(None, alarms, change_cost)
+
+
+def clock_mismatch(plan: Plan, other: Plan) -> str | None:
+    """Say how the other plan's zone, period or step differs, if one does."""
+    for key in ("timezone", "period", "step_seconds"):
+        if (theirs := getattr(other, key)) != (ours := getattr(plan, key)):
+            return f"its {key} is {theirs}, not {ours}"
+    return None
+
+
+def _check_comparable(experiment: Experiment, other: Plan, name: str) -> None:
+    """Raise `InputError` unless both plans can be given the very same readings."""
+    plan = experiment.plan
+    if mismatch := clock_mismatch(plan, other):
+        raise InputError(
+            f"`compare={name!r}`: {mismatch}, so the plans cannot run on the same readings"
+        )
+    for aim in experiment.aims:
+        if aim.sensor not in other.sensors:
+            raise InputError(f"`compare={name!r}`: it has no sensor {aim.sensor!r}")
+        own, theirs = (each.sensors[aim.sensor].all_charts for each in (plan, other))
+        known = [own[0].observer, *plan.sensors[aim.sensor].observers]
+        same = all(
+            each in known for each in (theirs[0].observer, *other.sensors[aim.sensor].observers)
+        )
+        if not (same or experiment.background):
+            raise InputError(
+                f"`compare={name!r}`: sensor {aim.sensor!r} has another observer there, so "
+                "no model's noise suits both. Give `background`."
+            )
+
+
+def _stored_fixed(experiment: Experiment) -> dict[str, SensorPlan] | None:
+    """The planner's best fixed thresholds, if the plan carries them."""
+    sensors = {}
+    for aim in experiment.aims:
+        stored = experiment.plan.sensors[aim.sensor].predicted
+        if stored is None or stored.fixed_threshold is None:
+            return None
+        fixed = [[each] for each in (stored.fixed_threshold, *stored.further_fixed_thresholds)]
+        if len(fixed) != len(experiment.plan.sensors[aim.sensor].all_charts):
+            return None
+        sensors[aim.sensor] = _changed(experiment.plan, aim.sensor, fixed, stored.fixed_drift)
+    return sensors
+
+
+def _matched(experiment: Experiment, aim: Aim) -> SensorPlan:
+    """Give each chart the fixed threshold that raises as many false alarms as its schedule."""
+    plan, name = experiment.plan, aim.sensor
+    charts, thresholds = plan.sensors[name].all_charts, []
+    for chart in charts:
+        alone = plan
+        if len(charts) > 1:  # the plan's prediction is for them all together
+            alone = with_charts(plan, name, [msgspec.structs.replace(chart, clip=None)])
+            alone = _with_sensors(
+                alone, {name: msgspec.structs.replace(alone.sensors[name], predicted=None)}
+            )
+            if not changes(alone, [name]):
+                thresholds.append([chart.thresholds[0].value])
+                continue
+        rate = _promised_rate(replace(experiment, plan=alone), aim, "fixed")
+        thresholds.append([threshold_for(target_of(alone, aim), rate)])
+    return _changed(plan, name, thresholds)
+
+
+def _promised_rate(experiment: Experiment, aim: Aim, baseline: str) -> float:
+    (promise,) = promises(replace(experiment, aims=(aim,)))
+    if not 0 < promise.false_alarms < math.inf:
+        raise InputError(
+            f"the {baseline} plan cannot be worked out, because this plan's false alarms have "
+            "neither a prediction nor a price. Give `false_alarm_cost`."
+        )
+    return promise.false_alarms
+
+
+def _solved(plan: Plan, solution: Solution) -> Plan:
+    sensors = {}
+    for name, found in solution.outcomes.items():
+        drift = scheduled_from_steps(found.drift, plan.period)
+        sensor = _changed(plan, name, [found.thresholds], drift)
+        sensors[name] = msgspec.structs.replace(sensor, incident=found.incident or sensor.incident)
+    return _with_sensors(plan, sensors)
+
+
+def _changed(
+    plan: Plan, name: str, thresholds: Sequence[ArrayLike], drift: Scheduled | None = None
+) -> SensorPlan:
+    """Give a sensor's first few charts other thresholds, and drop the rest.
+
+    The old predictions no longer hold. Only their basis is kept, which some drifts need.
+    """
+    sensor = plan.sensors[name]
+    predicted = None
+    if sensor.predicted and sensor.predicted.basis == "history":
+        predicted = SensorPrediction("history", math.nan, [], [])
+    first, *further = (
+        entries_from_steps(np.asarray(each, dtype=np.float64), plan.period) for each in thresholds
+    )
+    return msgspec.structs.replace(
+        sensor,
+        thresholds=first,
+        drift=sensor.drift if drift is None else drift,
+        charts=[
+            msgspec.structs.replace(chart, thresholds=each)
+            for chart, each in zip(sensor.charts, further, strict=False)
+        ],
+        predicted=predicted,
+    )
+
+
+def _with_sensors(plan: Plan, sensors: Mapping[str, SensorPlan]) -> Plan:
+    return msgspec.structs.replace(plan, sensors={**plan.sensors, **sensors}, predicted=None)

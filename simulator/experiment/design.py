@@ -1,0 +1,217 @@
+"""What an experiment consists of, and what one batch of its runs yields.
+
+A *run* is one series of clean readings. False alarms are counted on it, and at each start step
+an attack branches off, from the state that the clean readings have left the detector in. Attacks
+of one run share its noise, so the run is the unit of sampling. Runs are pooled into a few
+*groups*, and every interval comes from the spread between groups.
+"""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cusumd.detector.arrays import Floats, Integers
+from cusumd.detector.errors import InputError
+from cusumd.detector.plan.file import Plan
+from cusumd.detector.plan.predictions import AttackSize, Direction, Threat
+from cusumd.simulator.attacks import Attack, AttackStep
+from cusumd.simulator.experiment.background import Background
+from cusumd.simulator.experiment.inputs import fits_arrays, is_bare, with_neighbours, with_relatives
+
+MOST_GROUPS = 40
+
+
+class Size(NamedTuple):
+    """An attack's size is negative for a downward one. `table` names one of the threat's."""
+
+    offset: float
+    damage_scale: float = 1.0
+    table: int | None = None
+
+    def as_planned(self) -> AttackSize:
+        """Write the size as a plan would."""
+        direction: Direction = "either" if self.table is None else self.direction
+        return AttackSize(abs(self.offset), self.damage_scale, direction, self.table)
+
+    @property
+    def direction(self) -> Literal["up", "down"]:
+        return "up" if self.offset > 0 else "down"
+
+
+@dataclass(frozen=True)
+class Aim:
+    """An aim is the attacks on one sensor: each size at each start, doing the threat's damage.
+
+    With no sizes, the sensor is only watched.
+    """
+
+    sensor: str
+    sizes: tuple[Size, ...]
+    starts: Integers
+    threat: Threat
+
+    def narrowed(self, size: int, start: int) -> "Aim":
+        """Keep just one attack, by the indices of its size and start."""
+        return replace(self, sizes=(self.sizes[size],), starts=self.starts[start : start + 1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """An experiment attacks `plan`. `world` makes the noise, the same for all plans compared.
+
+    An attack that has raised no alarm in `duration` steps is missed. With `until_caught`, that is
+    only where the simulator gives up.
+    """
+
+    plan: Plan
+    world: Plan
+    attack: Attack
+    aims: tuple[Aim, ...]
+    duration: int
+    until_caught: bool
+    runs: int
+    seed: int
+    background: Background | None = None
+    scouting: bool = False
+
+    @property
+    def groups(self) -> int:
+        return min(self.runs, self.background.blocks if self.background else MOST_GROUPS)
+
+    @property
+    def span(self) -> int:
+        return self.plan.steps if self.until_caught else self.duration
+
+    def groups_of(self, runs: range) -> Integers:
+        return np.arange(runs.start, runs.stop) * self.groups // self.runs
+
+    @property
+    def counts_pages(self) -> bool:
+        """Pages are measured where the plan promises them."""
+        promised = (self.world.sensors[aim.sensor].predicted for aim in self.aims)
+        return all(each and each.pages is not None for each in promised)
+
+    @property
+    def is_bare(self) -> bool:
+        """Tell whether no sensor has a memory but its charts, which a live run can reset."""
+        return all(is_bare(self.plan, aim.sensor) for aim in self.aims)
+
+    def needs_detector(self, sensor: str) -> bool:
+        """Tell whether the fast path is ruled out."""
+        fits = fits_arrays(self.world, sensor) and fits_arrays(self.plan, sensor)
+        return self.background is not None or not fits
+
+    def only(self, aim: Aim) -> "Experiment":
+        """Cut the experiment down to one sensor, and the signals that bear on its alarms."""
+        plan, world = (
+            with_relatives(each, [aim.sensor])
+            if self.background
+            else with_neighbours(each, aim.sensor)
+            for each in (self.plan, self.world)
+        )
+        background = self.background.only(plan.signals) if self.background else None
+        return replace(self, plan=plan, world=world, aims=(aim,), background=background)
+
+    def generator(self, sensor: str, *key: int) -> np.random.Generator:
+        """Make random numbers that depend on the seed, the sensor's name and the key alone."""
+        name = int.from_bytes(hashlib.sha256(sensor.encode()).digest()[:8])
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(self.scouting, *key, name))
+        return np.random.Generator(np.random.SFC64(seeds))
+
+    def forge(self, step: AttackStep) -> Floats:
+        returned = self.attack.forge(step)
+        try:
+            forged = np.asarray(returned, dtype=np.float64)
+            if forged.shape == step.readings.shape:
+                return forged
+            fault = f"not {forged.shape}"
+        except (TypeError, ValueError):
+            fault = "that holds numbers"
+        raise InputError(
+            f"the attack {self.attack.name!r} must return an array like step.readings, of shape "
+            f"{step.readings.shape}, {fault}"
+        )
+
+
+@dataclass(frozen=True)
+class Observed:
+    """What was observed in a batch of runs on one sensor.
+
+    Attributes:
+        groups: Each run's group, in ascending order.
+        false_alarms, pages: By group, in as many `clean_periods`.
+        in_incident: By group, how many of those periods were spent inside an incident.
+        delays: By size, start and run. A missed attack has the experiment's `duration`.
+        injected: Likewise: the sum of forged less true readings, until the alarm.
+    """
+
+    groups: Integers
+    false_alarms: Floats
+    pages: Floats
+    in_incident: Floats
+    clean_periods: Floats
+    delays: Integers
+    injected: Floats
+
+    @classmethod
+    def blank(cls, experiment: Experiment, aim: Aim, groups: Integers) -> "Observed":
+        """Start with no alarms, and so with every attack missed."""
+        shape = (len(aim.sizes), len(aim.starts), len(groups))
+        alarms, pages, in_incident, periods = np.zeros((4, experiment.groups))
+        delays = np.full(shape, experiment.duration, dtype=np.intp)
+        return cls(groups, alarms, pages, in_incident, periods, delays, np.zeros(shape))
+
+    def without_alarms(self, duration: int) -> "Observed":
+        """Make a copy for other alarms to be counted into."""
+        delays = np.full_like(self.delays, duration)
+        false_alarms, pages = np.zeros((2, len(self.pages)))
+        return replace(self, false_alarms=false_alarms, pages=pages, delays=delays)
+
+
+class AttackIndex(NamedTuple):
+    """An attack's place in `Observed.delays`."""
+
+    size: int
+    start: int
+    run: int
+
+
+class CleanPath(NamedTuple):
+    """Clean samples: each with its local seconds, the highest statistic after it, and its group.
+
+    False alarms are not counted in group -1.
+    """
+
+    local: Floats
+    readings: Floats
+    statistics: Floats
+    groups: Integers
+
+
+class Forged(NamedTuple):
+    """One sample of an attack, and the highest statistic that it led to."""
+
+    local: float
+    elapsed: int
+    true: float
+    forged: float
+    statistic: float
+
+
+class RecordedAttack(NamedTuple):
+    """An attack, whose samples take the place of its path's from index `first` on."""
+
+    slot: AttackIndex
+    path: CleanPath
+    first: int
+    samples: list[Forged]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Every sample of a batch of runs, to draw or to publish."""
+
+    paths: list[CleanPath] = field(default_factory=list)
+    trials: list[RecordedAttack] = field(default_factory=list)

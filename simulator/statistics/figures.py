@@ -1,0 +1,185 @@
+"""Measurements beside the plan's predictions."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cusumd.detector.arrays import Floats
+from cusumd.planner.problem.solution import Costs
+from cusumd.simulator.statistics import intervals
+from cusumd.simulator.statistics.intervals import Interval
+from cusumd.simulator.statistics.measurements import Measurements
+from cusumd.simulator.statistics.predictions import Promise, changes
+
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A measurement with its 95% interval.
+
+    Attributes:
+        predicted: What the plan promised, if it has a promise for this.
+        low, high: Infinite where the runs are too few to give a bound.
+        at_least: Some attacks were never caught, and count only until they were given up.
+    """
+
+    predicted: float | None
+    mean: float
+    low: float
+    high: float
+    at_least: bool = False
+
+    @classmethod
+    def of(
+        cls, interval: Interval, predicted: float = math.nan, *, at_least: bool = False
+    ) -> "Estimate":
+        mean, low, high = map(float, interval)
+        return cls(
+            float(predicted) if math.isfinite(predicted) else None, mean, low, high, at_least
+        )
+
+    @property
+    def outside(self) -> bool:
+        """Whether the prediction falls outside the interval."""
+        if self.predicted is None:
+            return False
+        slack = _ROUNDING * abs(self.predicted)
+        above = self.predicted - slack > self.high and not self.at_least
+        return above or self.predicted + slack < self.low
+
+    def to_json(self) -> dict[str, Any]:
+        bounds = {"low": finite(self.low), "high": finite(self.high)}
+        return {**asdict(self), **bounds, "outside": self.outside}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """How one plan did. Delays are in steps, and are over every start, size and sensor attacked.
+
+    Attributes:
+        false_alarms: A period, for the sensors together.
+        pages: False incidents, likewise. None unless the plan promises pages.
+        in_incident: The share of clean time that a sensor spends inside one, where pages are known.
+        missed: The share of attacks that raised no alarm.
+        injected: What an attack got away with: forged less true readings, summed over its steps.
+        worst_damage: The mean damage of the start, size and sensor that suit the attacker best.
+        loss: Worst damage, plus the cost of false alarms and changes. None without a price.
+    """
+
+    false_alarms: Estimate
+    pages: Estimate | None = None
+    in_incident: Estimate | None = None
+    delay: Estimate
+    median_delay: Estimate
+    p95_delay: Estimate
+    missed: Estimate
+    injected: Estimate
+    worst_damage: Estimate
+    loss: Estimate | None
+
+    def estimates(self) -> dict[str, Estimate]:
+        """The figures that there are, by name."""
+        found = {each.name: getattr(self, each.name) for each in fields(Figures)}
+        return {name: each for name, each in found.items() if each}
+
+    def to_json(self) -> dict[str, Any]:
+        found = {name: each.to_json() for name, each in self.estimates().items()}
+        return {each.name: found.get(each.name) for each in fields(Figures)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Figures):
+    """Another plan on the same readings. `difference` is the plan's figure less this one's."""
+
+    name: str
+    difference: dict[str, Estimate]
+
+    def to_json(self) -> dict[str, Any]:
+        difference = {name: each.to_json() for name, each in self.difference.items()}
+        return {"name": self.name, **super().to_json(), "difference": difference}
+
+
+class Assessment(NamedTuple):
+    """An assessment is a plan's measurements, with what it promised for them and the prices."""
+
+    measured: Measurements
+    promises: list[Promise]
+    costs: Costs | None
+
+    def estimates(self) -> dict[str, Any]:
+        """The fields of `Figures`."""
+        measured, costs = self.measured, self.costs
+        experiment = measured.experiment
+        some_missed = bool(measured.missed.mean() > 0)
+        cut_short = experiment.until_caught and some_missed
+        false_alarms = math.fsum(promise.false_alarms for promise in self.promises)
+        delay = np.concatenate([promise.delay.ravel() for promise in self.promises]).mean()
+        damage = np.concatenate([promise.damage.ravel() for promise in self.promises]).max()
+        pages = math.fsum(promise.pages for promise in self.promises)
+        loss = None
+        if costs:
+            raised = pages if costs.counted == "pages" else false_alarms
+            predicted = costs.loss(raised, self._changes, damage)
+            loss = Estimate.of(measured.largest(self._losses), predicted, at_least=cut_short)
+
+        def quantile(level: float) -> Estimate:
+            found = measured.delay_quantile(level)
+            return Estimate.of(found, at_least=bool(found.mean >= experiment.duration))
+
+        worst = measured.largest(measured.damage)
+        incidents = {}
+        if experiment.counts_pages:
+            incidents["pages"] = Estimate.of(measured.rate(measured.pages), pages)
+            incidents["in_incident"] = Estimate.of(measured.share(measured.in_incident))
+        return {
+            "false_alarms": Estimate.of(measured.rate(measured.false_alarms), false_alarms),
+            **incidents,
+            "delay": Estimate.of(measured.mean_delay(), delay, at_least=some_missed),
+            "median_delay": quantile(0.5),
+            "p95_delay": quantile(0.95),
+            "missed": Estimate.of(measured.share(measured.missed)),
+            "injected": Estimate.of(intervals.mean(measured.injected)),
+            "worst_damage": Estimate.of(worst, damage, at_least=cut_short),
+            "loss": loss,
+        }
+
+    def against(self, name: str, other: "Assessment") -> Comparison:
+        mine, theirs = self.measured, other.measured
+        differences = {
+            "false_alarms": intervals.mean(mine.false_alarms - theirs.false_alarms),
+            "pages": intervals.mean(mine.pages - theirs.pages),
+            "delay": intervals.mean(mine.delay - theirs.delay),
+            "injected": intervals.mean(mine.injected - theirs.injected),
+            "worst_damage": intervals.difference_of_largest(mine.damage, theirs.damage),
+        }
+        if not mine.experiment.counts_pages:
+            del differences["pages"]
+        if self.costs:
+            differences["loss"] = intervals.difference_of_largest(self._losses, other._losses)
+        own, others = self.estimates(), other.estimates()
+        difference = {}
+        for key, interval in differences.items():
+            first, second = own[key].predicted, others[key].predicted
+            predicted = math.nan if first is None or second is None else first - second
+            difference[key] = Estimate.of(interval, predicted)
+        return Comparison(name=name, difference=difference, **others)
+
+    @property
+    def _changes(self) -> int:
+        experiment = self.measured.experiment
+        return changes(experiment.plan, [aim.sensor for aim in experiment.aims])
+
+    @property
+    def _losses(self) -> Floats:
+        """The loss by group, with a column for each attack. The plan's is the largest column's."""
+        measured, costs = self.measured, self.costs or Costs()
+        raised = measured.pages if costs.counted == "pages" else measured.false_alarms
+        running = [costs.loss(each, self._changes, 0.0) for each in raised.tolist()]
+        return np.asarray(measured.damage + np.array(running)[:, None])
+
+
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None

@@ -1,0 +1,192 @@
+"""From tallies to estimates with intervals: for each start, each sensor, and the whole plan."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cusumd.detector.arrays import Floats, Integers
+from cusumd.simulator.experiment.design import Aim, Experiment
+from cusumd.simulator.statistics import intervals
+from cusumd.simulator.statistics.intervals import Interval, group_means
+from cusumd.simulator.statistics.tally import Tally, delay_bins
+
+_UNSEEN_EVENTS = 3.7  # the most that are expected, at 97.5%, where none has been seen
+
+
+@dataclass(frozen=True)
+class SensorMeasurements:
+    """These are one sensor's estimates: its false alarms and pages, and the rest by attack.
+
+    An estimate by attack is an array with a row for each size and a column for each start.
+    """
+
+    aim: Aim
+    runs: int
+    false_alarms: Interval
+    pages: Interval
+    delay: Interval
+    median_delay: Interval
+    p95_delay: Interval
+    missed: Interval
+    damage: Interval
+    injected: Interval
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """A plan's results. The arrays have a value for each group, so that plans can be paired.
+
+    Attributes:
+        false_alarms, pages: A period, for all sensors together, in `clean_periods` of each.
+        in_incident: The share of clean time that a sensor spends inside an incident.
+        delay, missed, injected: Means over every sensor, size and start that was attacked.
+        damage: With a column for each of those.
+        delays: The share of all attacks in each of `delay_bins`.
+    """
+
+    experiment: Experiment
+    sensors: list[SensorMeasurements]
+    false_alarms: Floats
+    pages: Floats
+    in_incident: Floats
+    clean_periods: float
+    delay: Floats
+    missed: Floats
+    injected: Floats
+    damage: Floats
+    delays: Floats
+
+    @property
+    def runs(self) -> int:
+        return max(sensor.runs for sensor in self.sensors)
+
+    @property
+    def attacks(self) -> int:
+        return sum(sensor.runs * sensor.delay.mean.size for sensor in self.sensors)
+
+    @property
+    def worst(self) -> tuple[SensorMeasurements, int, int]:
+        """The sensor, and the indices of the size and start, with the largest mean damage."""
+        attacked = (sensor for sensor in self.sensors if sensor.aim.sizes)
+        sensor = max(attacked, key=lambda each: each.damage.mean.max())
+        size, start = np.unravel_index(sensor.damage.mean.argmax(), sensor.damage.mean.shape)
+        return sensor, int(size), int(start)
+
+    def largest(self, values: Floats) -> Interval:
+        unseen = max(_unseen_damage(sensor.aim, sensor.runs) for sensor in self.sensors)
+        return _not_negative(intervals.largest(values, unseen=unseen))
+
+    def rate(self, values: Floats) -> Interval:
+        return intervals.rate(values, self.clean_periods)
+
+    def share(self, values: Floats) -> Interval:
+        return intervals.share(values, _independent(self.experiment, self.runs))
+
+    def mean_delay(self) -> Interval:
+        return _delay(self.delay, self.runs, self.experiment)
+
+    def delay_quantile(self, level: float) -> Interval:
+        """Woodruff's interval: that of the share below the quantile, read off as delays."""
+        below = self.delays.cumsum(axis=1)
+        pooled, edges = below.mean(axis=0), delay_bins(self.experiment.duration)
+        at = int(_bin_reaching(pooled, level))
+        shares = intervals.mean(below[:, max(at - 1, 0) : at + 1])
+        margin = float((shares.high - shares.mean).max())
+        return _quantile(pooled, edges, (level, level - margin, level + margin))
+
+
+def measure(experiment: Experiment, tallies: Iterable[Tally]) -> Measurements:
+    """Turn each aim's tally into estimates. Only one tally at a time need be in memory."""
+    sensors, damage, periods = [], [], []
+    false_alarms, pages, in_incident, delay, missed, injected = np.zeros((6, experiment.groups))
+    delays = np.zeros((experiment.groups, len(delay_bins(experiment.duration))))
+    for aim, tally in zip(experiment.aims, tallies, strict=True):
+        sensors.append(_by_start(experiment, aim, tally))
+        false_alarms += group_means(tally.false_alarms, tally.clean_periods)
+        pages += group_means(tally.pages, tally.clean_periods)
+        in_incident += group_means(tally.in_incident, tally.clean_periods)
+        periods.append(tally.clean_periods.sum())
+        delay += group_means(tally.delay.sum(axis=(1, 2)), tally.runs)
+        missed += group_means(tally.missed.sum(axis=(1, 2)), tally.runs)
+        by_size = tally.injected.sum(axis=2)
+        if len({size.direction for size in aim.sizes}) > 1:  # up and down would cancel
+            by_size = by_size * np.sign(by_size.sum(axis=0))
+        injected += group_means(by_size.sum(axis=1), tally.runs)
+        delays += group_means(tally.delays_by_group, tally.runs)
+        damage.append(group_means(tally.damage, tally.runs).reshape(experiment.groups, -1))
+    cells = sum(each.shape[1] for each in damage)
+    return Measurements(
+        experiment=experiment,
+        sensors=sensors,
+        false_alarms=false_alarms,
+        pages=pages,
+        in_incident=in_incident / len(sensors),
+        clean_periods=float(np.mean(periods)),
+        delay=delay / cells,
+        missed=missed / cells,
+        injected=injected / cells,
+        damage=np.hstack(damage),
+        delays=delays / cells,
+    )
+
+
+def _by_start(experiment: Experiment, aim: Aim, tally: Tally) -> SensorMeasurements:
+    runs, filled, watched = int(tally.runs.sum()), tally.runs > 0, tally.clean_periods > 0
+    independent = _independent(experiment, runs)
+    below, edges = tally.delays_by_start.cumsum(axis=-1) / runs, delay_bins(experiment.duration)
+
+    def means(totals: Floats) -> Floats:
+        return group_means(totals[filled], tally.runs[filled])
+
+    def quantile(level: float) -> Interval:
+        return _quantile(below, edges, (level, *intervals.ranks(level, independent)))
+
+    def rate(counts: Floats) -> Interval:
+        rates = group_means(counts[watched], tally.clean_periods[watched])
+        return intervals.rate(rates, float(tally.clean_periods.sum()))
+
+    return SensorMeasurements(
+        aim=aim,
+        runs=runs,
+        false_alarms=rate(tally.false_alarms),
+        pages=rate(tally.pages),
+        delay=_delay(means(tally.delay), runs, experiment),
+        median_delay=quantile(0.5),
+        p95_delay=quantile(0.95),
+        missed=intervals.share(means(tally.missed), independent),
+        damage=_not_negative(intervals.mean(means(tally.damage), unseen=_unseen_damage(aim, runs))),
+        injected=intervals.mean(means(tally.injected)),
+    )
+
+
+def _independent(experiment: Experiment, runs: int) -> int:
+    """How many runs can be counted on as independent, where their spread doesn't show it."""
+    return min(runs, experiment.groups) if experiment.background else runs
+
+
+def _delay(values: Floats, runs: int, experiment: Experiment) -> Interval:
+    estimate = intervals.mean(values, unseen=_UNSEEN_EVENTS / runs)
+    return Interval(*(np.clip(each, 0, experiment.duration) for each in estimate))
+
+
+def _unseen_damage(aim: Aim, runs: int) -> float:
+    scale = max((size.damage_scale for size in aim.sizes), default=0.0)
+    return _UNSEEN_EVENTS / runs * scale * max(aim.threat.damage)
+
+
+def _not_negative(interval: Interval) -> Interval:
+    return interval._replace(low=np.maximum(interval.low, 0.0))
+
+
+def _bin_reaching(below: Floats, share: float) -> Integers:
+    return np.asarray((below[..., :-1] < share - 1e-9).sum(axis=-1))
+
+
+def _quantile(below: Floats, edges: Integers, shares: tuple[float, float, float]) -> Interval:
+    """The delays at three shares of a distribution. Past the whole sample, there is no bound."""
+    centre, low, high = (
+        np.asarray(edges[_bin_reaching(below, share)], dtype=np.float64) for share in shares
+    )
+    return Interval(centre, low, high + (math.inf if shares[2] > 1 else 0.0))

@@ -1,0 +1,62 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cusumd._commands.replay.function import replay
+from cusumd._commands.replay.trace import Levels
+from tests.support.browser import assert_legible
+from tests.support.replaying import START, promising, write_attacks, write_plan, write_table
+
+AWKWARD_NAMES = ['</svg><img src="x">', "a&amp;b <i>'", "Überlauf_" + "N" * 70]
+
+
+def test_a_year_of_fifty_sensors_is_legible_and_names_stay_text(tmp_path):
+    names = [*AWKWARD_NAMES, *(f"p{number}" for number in range(47))]
+    values = np.random.default_rng(2).normal(size=(50, 365 * 4)).round(2)
+    values[:3, 700:760] += 3
+    plan = write_plan(tmp_path, names, step_seconds=6 * 3600, predicted=promising(0.07))
+    hours = np.arange(365 * 4) * 6
+    table = write_table(tmp_path, dict(zip(names, values, strict=True)), hours=hours)
+    report = tmp_path / "report.html"
+
+    result = replay(plan, table, attacks=write_attacks(tmp_path, (4200, 4554)), report=report)
+
+    seen = assert_legible(report)
+    assert seen["headings"][0].startswith(f"{len(result.alarms):,} alarms")
+    assert seen["headings"][1:] == ["Events", "Known attacks", "Sensors"]
+    assert all(f"{name}: " in seen["text"] for name in names)
+    assert seen["charts"] > 100
+    assert report.stat().st_size < 2_000_000
+
+
+@pytest.mark.parametrize("values", [[9], [0, 0, 0], [1e90, None, -1e90]])
+@pytest.mark.parametrize("aggregate", [False, True])
+def test_tiny_flat_and_huge_data_can_be_drawn(tmp_path, values, aggregate):
+    plan = write_plan(tmp_path, ["p1", "absent"], thresholds=[{"from": "00:00", "value": 0}])
+    table = write_table(tmp_path, {"p1": values}, hours=np.arange(len(values)) + 0.5)
+    replay(plan, table, aggregate=aggregate, report=tmp_path / "report.html")
+    drawn = (tmp_path / "report.html").read_text().partition("<body>")[2]
+    assert "<path" in drawn
+    assert "nan" not in drawn
+
+
+def test_the_report_needs_neither_matplotlib_nor_scipy(tmp_path):
+    code = (
+        "import sys; sys.modules.update(matplotlib=None, scipy=None)\n"
+        "from cusumd._cli import main; main()"
+    )
+    arguments = [write_plan(tmp_path), write_table(tmp_path, {"p1": [0, 4, 0]})]
+    command = [sys.executable, "-c", code, "replay", *arguments, "--report", tmp_path / "r.html"]
+    subprocess.run(command, check=True, capture_output=True)
+    assert "1 alarm in 1 incident." in (tmp_path / "r.html").read_text()
+
+
+def test_levels_are_the_statistic_over_the_threshold_with_alarms_capped(tmp_path):
+    table = write_table(tmp_path, {"p1": [3, 1.5, 4.5, -1, 99]}, hours=[0, 1, 2, 5, 6])
+    run = replay(write_plan(tmp_path, mean=1), table)._run
+    levels = Levels.of_run(run)
+    times, heights, expected = (each.tolist() for each in levels.of("p1"))
+    assert times == [START + 3600 * hour for hour in (0, 1, 2, 5, 6)]
+    assert (heights, expected) == ([0.5, 0.5, 1.5, 0.5, 2], [1] * 5)
