@@ -16,7 +16,7 @@ from cusumd.planner.model import LEAST_VISIBLE, Fit, Record, Residual
 
 
 @dataclass(frozen=True)
-class Signals:
+class TrainingSet:
     """A history to fit. `varying` are the columns worth an observer, and `holidays` local days.
 
     A fit adds to `notes` what it had to leave out, by the reason.
@@ -47,12 +47,12 @@ class Candidate:
     group: RegressionGroup | None = None
 
 
-Fitter = Callable[[Signals], Iterator[Candidate]]
+Fitter = Callable[[TrainingSet], Iterator[Candidate]]
 """Offers one kind of observer to whichever signals it suits."""
 
 
 def describe(
-    signals: Signals,
+    signals: TrainingSet,
     signal: int,
     observer: Observer | None,
     errors: Floats,
@@ -98,7 +98,7 @@ def describe(
     return Candidate(signal, residual, onset, math.sqrt(onset * in_the_long_run / visible))
 
 
-def fit_level(signals: Signals, signal: int) -> Candidate:
+def fit_level(signals: TrainingSet, signal: int) -> Candidate:
     """Fit no observer: a constant mean and scale."""
     usual = statistics.present(statistics.without_outliers(signals.grid.samples(signal)))
     least = statistics.rounding_noise(signals.resolutions[signal])

@@ -12,8 +12,7 @@ from cusumd.detector.errors import InputError, listed
 from cusumd.detector.observers import NeighbourGroup
 from cusumd.detector.plan.file import Holidays
 from cusumd.planner import statistics
-from cusumd.planner.calibration.candidate import Candidate, Fitter, Signals, fit_level
-from cusumd.planner.calibration.faults import find_faults
+from cusumd.planner.calibration.candidate import Candidate, Fitter, TrainingSet, fit_level
 from cusumd.planner.calibration.grid import Grid
 from cusumd.planner.calibration.lone_jump import fit_lone_jumps
 from cusumd.planner.calibration.neighbours import with_neighbours
@@ -23,6 +22,7 @@ from cusumd.planner.calibration.stillness import fit_stillness
 from cusumd.planner.calibration.tracking import fit_balances, fit_jumps
 from cusumd.planner.model import Model, Record, SensorModel
 from cusumd.planner.progress import Progress, silent
+from cusumd.planner.readings.faults import find_faults
 
 FITTERS: dict[str, Fitter] = {
     "Fitting each signal's rhythm": fit_baselines,
@@ -77,7 +77,7 @@ def calibrate(
         statistics.inferred_resolution(grid.samples(i)) for i in kept
     ]
     varying = [signal for signal in kept if np.ptp(grid.samples(signal)) > 0]
-    signals = Signals(
+    signals = TrainingSet(
         grid,
         names,
         varying if readings else [],
@@ -104,7 +104,7 @@ def calibrate(
 
 
 def _choose(
-    signals: Signals, kept: list[int], progress: Progress
+    signals: TrainingSet, kept: list[int], progress: Progress
 ) -> tuple[dict[int, list[Candidate]], list[NeighbourGroup]]:
     """Each signal's residuals, with the best for a lasting lie first."""
     offers: dict[int, list[Candidate]] = {signal: [] for signal in kept}
@@ -175,7 +175,7 @@ def _fault_notes(faults: dict[str, Floats]) -> list[str]:
 
 
 def _notes(
-    history: Signals, signals: list[int], varying: list[int], *, readings: bool
+    history: TrainingSet, signals: list[int], varying: list[int], *, readings: bool
 ) -> list[str]:
     grid, names = history.grid, history.names
     step = format_duration(grid.step_seconds)

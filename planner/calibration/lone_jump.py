@@ -7,7 +7,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.observers.lone_jump import AFTER, BEFORE, LoneJump
-from cusumd.planner.calibration.candidate import Candidate, Signals, describe
+from cusumd.planner.calibration.candidate import Candidate, TrainingSet, describe
 from cusumd.planner.calibration.tracking import LEAST_STEPS
 from cusumd.planner.statistics import present, robust_deviation, rounded, rounding_noise
 
@@ -17,7 +17,7 @@ _MUST_SAVE = 0.5
 _QUIET_CHANGES = 2.0  # times the mean size of a change
 
 
-def fit_lone_jumps(signals: Signals) -> Iterator[Candidate]:
+def fit_lone_jumps(signals: TrainingSet) -> Iterator[Candidate]:
     """For each signal on which it shows a much smaller jump than a limit on the change would."""
     for signal in signals.varying:
         changes = np.diff(signals.grid.column(signal), prepend=np.nan)

@@ -13,7 +13,7 @@ from cusumd.detector.observers.neighbours import NEIGHBOUR_LIMIT, NeighbourGroup
 from cusumd.detector.observers.seasonal import recent_gain
 from cusumd.detector.related.groups import marginal_precision
 from cusumd.planner import statistics
-from cusumd.planner.calibration.candidate import Candidate, Signals
+from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.calibration.regression import linked_groups
 from cusumd.planner.model import Record
 
@@ -27,7 +27,7 @@ _PATTERNS_OF_GAPS = 24
 
 
 def with_neighbours(
-    signals: Signals, candidates: Sequence[Candidate]
+    signals: TrainingSet, candidates: Sequence[Candidate]
 ) -> Iterator[tuple[NeighbourGroup, list[Candidate]]]:
     """Each group of baselines that helps on held-out history, with its corrected residuals."""
     meters = [each for each in candidates if each.residual.observer]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY
 from cusumd.detector.observers.regression import Regression, RegressionGroup, regression_terms
-from cusumd.planner.calibration.candidate import Candidate, Signals, describe
+from cusumd.planner.calibration.candidate import Candidate, TrainingSet, describe
 from cusumd.planner.statistics import (
     correlations,
     long_run_deviation,
@@ -51,7 +51,7 @@ class _Fit(NamedTuple):
     intercepts: Floats
 
 
-def fit_regressions(signals: Signals) -> Iterator[Candidate]:
+def fit_regressions(signals: TrainingSet) -> Iterator[Candidate]:
     """For each group of signals that move together, each member's regressions on the rest."""
     grid, varying = signals.grid, signals.varying
     if len(varying) < 2 or grid.steps < 100:
@@ -84,7 +84,7 @@ def linked_groups(strength: Floats, sample: Floats, steps: int, weakest: float) 
 class GroupFit:
     """A group's regressions. Each fifth of the history is predicted from the other four."""
 
-    def __init__(self, history: Signals, signals: list[int]) -> None:
+    def __init__(self, history: TrainingSet, signals: list[int]) -> None:
         self._history, self._signals = history, signals
         grid, resolutions = history.grid, history.resolutions[signals]
         readings = np.stack([grid.column(signal) for signal in signals], axis=1)
@@ -232,7 +232,7 @@ class GroupFit:
         return residuals
 
 
-def _switches(history: Signals, signals: list[int]) -> dict[str, tuple[float, float]]:
+def _switches(history: TrainingSet, signals: list[int]) -> dict[str, tuple[float, float]]:
     switches = {}
     for signal in signals:
         values = history.grid.samples(signal)

@@ -20,7 +20,7 @@ from cusumd.detector.observers.seasonal import (
     recent_gain,
 )
 from cusumd.detector.plan.schedule import scheduled_from_steps
-from cusumd.planner.calibration.candidate import Candidate, Signals, describe, fit_level
+from cusumd.planner.calibration.candidate import Candidate, TrainingSet, describe, fit_level
 from cusumd.planner.statistics import (
     mean_present,
     present,
@@ -51,7 +51,7 @@ class _Trial(NamedTuple):
     errors: Floats
 
 
-def fit_baselines(signals: Signals) -> Iterator[Candidate]:
+def fit_baselines(signals: TrainingSet) -> Iterator[Candidate]:
     """For each signal, a seasonal observer if it is clearly better than the plain mean."""
     for signal in signals.varying:
         seasonal = _fit_seasonal(signals, signal)
@@ -63,7 +63,7 @@ def fit_baselines(signals: Signals) -> Iterator[Candidate]:
         )
 
 
-def _fit_seasonal(signals: Signals, signal: int) -> Candidate | None:
+def _fit_seasonal(signals: TrainingSet, signal: int) -> Candidate | None:
     """The best of a daily and a weekly profile. None if the history is too short for either."""
     grid, steps_a_day = signals.grid, signals.grid.steps_a_day
     if steps_a_day is None:

@@ -8,7 +8,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
 from cusumd.detector.observers.stillness import Stillness
-from cusumd.planner.calibration.candidate import Candidate, Signals
+from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.model import Residual
 from cusumd.planner.statistics import present
 
@@ -20,7 +20,7 @@ _CHANCE_IN_THE_HISTORY = 1e-4
 _LONGEST_LIMIT_SECONDS = DAY
 
 
-def fit_stillness(signals: Signals) -> Iterator[Candidate]:
+def fit_stillness(signals: TrainingSet) -> Iterator[Candidate]:
     """The scale is the most repeats allowed. A value at either end of the range has its own limit.
 
     That is where a signal rests: a stopped pump's flow, or a full tank's level.

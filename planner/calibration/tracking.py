@@ -16,7 +16,7 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.detector.events import ChartKind
 from cusumd.detector.observers.tracking import Tracking
-from cusumd.planner.calibration.candidate import Candidate, Signals, describe
+from cusumd.planner.calibration.candidate import Candidate, TrainingSet, describe
 from cusumd.planner.statistics import (
     autocorrelation,
     correlations,
@@ -52,7 +52,7 @@ _FITTED_ROWS = 20_000
 _TIMINGS = ((1.0, 0.0), (0.0, 1.0), (0.5, 0.5))
 
 
-def fit_jumps(signals: Signals) -> Iterator[Candidate]:
+def fit_jumps(signals: TrainingSet) -> Iterator[Candidate]:
     """For each signal that moves little in a step, the filter with the least surprise."""
     for signal, column in _slow_columns(signals):
         profile, changes = _without_daily_rhythm(np.diff(column, prepend=np.nan), signals)
@@ -61,7 +61,7 @@ def fit_jumps(signals: Signals) -> Iterator[Candidate]:
         yield _describe(signals, signal, observer, changes, changes)
 
 
-def fit_balances(signals: Signals) -> Iterator[Candidate]:
+def fit_balances(signals: TrainingSet) -> Iterator[Candidate]:
     """For each signal whose change is a weighted sum of some others, its mass balance."""
     grid, varying = signals.grid, signals.varying
     span = max(round(_SUMMED_SECONDS / grid.step_seconds), 4)
@@ -86,7 +86,7 @@ def fit_balances(signals: Signals) -> Iterator[Candidate]:
             yield from _fit_balance(signals, signal, [varying[others[i]] for i in chosen], timing)
 
 
-def _slow_columns(signals: Signals) -> Iterator[tuple[int, Floats]]:
+def _slow_columns(signals: TrainingSet) -> Iterator[tuple[int, Floats]]:
     for signal in signals.varying:
         usual = signals.grid.usual(signal)
         if autocorrelation(usual - np.nanmean(usual)) < _SLOW_AUTOCORRELATION:
@@ -104,7 +104,7 @@ def _surprises(changes: Floats, gain: float) -> Floats:
 
 
 def _describe(
-    signals: Signals, signal: int, observer: Tracking, changes: Floats, blind_changes: Floats
+    signals: TrainingSet, signal: int, observer: Tracking, changes: Floats, blind_changes: Floats
 ) -> Candidate:
     errors = _surprises(changes, observer.gain)
     scale = max(robust_deviation(errors), rounding_noise(signals.resolutions[signal]))
@@ -127,7 +127,7 @@ def _wander(changes: Floats, steps_a_day: float) -> float:
     return float(f"{max(most, 1e-3):.3g}")
 
 
-def _without_daily_rhythm(changes: Floats, signals: Signals) -> tuple[list[float], Floats]:
+def _without_daily_rhythm(changes: Floats, signals: TrainingSet) -> tuple[list[float], Floats]:
     """The typical day, if it helps; and the changes that the other days' rhythm leaves."""
     grid = signals.grid
     steps = grid.steps_a_day or 0
@@ -182,7 +182,7 @@ def _choose_flows(rises: Floats, sums: Floats) -> tuple[float, list[int]]:
 
 
 def _fit_balance(
-    signals: Signals, signal: int, flows: list[int], timing: tuple[float, float]
+    signals: TrainingSet, signal: int, flows: list[int], timing: tuple[float, float]
 ) -> Iterator[Candidate]:
     grid = signals.grid
     changes = np.diff(grid.column(signal), prepend=np.nan)

@@ -10,16 +10,16 @@ from scipy.optimize import brentq
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.errors import InputError
-from cusumd.planner.gaussian.evaluation import evaluate
+from cusumd.planner.gaussian.chart.evaluation import evaluate
+from cusumd.planner.gaussian.chart.passes import CleanChart, StepMatrices
+from cusumd.planner.gaussian.chart.transitions import COARSE, FINE, Resolution
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD
-from cusumd.planner.gaussian.passes import Clean, StepMatrices
-from cusumd.planner.gaussian.transitions import COARSE, FINE, Resolution
 from cusumd.planner.problem.solution import Target
 
 
 def false_alarms(target: Target, thresholds: Floats, resolution: Resolution = FINE) -> float:
     """A period's false alarms, for less work than `evaluate`."""
-    return Clean(StepMatrices(target, thresholds, resolution)).false_alarms
+    return CleanChart(StepMatrices(target, thresholds, resolution)).false_alarms
 
 
 def threshold_for(target: Target, allowed: float) -> float:

@@ -21,8 +21,8 @@ from cusumd.detector.core.incidents import default_rule
 from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
 from cusumd.detector.plan.file import IncidentRule, Plan, SensorPlan
 from cusumd.detector.plan.schedule import entries_from_steps, scheduled_from_steps
-from cusumd.planner.gaussian.passes import Clean, StepMatrices
-from cusumd.planner.gaussian.transitions import COARSE
+from cusumd.planner.gaussian.chart.passes import CleanChart, StepMatrices
+from cusumd.planner.gaussian.chart.transitions import COARSE
 from cusumd.planner.problem.solution import Target
 
 _MOST_SAMPLES = 20_000
@@ -49,7 +49,7 @@ def steps_a_page(target: Target, period: Period, pages: float) -> float:
 def incident_rule(target: Target, period: Period, pages: float | None = None) -> IncidentRule:
     """Choose when incidents close. Within a budget of `pages` a period, false ones stay short.
 
-    Clean samples spend an incident's evidence in about cap / drift + 1 steps.
+    CleanChart samples spend an incident's evidence in about cap / drift + 1 steps.
     """
     absolute = target.sides == "abs"
     rule = default_rule(float(target.drift.mean()), absolute=absolute)
@@ -75,7 +75,9 @@ def sample_incidents(
         format=2, timezone="UTC", period=period, step_seconds=step_seconds, sensors={"s": chart}
     )
     detector, random = Detector(plan), np.random.default_rng(0)
-    weights = np.maximum(Clean(StepMatrices(target, thresholds, COARSE)).alarms_by_step, 1e-300)
+    weights = np.maximum(
+        CleanChart(StepMatrices(target, thresholds, COARSE)).alarms_by_step, 1e-300
+    )
     starts = random.choice(target.steps, _MOST_TRIALS, p=weights / weights.sum())
     noise = _noise(random)
     spike = (thresholds + target.drift + 1) * (-1 if target.sides == "down" else 1)

@@ -8,9 +8,9 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.planner.gaussian.evaluation import evaluate
-from cusumd.planner.gaussian.passes import Attacked, Clean, StepMatrices
-from cusumd.planner.gaussian.transitions import COARSE
+from cusumd.planner.gaussian.chart.evaluation import evaluate
+from cusumd.planner.gaussian.chart.passes import AttackedChart, CleanChart, StepMatrices
+from cusumd.planner.gaussian.chart.transitions import COARSE
 from cusumd.planner.problem.solution import BySize, Outcome, Target
 
 _SLIGHT_OVERLAP = 0.005
@@ -27,12 +27,12 @@ def by_size(target: Target, outcome: Outcome, step_seconds: float) -> BySize:
     quick = evaluate(target, thresholds, overlap=False).worst_damage
     overlap = not math.isclose(quick, outcome.worst_damage, rel_tol=_SLIGHT_OVERLAP)
     steps = StepMatrices(replace(target, shifts=target.shifts[:1]), thresholds, COARSE)
-    law, rows = Clean(steps).law, []
+    law, rows = CleanChart(steps).law, []
     for offset in target.curve_offsets.tolist():
         resized = target.resized(offset)
         found = evaluate(resized, thresholds, overlap=overlap)
         waits = [int(seconds // step_seconds) for seconds in (HOUR, DAY)]
-        caught = _share_caught(Attacked(steps, resized.shifts[0]), law, waits)
+        caught = _share_caught(AttackedChart(steps, resized.shifts[0]), law, waits)
         rows.append((found.delay.mean(), found.worst_damage, *caught))
     delay, damage, within_hour, within_day = np.array(rows).T
     return BySize(
@@ -45,7 +45,7 @@ def by_size(target: Target, outcome: Outcome, step_seconds: float) -> BySize:
     )
 
 
-def _share_caught(attack: Attacked, law: Floats, delays: list[int]) -> list[float]:
+def _share_caught(attack: AttackedChart, law: Floats, delays: list[int]) -> list[float]:
     """Return the share of attacks that are caught by each delay."""
     lasting = itertools.takewhile(lambda share: share > _NONE_LEFT, attack.survival(law))
     left = [*itertools.islice(lasting, 1, max(delays) + 2), 0.0]

@@ -14,11 +14,11 @@ from cusumd.detector.clock import Period
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import IncidentRule
 from cusumd.detector.plan.predictions import Counted
+from cusumd.planner.gaussian.chart.evaluation import evaluate
 from cusumd.planner.gaussian.constant import false_alarms, threshold_for
-from cusumd.planner.gaussian.evaluation import evaluate
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD, RAREST_ALARM, check_size
 from cusumd.planner.gaussian.pages import PerAlarm, incident_rule, sample_incidents, steps_a_page
-from cusumd.planner.gaussian.search import Proposal, Search
+from cusumd.planner.gaussian.search.stages import Proposal, Search
 from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
 from cusumd.planner.progress import Progress, silent
 

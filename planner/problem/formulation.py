@@ -17,12 +17,12 @@ from cusumd.planner.problem.options import STANDARD_NORMAL, Options
 from cusumd.planner.problem.shifts import unconverted
 from cusumd.planner.problem.solution import Target
 from cusumd.planner.problem.targets import target_for
-from cusumd.planner.problem.threats import Damage, threat_to
+from cusumd.planner.problem.threats import SensorDamage, threat_to
 from cusumd.planner.problem.timeline import Timeline
 
 
 @dataclass(frozen=True)
-class Sensor:
+class PlannedSensor:
     """A target, with what turns it back into the sensor's own units."""
 
     target: Target
@@ -42,7 +42,7 @@ class Problem:
 
     options: Options
     timeline: Timeline
-    sensors: dict[str, Sensor]
+    sensors: dict[str, PlannedSensor]
     basis: Basis
     tradeoff: Tradeoff | None
     notes: list[str]
@@ -73,7 +73,7 @@ def steady_damage(options: Options, per_hour: float) -> tuple[dict[str, Floats],
 
 def formulate(
     options: Options,
-    damage: Mapping[str, Damage],
+    damage: Mapping[str, SensorDamage],
     step_seconds: float,
     tradeoff: Tradeoff | None = None,
 ) -> Problem:
@@ -93,7 +93,7 @@ def formulate(
         target = target_for(name, threat, scale, options.sides, step_seconds, drift)
         if not target.damage.max() <= LARGEST_AMOUNT:
             raise InputError(f"a step's `damage` may be at most {LARGEST_AMOUNT:.0e}")
-        sensors[name] = Sensor(target, model, scale, threat)
+        sensors[name] = PlannedSensor(target, model, scale, threat)
     basis, notes = ("tradeoff", []) if tradeoff else _choose_basis(options)
     return Problem(
         options=options,

@@ -12,7 +12,7 @@ from cusumd.planner.problem.shifts import Shift, size_range
 from cusumd.planner.problem.targets import added_by_age, mean_by_step
 from cusumd.planner.problem.timeline import Timeline
 
-Damage = Floats | list[DamageTable]
+SensorDamage = Floats | list[DamageTable]
 """A sensor's damage: what each step adds, or a table for each lie."""
 
 _LEAST_SHIFT, _MOST_SHIFT = 0.01, 1e6
@@ -27,7 +27,7 @@ def default_range(sensor: SensorModel) -> list[Shift]:
     return size_range(Shift(smallest), 4 * smallest)
 
 
-def threat_to(name: str, damage: Damage, options: Options, timeline: Timeline) -> Threat:
+def threat_to(name: str, damage: SensorDamage, options: Options, timeline: Timeline) -> Threat:
     """List the attacks on a sensor: each size, with each of its tables if it has any."""
     mean = _mean_reading(name, options)
     if isinstance(damage, np.ndarray):

@@ -6,12 +6,18 @@ fits a model to the result.
 """
 
 from cusumd.planner.readings.codes import is_invalid
-from cusumd.planner.readings.history import Declared, History, apply_rules, interpret, measurements
 from cusumd.planner.readings.holding import held_samples
+from cusumd.planner.readings.interpretation import (
+    Declared,
+    InterpretedTable,
+    apply_rules,
+    interpret,
+    measurements,
+)
 
 __all__ = [
     "Declared",
-    "History",
+    "InterpretedTable",
     "apply_rules",
     "held_samples",
     "interpret",

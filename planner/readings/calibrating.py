@@ -11,7 +11,7 @@ from cusumd.detector.plan.file import Holidays
 from cusumd.planner.calibration import calibrate
 from cusumd.planner.model import Model
 from cusumd.planner.progress import Progress, silent
-from cusumd.planner.readings.history import Declared, interpret
+from cusumd.planner.readings.interpretation import Declared, interpret
 
 _RAW_AUTOCORRELATION = 0.7
 

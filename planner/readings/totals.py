@@ -72,7 +72,7 @@ def rates(
 
 def rate_range(times: Floats, totals: Floats, step_seconds: float) -> tuple[float, float] | None:
     """Bounds that an honest rate keeps well within. None if the total never rises."""
-    from cusumd.planner.calibration.faults import find_faults  # spares a replay SciPy
+    from cusumd.planner.readings.faults import find_faults
 
     changes = np.diff(totals)
     if not (changes > 0).any():

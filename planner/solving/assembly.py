@@ -12,7 +12,7 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import ChartPlan, Plan, SensorPlan
 from cusumd.detector.plan.predictions import Prediction, SensorPrediction
 from cusumd.detector.plan.schedule import each_day, entries_from_steps, scheduled_from_steps
-from cusumd.planner.problem.formulation import Problem, Sensor
+from cusumd.planner.problem.formulation import PlannedSensor, Problem
 from cusumd.planner.problem.solution import Outcome, Solution
 
 
@@ -75,7 +75,9 @@ def _prediction(problem: Problem, solution: Solution, fixed: Solution) -> Predic
     )
 
 
-def _sensor_plan(sensor: Sensor, outcome: Outcome, fixed: Outcome, period: Period) -> SensorPlan:
+def _sensor_plan(
+    sensor: PlannedSensor, outcome: Outcome, fixed: Outcome, period: Period
+) -> SensorPlan:
     target = sensor.target
     incident = default_rule(float(outcome.drift.mean()), absolute=target.sides == "abs")
     plan = outcome.plan or SensorPlan(

@@ -6,7 +6,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.planner.model import LEAST_VISIBLE
-from cusumd.planner.problem.formulation import Problem, Sensor
+from cusumd.planner.problem.formulation import PlannedSensor, Problem
 from cusumd.planner.problem.solution import BySize, Outcome, Solution, Solutions
 from cusumd.planner.solving.methods import Answer
 
@@ -77,7 +77,7 @@ def reach(curve: BySize, outcome: Outcome) -> Reach:
     )
 
 
-def hidden_offset(sensor: Sensor, outcome: Outcome) -> float:
+def hidden_offset(sensor: PlannedSensor, outcome: Outcome) -> float:
     """Return the offset that an insider can hide for ever, in the sensor's units.
 
     It is drift × scale / visible, as an observer leaves only that share of it in the residual.

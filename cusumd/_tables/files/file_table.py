@@ -9,7 +9,7 @@ import numpy as np
 
 from cusumd._tables import limits, names
 from cusumd._tables.files.layout import Kind, find_header, kind_of
-from cusumd._tables.files.source import Block, CellBlock, Source
+from cusumd._tables.files.rows import Block, CellBlock, FileRows
 from cusumd._tables.format import TableFormat
 from cusumd._tables.table import NO_ROWS, SAMPLE_ROWS, Readers, Table
 from cusumd.detector.errors import InputError
@@ -21,7 +21,7 @@ _HEAD_ROWS = 200
 class FileTable(Table):
     """A table whose cells are text, and whose messages name a line or a sheet's row."""
 
-    def __init__(self, source: Source, table_format: TableFormat) -> None:
+    def __init__(self, source: FileRows, table_format: TableFormat) -> None:
         super().__init__(
             source.name, table_format, source.notes, source.row_count, source.delimiter
         )

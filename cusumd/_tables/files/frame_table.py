@@ -10,7 +10,7 @@ from cusumd._tables.cells.columns import StampColumn, TextColumn
 from cusumd._tables.cells.numbers import NumberColumn
 from cusumd._tables.cells.stamps import write_stamp
 from cusumd._tables.files.frames import FrameColumn
-from cusumd._tables.files.source import cell_text
+from cusumd._tables.files.rows import cell_text
 from cusumd._tables.format import TableFormat
 from cusumd._tables.table import SAMPLE_ROWS, Readers, Table
 from cusumd.detector.arrays import Floats

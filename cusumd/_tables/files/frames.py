@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cusumd._tables.files.source import cell_text
+from cusumd._tables.files.rows import cell_text
 from cusumd.detector.errors import InputError
 
 _UNNAMED_SERIES = "sensor"  # what a plan made without a model calls its one sensor

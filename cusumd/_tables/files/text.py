@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from cusumd._tables import limits
 from cusumd._tables.files.layout import Kind, kind_of
-from cusumd._tables.files.source import BLOCK_ROWS, Block, CellBlock, Source
+from cusumd._tables.files.rows import BLOCK_ROWS, Block, CellBlock, FileRows
 from cusumd._tables.format import TableFormat
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import marked_encoding
@@ -26,7 +26,7 @@ _OTHER_FORMATS = {
 
 
 @contextmanager
-def open_text(file: BinaryIO, name: str, table_format: TableFormat) -> Iterator[Source]:
+def open_text(file: BinaryIO, name: str, table_format: TableFormat) -> Iterator[FileRows]:
     encoding, line_count, notes = survey(file, name, table_format.encoding)
     with io.TextIOWrapper(file, encoding, newline=None) as lines:
         head = list(islice(lines, _SAMPLE_LINES))
@@ -37,7 +37,7 @@ def open_text(file: BinaryIO, name: str, table_format: TableFormat) -> Iterator[
         else:
             delimiter = _find_delimiter(head, table_format)
         blocks = _blocks(chain(head, lines), delimiter, name)
-        yield Source(name, blocks, line_count, delimiter, notes)
+        yield FileRows(name, blocks, line_count, delimiter, notes)
 
 
 def survey(file: BinaryIO, name: str, code_page: str | None) -> tuple[str, int, list[str]]:

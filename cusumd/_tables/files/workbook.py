@@ -10,14 +10,14 @@ from typing import Any, BinaryIO
 
 from cusumd._tables import limits
 from cusumd._tables.files.layout import Kind, kind_of
-from cusumd._tables.files.source import BLOCK_ROWS, Block, Source, cell_text
+from cusumd._tables.files.rows import BLOCK_ROWS, Block, FileRows, cell_text
 from cusumd._tables.names import NameIndex
 from cusumd.detector.errors import InputError, import_extra, suggest
 
 _END_OF_DAY = datetime(1900, 1, 1)  # noqa: DTZ001 (24:00 is the first day of Excel's calendar)
 
 
-def open_workbook(file: BinaryIO, name: str, sheet_name: str | None) -> Source:
+def open_workbook(file: BinaryIO, name: str, sheet_name: str | None) -> FileRows:
     with _reading(name):
         members = zipfile.ZipFile(file).infolist()
         if not any(member.filename.startswith("xl/") for member in members):
@@ -31,7 +31,7 @@ def open_workbook(file: BinaryIO, name: str, sheet_name: str | None) -> Source:
             sheet.reset_dimensions()  # some programs record a size of one cell
         sheet = _choose_sheet(sheets, sheet_name, name)
     notes = [f"{name}: read the sheet {sheet.title!r}."] if len(sheets) > 1 else []
-    return Source(name, _blocks(sheet, name), row_counts[sheet.title], None, notes)
+    return FileRows(name, _blocks(sheet, name), row_counts[sheet.title], None, notes)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ _JITTER = 0.2
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Interleaving:
     """What happens where a column's cell changes, with the rows in the order of their times.
 
     Attributes:
@@ -41,14 +41,14 @@ def weigh(
     groups: NDArray[np.intc],
     cells: NDArray[np.intc],
     values: list[Floats],
-) -> Evidence:
+) -> Interleaving:
     """Compare how some rows follow one another in each of `groups` with how each cell's do."""
     rows = np.flatnonzero(chosen)
     rows = rows[np.lexsort((times[rows], groups[rows]))]
     earlier, later = _neighbours(rows, groups)
     gaps, changes = times[later] - times[earlier], cells[earlier] != cells[later]
     if not changes.any():
-        return Evidence()
+        return Interleaving()
     keys = groups.astype(np.int64) * (int(cells.max()) + 1) + cells
     own_earlier, own_later = _neighbours(rows[np.argsort(keys[rows], kind="stable")], keys)
     own_gaps = times[own_later] - times[own_earlier]
@@ -75,7 +75,7 @@ def weigh(
         for each in values
     ]
     jumps = [across / within for across, within in moves if within]
-    return Evidence(
+    return Interleaving(
         same_times=bool(np.count_nonzero(gaps[changes] == 0) >= enough),
         in_turn=in_turn,
         in_runs=bool((changes[1:] & changes[:-1]).sum() < 0.15 * changes.sum()),

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cusumd._tables import limits
+from cusumd._tables.sensors.timing import Track
 from cusumd._tables.table import Table, counted
-from cusumd._tables.times.timing import Track
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR
 

@@ -43,7 +43,7 @@ class Address(NamedTuple):
     column: int | None
 
 
-class Signals:
+class SignalIndex:
     """The signals of a table that has been read, once its tag and value columns are known."""
 
     def __init__(self, table: Table, tags: Sequence[int]) -> None:
@@ -128,7 +128,7 @@ def find_addresses(table: Table, wanted: Sequence[str], tags: Sequence[int]) -> 
 
 def choose(
     table: Table,
-    signals: Signals,
+    signals: SignalIndex,
     values: Sequence[int],
     addresses: dict[str, Address],
     selection: Selection,

@@ -24,15 +24,15 @@ from cusumd._tables.sensors.roles import (
 from cusumd._tables.sensors.sensor_names import (
     Selection,
     Signal,
-    Signals,
+    SignalIndex,
     choose,
     find_addresses,
     named_columns,
 )
 from cusumd._tables.sensors.tags import Likelihood, find_tags, holds_readings
+from cusumd._tables.sensors.timing import Timing
 from cusumd._tables.table import Table, counted
 from cusumd._tables.times.time_columns import TimeColumns, find_bare_times, find_time_columns
-from cusumd._tables.times.timing import Timing
 from cusumd.detector.arrays import Floats
 from cusumd.planner.progress import Progress, silent
 
@@ -221,10 +221,10 @@ class _SeriesReader:
             return tags
         return [*tags, *sorted(candidates.keys() - tags, key=lambda at: (candidates[at], at))]
 
-    def _find_signals(self, tags: list[int]) -> Signals:
+    def _find_signals(self, tags: list[int]) -> SignalIndex:
         """Settle which columns hold values, and let a lone tag name the only sensor."""
         table = self._table
-        signals = Signals(table, tags)
+        signals = SignalIndex(table, tags)
         others = [column for column in self._values if column not in tags]
         if not table.format.value_column and not self._timing.slots:
             reasons = find_sensor_columns(table, others, signals.groups)
@@ -233,7 +233,7 @@ class _SeriesReader:
         self._values = others
         typed = [column for column in others if names.is_value(table.header[column])]
         if not tags and not self._selection.asked and not table.format.tag_column:
-            signals = Signals(table, self._lone_tag(typed))
+            signals = SignalIndex(table, self._lone_tag(typed))
         if signals.tags and typed and not table.format.value_column:
             self._values = self._merge_typed(typed)
             beside = f"beside {table.title(typed[0])} (give `value_column` for each to read)"
@@ -260,7 +260,7 @@ class _SeriesReader:
         columns[0][:] = np.fmax.reduce(columns)
         return typed[:1]
 
-    def _only_sensors(self, chosen: dict[str, Signal], signals: Signals) -> dict[str, Signal]:
+    def _only_sensors(self, chosen: dict[str, Signal], signals: SignalIndex) -> dict[str, Signal]:
         """Leave out the tags that are labels or hold no numbers, and say all that was left out."""
         table, size = self._table, len(signals.group_names)
         counts = {
@@ -287,7 +287,7 @@ class _SeriesReader:
         limits.check_size(self._table.name, count, limits.SENSORS, "sensors", advice)
 
 
-def _note_odd_tags(table: Table, signals: Signals, columns: list[int]) -> None:
+def _note_odd_tags(table: Table, signals: SignalIndex, columns: list[int]) -> None:
     """Note tags that may be one tag misspelt, and values that have none."""
     spelt: dict[str, str] = {}
     for name in signals.group_names:

@@ -16,7 +16,7 @@ from cusumd._tables import names
 from cusumd._tables.cells.columns import TextColumn, group_rows
 from cusumd._tables.cells.numbers import parse_number
 from cusumd._tables.files.layout import Kind
-from cusumd._tables.sensors.interleaving import FEW_ROWS, Evidence, weigh
+from cusumd._tables.sensors.interleaving import FEW_ROWS, Interleaving, weigh
 from cusumd._tables.table import Table
 from cusumd._tables.times.zones import WallTimes
 from cusumd.detector.arrays import Flags, Floats
@@ -26,7 +26,7 @@ _MOST_PLAIN_NUMBERS = 6
 _ENOUGH_ROWS = 8_000
 _STRETCHES = 4
 _MOST_COMPARED = 8
-_RUNS_ON, _JUMP, _LEAP = 0.8, 2, 10  # of `Evidence.jump`
+_RUNS_ON, _JUMP, _LEAP = 0.8, 2, 10  # of `Interleaving.jump`
 _CALENDAR_SIZES = (7, 24, 48, 96)  # a column that cycles through so many may name days or hours
 
 
@@ -141,7 +141,7 @@ class _Judge:
             return self._of_plain_numbers(cells, seen, len(values))
         return self._of_names(column, seen)
 
-    def _of_names(self, column: int, seen: Evidence) -> bool | None:
+    def _of_names(self, column: int, seen: Interleaving) -> bool | None:
         likelihood = self._candidates[column]
         is_named, jumps = likelihood in _NAMED, seen.jump > _JUMP
         if seen.same_times or (seen.own_steps and not seen.one_step):
@@ -160,7 +160,9 @@ class _Judge:
             return True
         return False if seen.jump < _RUNS_ON and not seen.own_steps else None
 
-    def _of_plain_numbers(self, cells: TextColumn, seen: Evidence, value_count: int) -> bool | None:
+    def _of_plain_numbers(
+        self, cells: TextColumn, seen: Interleaving, value_count: int
+    ) -> bool | None:
         """The verdict on numbers under any name, which are far more often a sensor than a tag."""
         if seen.same_times and seen.own_steps:
             # Numbers beside bare dates may as well count the day's intervals.

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.planner.gaussian.descent import Descent
-from cusumd.planner.gaussian.iterate import Iterate, Objective, Tangent
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD
+from cusumd.planner.gaussian.search.descent import Descent
+from cusumd.planner.gaussian.search.iterate import Iterate, Objective, Tangent
 
 _SLIGHT_OVERLAP = 2e-3
 """As a share of the worst damage."""

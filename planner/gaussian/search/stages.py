@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from cusumd.planner.gaussian.budget_allocation import BudgetAllocation
-from cusumd.planner.gaussian.change_points import ChangePointSearch
 from cusumd.planner.gaussian.constant import threshold_for
-from cusumd.planner.gaussian.descent import Descent
-from cusumd.planner.gaussian.iterate import Iterate, Objective
 from cusumd.planner.gaussian.limits import most_levels
-from cusumd.planner.gaussian.partition import Partition
-from cusumd.planner.gaussian.refinement import restart, settle
+from cusumd.planner.gaussian.search.budget_allocation import BudgetAllocation
+from cusumd.planner.gaussian.search.change_points import ChangePointSearch
+from cusumd.planner.gaussian.search.descent import Descent
+from cusumd.planner.gaussian.search.iterate import Iterate, Objective
+from cusumd.planner.gaussian.search.partition import Partition
+from cusumd.planner.gaussian.search.refinement import restart, settle
 from cusumd.planner.problem.solution import Costs, Target
 from cusumd.planner.progress import Progress
 

@@ -30,7 +30,7 @@ Block = tuple[Sequence[int], Iterable[list[str]]]
 
 
 @dataclass(frozen=True)
-class Source:
+class FileRows:
     """A file's rows. `delimiter` is None for a workbook, and `row_count` is an estimate, or 0."""
 
     name: str

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.planner.gaussian.passes import Attacked, Clean, StepMatrices
-from cusumd.planner.gaussian.transitions import Resolution
+from cusumd.planner.gaussian.chart.passes import AttackedChart, CleanChart, StepMatrices
+from cusumd.planner.gaussian.chart.transitions import Resolution
 from cusumd.planner.problem.solution import Target
 
 _NONE_LEFT = 1e-12
@@ -16,7 +16,7 @@ _NONE_LEFT = 1e-12
 class ProfileDamage:
     """One attack's damage, where each step adds the same whenever the attack began."""
 
-    def __init__(self, attack: Attacked, law: Floats, profile: Floats) -> None:
+    def __init__(self, attack: AttackedChart, law: Floats, profile: Floats) -> None:
         self._attack, self._law = attack, law
         self.to_come = attack.to_come(profile)
 
@@ -35,7 +35,7 @@ class TableDamage:
     each sample still expected. The recursion starts sooner if no attack lasts so long.
     """
 
-    def __init__(self, attack: Attacked, law: Floats, added: Floats) -> None:
+    def __init__(self, attack: AttackedChart, law: Floats, added: Floats) -> None:
         self._attack, self._law, self._starts = attack, law, np.arange(len(law))
         lasting = itertools.takewhile(lambda share: share > _NONE_LEFT, attack.survival(law))
         self.last_age = last = max(len(list(itertools.islice(lasting, added.shape[1] - 1))), 1)
@@ -92,8 +92,8 @@ class Expectations:
 
     def __init__(self, target: Target, thresholds: Floats, resolution: Resolution) -> None:
         self.steps = StepMatrices(target, thresholds, resolution)
-        self.clean = Clean(self.steps)
-        self.attacks = [Attacked(self.steps, shift) for shift in target.shifts]
+        self.clean = CleanChart(self.steps)
+        self.attacks = [AttackedChart(self.steps, shift) for shift in target.shifts]
         self.false_alarms = self.clean.false_alarms
         self.damages: list[ProfileDamage | TableDamage] = [
             TableDamage(attack, self.clean.law, scale * target.tables[index])

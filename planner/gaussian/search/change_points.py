@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from cusumd.planner.gaussian.descent import Descent
-from cusumd.planner.gaussian.iterate import Iterate, Objective
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD
-from cusumd.planner.gaussian.partition import Partition
-from cusumd.planner.gaussian.surrogate import Surrogate
+from cusumd.planner.gaussian.search.descent import Descent
+from cusumd.planner.gaussian.search.iterate import Iterate, Objective
+from cusumd.planner.gaussian.search.partition import Partition
+from cusumd.planner.gaussian.search.surrogate import Surrogate
 
 _CHANGE_COST_FACTORS = (1, 0.5, 2, 0.25, 4, 0.1, 10, 0.03, 0.01)
 _SPLITS_TRIED = 12

@@ -3,7 +3,7 @@ import pytest
 
 from cusumd.detector.clock import HOUR
 from cusumd.planner.calibration import calibrate
-from cusumd.planner.calibration.faults import find_faults
+from cusumd.planner.readings.faults import find_faults
 from tests.support.signals import MONDAY, SCADA_NAMES, meter, scada
 
 TIMES = MONDAY + 300 * np.arange(20_000)

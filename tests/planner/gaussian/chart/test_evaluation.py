@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cusumd.planner.gaussian import evaluate, run_length
-from cusumd.planner.gaussian.expectations import Expectations
-from cusumd.planner.gaussian.partition import Partition
-from cusumd.planner.gaussian.transitions import COARSE, FINE, Quadrature, transitions
+from cusumd.planner.gaussian.chart.expectations import Expectations
+from cusumd.planner.gaussian.chart.transitions import COARSE, FINE, Quadrature, transitions
+from cusumd.planner.gaussian.search.partition import Partition
 from cusumd.planner.problem.solution import Solution
 from tests.support.gaussian import CASES, agrees, simulate, target
 

@@ -15,13 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.planner.gaussian.expectations import Expectations
-from cusumd.planner.gaussian.iterate import Iterate, Objective
+from cusumd.planner.gaussian.chart.expectations import Expectations
+from cusumd.planner.gaussian.chart.overlap import Overlap, can_overlap
+from cusumd.planner.gaussian.chart.transitions import COARSE
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD, matrix_entries
-from cusumd.planner.gaussian.overlap import Overlap, can_overlap
-from cusumd.planner.gaussian.partition import Partition
-from cusumd.planner.gaussian.quadratic import minimise_quadratic
-from cusumd.planner.gaussian.transitions import COARSE
+from cusumd.planner.gaussian.search.iterate import Iterate, Objective
+from cusumd.planner.gaussian.search.partition import Partition
+from cusumd.planner.gaussian.search.quadratic import minimise_quadratic
 from cusumd.planner.problem.solution import Target
 
 _MOST_MOVES = 80

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from cusumd.detector.arrays import Flags, Floats
-from cusumd.planner.gaussian.expectations import Expectations, ProfileDamage, TableDamage
-from cusumd.planner.gaussian.lattice import Lattice
-from cusumd.planner.gaussian.transitions import ZERO
+from cusumd.planner.gaussian.chart.expectations import Expectations, ProfileDamage, TableDamage
+from cusumd.planner.gaussian.chart.lattice import Lattice
+from cusumd.planner.gaussian.chart.transitions import ZERO
 from cusumd.planner.problem.solution import Target
 
 _POINTS = 40

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cusumd.detector.arrays import Floats
-from cusumd.planner.gaussian.partition import Partition
+from cusumd.planner.gaussian.search.partition import Partition
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,8 @@ from functools import cached_property
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.planner.gaussian.limits import check_matrices
-from cusumd.planner.gaussian.recursion import PeriodicRecursion
-from cusumd.planner.gaussian.transitions import (
+from cusumd.planner.gaussian.chart.recursion import PeriodicRecursion
+from cusumd.planner.gaussian.chart.transitions import (
     EDGE,
     ZERO,
     Quadrature,
@@ -28,6 +27,7 @@ from cusumd.planner.gaussian.transitions import (
     Transitions,
     transitions,
 )
+from cusumd.planner.gaussian.limits import check_matrices
 from cusumd.planner.problem.solution import Target
 
 _SURVIVAL_STARTS = 24
@@ -55,7 +55,7 @@ class StepMatrices:
         return transitions(self.quadrature, before, after, drift, shift, absolute=self._absolute)
 
 
-class Clean:
+class CleanChart:
     """The chart on clean data. `law[t]` is one side's distribution before step t.
 
     The sides restart apart, so each has the law and the alarms that it would have alone.
@@ -101,7 +101,7 @@ class Clean:
         return np.concatenate([after[-1:], after[:-1]])
 
 
-class Attacked:
+class AttackedChart:
     """The chart under one attack, until the first alarm."""
 
     def __init__(self, steps: StepMatrices, shift: Floats) -> None:

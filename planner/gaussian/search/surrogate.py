@@ -11,8 +11,8 @@ its cost, then have a closed form, and dynamic programming finds the best partit
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.planner.gaussian.iterate import Iterate
-from cusumd.planner.gaussian.partition import Partition
+from cusumd.planner.gaussian.search.iterate import Iterate
+from cusumd.planner.gaussian.search.partition import Partition
 
 
 class Surrogate:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from cusumd.detector.arrays import Floats
-from cusumd.planner.gaussian.iterate import Iterate, Objective
+from cusumd.planner.gaussian.search.iterate import Iterate, Objective
 
 _STIFFEST = 1e3
 _LARGEST_PRICE_STEP = 30.0

@@ -8,10 +8,10 @@ from scipy.special import erf
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.plan.file import Sides
-from cusumd.planner.gaussian.expectations import Expectations, ProfileDamage
-from cusumd.planner.gaussian.overlap import can_overlap, corrections
-from cusumd.planner.gaussian.passes import Clean, StepMatrices
-from cusumd.planner.gaussian.transitions import FINE, ZERO, Quadrature, transitions
+from cusumd.planner.gaussian.chart.expectations import Expectations, ProfileDamage
+from cusumd.planner.gaussian.chart.overlap import can_overlap, corrections
+from cusumd.planner.gaussian.chart.passes import CleanChart, StepMatrices
+from cusumd.planner.gaussian.chart.transitions import FINE, ZERO, Quadrature, transitions
 from cusumd.planner.problem.solution import Outcome, Target
 
 _SURE_MARGIN = 10.0
@@ -54,7 +54,7 @@ def evaluate(target: Target, thresholds: Floats, *, overlap: bool = True) -> Out
 def _periods_to_alarm(steps: StepMatrices, shift: Floats) -> float:
     """Count the periods to an alarm, for an attack so slow that its start makes no difference."""
     offsets = (shift, -shift) if steps.target.sides == "both" else (shift,)
-    alarms = np.mean([Clean(steps, offset).false_alarms for offset in offsets])
+    alarms = np.mean([CleanChart(steps, offset).false_alarms for offset in offsets])
     return 1 / max(float(alarms), 1e-100)
 
 

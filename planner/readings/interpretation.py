@@ -34,7 +34,7 @@ class Declared:
     resolution: float | None = None
 
 
-class History(NamedTuple):
+class InterpretedTable(NamedTuple):
     """A table of measurements, and the rules that made it, but for those that are the default.
 
     `step_seconds` is the step of the rates and held samples. Without any, it is the one given.
@@ -84,7 +84,7 @@ def interpret(
     step_seconds: float | None = None,
     declared: Declared | None = None,
     progress: Progress = silent,
-) -> History:
+) -> InterpretedTable:
     """Find each column's rule, and apply it as the detector will. `values` is changed in place."""
     declared, notes = declared or Declared(), list[str]()
     hold, clock = declared.hold_seconds, WallClock(timezone)
@@ -131,7 +131,7 @@ def interpret(
             )
         times, values = _with_columns(times, values, changed)
     special = {name: rule for name, rule in rules.items() if rule != DEFAULT_RULE}
-    return History(times, values, special, step_seconds, notes)
+    return InterpretedTable(times, values, special, step_seconds, notes)
 
 
 def _find_rule(name: str, values: Floats, declared: Declared, notes: list[str]) -> ReadingRule:
