@@ -20,14 +20,16 @@ class Headline(str):
     """A sentence of a summary that is shown in bold."""
 
 
-class Table(NamedTuple):
+class SummaryTable(NamedTuple):
     """A table of a summary, whose cells are plain text. A title may have a line break."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
-Block = str | Table
+Table = SummaryTable
+
+Block = str | SummaryTable
 """A part of a summary: a paragraph, a table, or an empty string for a blank line."""
 
 

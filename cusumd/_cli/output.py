@@ -12,7 +12,7 @@ import click
 import msgspec
 
 from cusumd._flags import with_flags
-from cusumd._results import WIDTH, Block, Headline, Result, Table
+from cusumd._results import WIDTH, Block, Headline, Result, SummaryTable
 from cusumd.detector.errors import printable
 from cusumd.planner.progress import Progress, silent
 
@@ -57,7 +57,7 @@ def print_result(result: Result, *, as_json: bool, written: Iterable[str | None]
 def _print_blocks(blocks: Iterable[Block]) -> None:
     """Print a summary. Its sentences are wrapped once their arguments have become flags."""
     for block in blocks:
-        if isinstance(block, Table):
+        if isinstance(block, SummaryTable):
             _print_table(*block)
         else:
             text = printable(with_flags(block))

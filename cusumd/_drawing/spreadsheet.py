@@ -26,10 +26,23 @@ def write_csv(path: StrPath, header: Sequence[str], rows: Iterable[Sequence[Cell
     write_atomically(path, text.getvalue().encode("utf-8-sig", errors="replace"))
 
 
+def write_plain_csv(path: StrPath, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table for cusumd to read again, with its cells as they are.
+
+    No cell may look like a formula. A network's signals don't, as each name starts with its kind.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+    write_atomically(path, text.getvalue().encode())
+
+
 def _cell(cell: Cell) -> str | float:
     if isinstance(cell, str):
         cell = printable(cell, keep="\t\r\n")
         # Some spreadsheets skip leading space, and take full-width signs for the plain ones.
         start = unicodedata.normalize("NFKC", cell.lstrip()[:1])
-        return f"'{cell}" if start.startswith(_FORMULA_STARTS) or cell[:1] in ("\t", "\r") else cell
+        is_formula = start.startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r"))
+        return f"'{cell}" if is_formula else cell
     return "" if cell is None or math.isnan(cell) else cell

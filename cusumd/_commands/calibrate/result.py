@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from cusumd._results import Block, Columns, Result, Table
+from cusumd._results import Block, Columns, Result, SummaryTable
 from cusumd.detector.clock import HOUR, format_duration
 from cusumd.detector.errors import listed
 from cusumd.detector.plan.schedule import mean_over_period
@@ -76,7 +76,7 @@ class CalibrateResult(Result):
         sensors = self._sensors()
         yield f"Steps of {format_duration(self.model.step_seconds)}, in {self.model.timezone}."
         yield ""
-        yield Table(
+        yield SummaryTable(
             [
                 "sensor",
                 "observer",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cusumd._results import Block, Columns, Result, Table
+from cusumd._results import Block, Columns, Result, SummaryTable
 from cusumd.detector.arguments import checked
 from cusumd.detector.clock import WallClock, parse_duration
 from cusumd.detector.errors import InputError
@@ -51,7 +51,7 @@ class DecodeResult(Result):
     def _summary(self) -> Iterator[Block]:
         if self.samples:
             rows = [(s.sensor, s.time or "on arrival", f"{s.value:.15g}") for s in self.samples]
-            yield Table(("sensor", "time", "value"), rows)
+            yield SummaryTable(("sensor", "time", "value"), rows)
         for reason, detail in self.rejected:
             yield f"rejected ({reason}) {detail}"
 

@@ -10,7 +10,7 @@ from cusumd._commands.demo.picture import draw_demo
 from cusumd._commands.plan.function import PlanResult
 from cusumd._commands.replay.result import ReplayResult
 from cusumd._commands.simulate.result import SimulationResult
-from cusumd._results import Block, Result, Table
+from cusumd._results import Block, Result, SummaryTable
 from cusumd.detector.clock import format_position
 from cusumd.detector.plan.file import Plan
 from cusumd.simulator.statistics.figures import Estimate, Figures
@@ -102,11 +102,11 @@ def _verdict(result: DemoResult) -> str:
     )
 
 
-def _comparison_table(result: DemoResult) -> Table:
+def _comparison_table(result: DemoResult) -> SummaryTable:
     """Fixed against scheduled: what was promised, then what the simulator measured."""
     columns = [_column(*each) for each in _contenders(result).values()]
     rows = [[title, *(column[title] for column in columns)] for title in columns[0]]
-    return Table(["", "Fixed", "Scheduled"], rows)
+    return SummaryTable(["", "Fixed", "Scheduled"], rows)
 
 
 def _contenders(result: DemoResult) -> dict[str, tuple[Plan, Figures]]:

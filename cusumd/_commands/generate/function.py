@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import msgspec
 
-from cusumd._networks.files import read_network, write_table
-from cusumd._results import Block, Columns, Headline, Result, Table, Times
+from cusumd._drawing.spreadsheet import write_plain_csv
+from cusumd._network_file import read_network
+from cusumd._results import Block, Columns, Headline, Result, SummaryTable, Times
 from cusumd.detector.arguments import checked
 from cusumd.detector.clock import DAY, WallClock, format_duration, parse_duration
 from cusumd.detector.files import StrPath, check_outputs
@@ -45,7 +46,7 @@ class GenerateResult(Result):
         times = map(WallClock(self._conditions.timezone).isoformat, self._history.times.tolist())
         rows = zip(times, self._history.values, strict=True)
         header = [_TIME_COLUMN, *self.signals]
-        write_table(path, header, ([time, *values.tolist()] for time, values in rows))
+        write_plain_csv(path, header, ([time, *values.tolist()] for time, values in rows))
 
     def to_json(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -83,7 +84,7 @@ class GenerateResult(Result):
             for prefix, kind in KINDS.items()
             if prefix in prefixes
         ]
-        yield Table(["signals", "columns", "sensor noise"], rows)
+        yield SummaryTable(["signals", "columns", "sensor noise"], rows)
         yield ""
 
     def _frames(self) -> Mapping[str, Callable[[], Columns]]:

@@ -8,9 +8,9 @@ from typing import Annotated
 import msgspec
 
 from cusumd._commands.harm.result import HarmResult
+from cusumd._commands.harm.wording import describe_lie
 from cusumd._drawing.canvas import check_picture, save_picture
-from cusumd._networks.files import read_network
-from cusumd._networks.wording import describe_lie
+from cusumd._network_file import read_network
 from cusumd.detector.arguments import checked
 from cusumd.detector.clock import parse_duration
 from cusumd.detector.errors import InputError

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cusumd._commands.harm.wording import describe_lie
 from cusumd._drawing.canvas import SCHEDULED, new_figure
-from cusumd._networks.wording import describe_lie
 from cusumd.detector.clock import HOUR
 from cusumd.simulator.hydraulics.harm import HARMFUL, STARTS, HarmCurves
 

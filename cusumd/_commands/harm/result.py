@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cusumd._networks.files import write_table
-from cusumd._networks.wording import clock_ranges, describe_lie, hours_in_words, volume
-from cusumd._results import Block, Columns, Headline, Result, Table
+from cusumd._commands.harm.wording import clock_ranges, describe_lie
+from cusumd._drawing.spreadsheet import write_plain_csv
+from cusumd._results import Block, Columns, Headline, Result, SummaryTable
+from cusumd._wording import hours_in_words, volume
 from cusumd.detector.arguments import checked
 from cusumd.detector.clock import format_duration
 from cusumd.detector.files import StrPath
@@ -46,7 +47,7 @@ class HarmResult(Result):
     @checked
     def save(self, path: StrPath) -> None:
         """Write the damage table as CSV, as `output` does."""
-        write_table(path, _COLUMNS, self._rows())
+        write_plain_csv(path, _COLUMNS, self._rows())
 
     def plot(self) -> "Figure":
         """Draw harm by start and length, a panel for each lie. It needs `cusumd[plot]`."""
@@ -90,7 +91,7 @@ class HarmResult(Result):
         header = ["level", "lie", "time to harm", "quickest from", "m³ unserved", "m³ spilled"]
         rows = [[*_summary_row(each), str(each.unsound)] for each in self._ranked]
         width = len(header) + any(each.unsound for each in self._curves)
-        yield Table([*header, "unsound runs"][:width], [row[:width] for row in rows])
+        yield SummaryTable([*header, "unsound runs"][:width], [row[:width] for row in rows])
         yield ""
         yield (
             f"Time to harm is how long a lie can last before it has done {HARMFUL:g} m³, from the "

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from cusumd._commands.plan.wording import figure, unit_of
-from cusumd._results import Block, Table
+from cusumd._commands.plan.wording import unit_of
+from cusumd._results import Block, SummaryTable
+from cusumd._wording import figure
 from cusumd.detector.clock import HOUR
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize, Outcome
@@ -61,7 +62,7 @@ def _what_pages(found: Reach, curve: BySize) -> str:
     return f"{within('an hour', found.hour)} {within('a day', found.day)} {never}"
 
 
-def _size_table(problem: Problem, name: str, curve: BySize) -> Table:
+def _size_table(problem: Problem, name: str, curve: BySize) -> SummaryTable:
     hours = curve.delay * problem.timeline.step_seconds / HOUR
     columns = {"Offset": [figure(offset, 3) for offset in curve.offsets]}
     if mean := problem.sensors[name].threat.reading_mean:
@@ -78,4 +79,4 @@ def _size_table(problem: Problem, name: str, curve: BySize) -> Table:
     columns |= {title: [f"{share:.0%}" for share in each] for title, each in shares.items()}
     rows = list(zip(*columns.values(), strict=True))
     planned = int(abs(curve.offsets - min(problem.sensors[name].target.offsets)).argmin())
-    return Table(list(columns), rows[planned % 2 :: 2] if len(rows) > _MOST_ROWS else rows)
+    return SummaryTable(list(columns), rows[planned % 2 :: 2] if len(rows) > _MOST_ROWS else rows)

@@ -9,13 +9,13 @@ from cusumd._commands.plan.sizes import charts_of, size_summary
 from cusumd._commands.plan.wording import (
     a_week,
     describe,
-    figure,
     judge_saving,
     span,
     sweep_axis,
     weekly,
 )
-from cusumd._results import Block, Table
+from cusumd._results import Block, SummaryTable
+from cusumd._wording import figure
 from cusumd.detector.arrays import Floats
 from cusumd.planner.game.tradeoff import GameOutcome
 from cusumd.planner.problem.formulation import Problem
@@ -70,13 +70,13 @@ def sweep_summary(problem: Problem, sweeps: dict[Swept, list[SweepPoint]]) -> It
             columns[f"Alarms{a_week(timeline)}"] = raised
         uncharged = "" if points[0].false_alarm_budget is None else " (losses omit false alarms)"
         yield from ("", f"With {held}{uncharged}:")
-        yield Table(list(columns), list(zip(*columns.values(), strict=True)))
+        yield SummaryTable(list(columns), list(zip(*columns.values(), strict=True)))
     if steady := [each.change_cost for each in sweeps.get("change_cost", []) if not each.changes]:
         yield ""
         yield f"At a change cost of {figure(steady[0])}, the schedule is the fixed threshold."
 
 
-def _totals(problem: Problem, answer: Answer, fixed_only: bool) -> Table:
+def _totals(problem: Problem, answer: Answer, fixed_only: bool) -> SummaryTable:
     found, real, timeline = answer.found, answer.real, problem.timeline
     columns = {"Scheduled": found.scheduled, "Fixed": found.fixed}
     if real:
@@ -107,7 +107,7 @@ def _totals(problem: Problem, answer: Answer, fixed_only: bool) -> Table:
         _delays(problem, s.worst_outcome)[s.worst_outcome.worst_start]
     )
     cells = [[title, *map(of, columns.values())] for title, of in rows.items()]
-    return Table(["", *columns], cells)
+    return SummaryTable(["", *columns], cells)
 
 
 def _name_worst_size(problem: Problem, solution: Solution) -> str:
@@ -138,7 +138,7 @@ def _sensors(problem: Problem, solution: Solution) -> Iterator[Block]:
     if problem.has_thresholds:
         hidden = (hidden_offset(problem.sensors[name], each) for name, each in shown.items())
         columns["Insider hides"] = [figure(offset, 3) for offset in hidden]
-    yield Table(list(columns), list(zip(*columns.values(), strict=True)))
+    yield SummaryTable(list(columns), list(zip(*columns.values(), strict=True)))
     if len(names) > _MOST_SENSORS:
         yield f"... and {len(names) - _MOST_SENSORS} more, which the JSON lists."
 
@@ -167,7 +167,7 @@ def _times(problem: Problem, answer: Answer) -> Iterator[Block]:
         for steps in blocks
     )
     alike = itertools.groupby(rows, key=lambda row: row[1:])
-    yield Table(["From", *columns], [next(run) for _, run in alike])
+    yield SummaryTable(["From", *columns], [next(run) for _, run in alike])
 
 
 def _worst_size(outcome: Outcome) -> int:

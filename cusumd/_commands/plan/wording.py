@@ -1,9 +1,8 @@
 """Sentences and numbers that the summaries share."""
 
-import math
-
 import numpy as np
 
+from cusumd._wording import figure as figure
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import PERIOD_SECONDS, WEEK, format_duration
 from cusumd.planner.problem.formulation import Problem
@@ -49,14 +48,6 @@ def judge_saving(answer: Answer) -> str:
     if answer.overspend:
         truth = f"raises {answer.overspend:.2f} times the false alarms that the budget allows"
     return f"In the game, {verdict} On the real chart it {truth}. `method='cusum'` plans for that."
-
-
-def figure(value: float, digits: int = 4) -> str:
-    """A few significant digits, with an exponent only for extremes."""
-    if value == 0 or not 1e-4 <= abs(value) < 1e9:
-        return f"{value:.{digits - 1}g}"
-    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def span(values: Floats) -> str:

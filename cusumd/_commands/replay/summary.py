@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 
 from cusumd._commands.replay.result import ReplayResult
-from cusumd._results import Block, Headline, Table
+from cusumd._results import Block, Headline, SummaryTable
 from cusumd._tables.table import counted
 from cusumd.detector.clock import DAY, HOUR, find_zone
 from cusumd.detector.events import Alarm
@@ -22,7 +22,7 @@ def blocks(result: ReplayResult) -> Iterator[Block]:
     yield from findings(result)
     sensors = sensor_table(result)
     for noun, total, table in (
-        ("sensors", len(sensors.rows), Table(sensors.header, sensors.rows[:_ROWS_SHOWN])),
+        ("sensors", len(sensors.rows), SummaryTable(sensors.header, sensors.rows[:_ROWS_SHOWN])),
         ("events", len(result.events), event_table(result, largest_events(result, _ROWS_SHOWN))),
         ("attacks", len(result.attacks), attack_table(result)),
     ):
@@ -87,7 +87,7 @@ def ranked_sensors(result: ReplayResult) -> list[str]:
     return sorted(result.samples, key=lambda name: -alarms[name])
 
 
-def sensor_table(result: ReplayResult) -> Table:
+def sensor_table(result: ReplayResult) -> SummaryTable:
     alarms = Counter(alarm.sensor for alarm in result.alarms)
     columns: list[tuple[str, Mapping[str, float] | None, Callable[[float], str]]] = [
         ("Samples", result.samples, "{:,}".format),
@@ -98,7 +98,7 @@ def sensor_table(result: ReplayResult) -> Table:
         ("Time in\nincidents", result.incident_share, _share),
     ]
     known = [(title, values, form) for title, values, form in columns if values is not None]
-    return Table(
+    return SummaryTable(
         ["Sensor", *(title for title, _, _ in known)],
         [[name, *(form(of[name]) for _, of, form in known)] for name in ranked_sensors(result)],
     )
@@ -110,7 +110,7 @@ def largest_events(result: ReplayResult, count: int) -> list[IncidentGroup]:
     return sorted(largest, key=lambda event: event.opened)
 
 
-def event_table(result: ReplayResult, events: Sequence[IncidentGroup]) -> Table:
+def event_table(result: ReplayResult, events: Sequence[IncidentGroup]) -> SummaryTable:
     """Events, each with the first alarm of the sensor that drove it."""
     alarm_at = {(alarm.sensor, alarm.time): alarm for alarm in reversed(result.alarms)}
     rows = []
@@ -121,7 +121,9 @@ def event_table(result: ReplayResult, events: Sequence[IncidentGroup]) -> Table:
         lasted = rough_duration(event.closed - event.opened) if event.closed else "still open"
         cells = [opened, lasted, f"{event.alarms:,}", drivers(event)]
         rows.append([*cells, why.chart, *_readings(why)])
-    return Table(["Opened", "Lasted", "Alarms", "Driven by", "Chart", "Reading", "Expected"], rows)
+    return SummaryTable(
+        ["Opened", "Lasted", "Alarms", "Driven by", "Chart", "Reading", "Expected"], rows
+    )
 
 
 def drivers(event: IncidentGroup) -> str:
@@ -132,7 +134,7 @@ def drivers(event: IncidentGroup) -> str:
     return f"{named} and {others} more" if others > 0 else named
 
 
-def attack_table(result: ReplayResult) -> Table:
+def attack_table(result: ReplayResult) -> SummaryTable:
     zone, delays = result.plan.timezone, result.score.delays if result.score else []
     rows = [
         [
@@ -142,7 +144,7 @@ def attack_table(result: ReplayResult) -> Table:
         ]
         for (start, end), delay in zip(result.attacks, delays, strict=True)
     ]
-    return Table(["Attack from", "To", "Delay"], rows)
+    return SummaryTable(["Attack from", "To", "Delay"], rows)
 
 
 def _promise(result: ReplayResult, by_sensor: dict[str, float], raised: int, noun: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from cusumd._results import Block, Result, Table
+from cusumd._results import Block, Result, SummaryTable
 from cusumd.detector.arguments import checked
 from cusumd.detector.files import StrPath
 from cusumd.detector.plan.file import Plan
@@ -27,7 +27,7 @@ class RunResult(Result):
 
     def _summary(self) -> Iterator[Block]:
         rows = [(name, f"{n:,}", f"{self.alarms[name]:,}") for name, n in self.samples.items()]
-        yield Table(("Sensor", "Samples", "Alarms"), rows)
+        yield SummaryTable(("Sensor", "Samples", "Alarms"), rows)
         yield from (f"Rejected as {reason}: {n:,}." for reason, n in self.rejected.items())
 
 

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from cusumd._cli import cli
 from cusumd._commands.plan.function import plan
-from cusumd._commands.plan.wording import figure
+from cusumd._wording import figure
 
 
 def summary(*arguments):
