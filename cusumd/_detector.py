@@ -1,7 +1,7 @@
 """The daemon's detector, for a program that has its own source of readings."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from typing import Any, SupportsFloat
 
@@ -12,9 +12,36 @@ from cusumd.detector.arguments import check_argument, checked
 from cusumd.detector.clock import LATEST_INSTANT, find_zone
 from cusumd.detector.core import detector as core
 from cusumd.detector.errors import InputError, suggest
-from cusumd.detector.events import Event
+from cusumd.detector.events import ChartKind, Event
 from cusumd.detector.files import StrPath
 from cusumd.detector.plan.file import Plan, load_plan
+from cusumd.detector.read_only import describe_sensors
+
+
+class SensorStatus(msgspec.Struct, frozen=True, kw_only=True):
+    """How a sensor stands after the latest reading that was judged.
+
+    Attributes:
+        sensor: Its name.
+        time: That reading's time, in seconds since 1970.
+        reading: That reading. For a running total, it is the increase an hour.
+        expected: What that reading should have been.
+        chart: The kind of the chart that is nearest to an alarm.
+        statistic: That chart's statistic, on its higher side. An alarm has put it back to 0.
+        threshold: The statistic above which that chart alarms, at that time.
+        in_incident: Whether an incident is open.
+
+    Until a reading has been judged, `time`, `reading`, `expected` and `threshold` are None.
+    """
+
+    sensor: str
+    time: float | None
+    reading: float | None
+    expected: float | None
+    chart: ChartKind
+    statistic: float
+    threshold: float | None
+    in_incident: bool
 
 
 class Detector:
@@ -27,6 +54,9 @@ class Detector:
     >>> detector = cusumd.Detector(cusumd.plan(false_alarms="1/week", sensor="p1").plan)
     >>> detector.update("p1", 0, 0.3)
     ()
+    >>> status = detector.status("p1")
+    >>> status.expected, status.statistic < status.threshold
+    (0.0, True)
     >>> alarm, incident = detector.update("p1", 3600, 9.0)
     >>> alarm.sensor, alarm.time, alarm.side, incident.closed
     ('p1', 3600.0, 'up', None)
@@ -42,6 +72,8 @@ class Detector:
         self._core = core.Detector(plan, aggregate=aggregate)
         self._aggregate = aggregate
         self._signals = frozenset(plan.signals)
+        # The core's saved state has no readings, so a copy is given those that `status` shows.
+        self._copied_readings: dict[str, tuple[float, float]] = {}
 
     @property
     def plan(self) -> Plan:
@@ -84,22 +116,57 @@ class Detector:
 
     def accept(self, sensor: str) -> Sequence[Event]:
         """Take the level seen in the sensor's open incident as normal, and close the incident."""
-        return self._core.accept(_known(sensor, list(self.plan.sensors)))
+        return self._core.accept(_known(sensor, self.plan.sensors))
+
+    def status(self, sensor: str) -> SensorStatus:
+        """Return a sensor's statistic, threshold and expected value. It changes nothing.
+
+        A reading that is still waiting for others is not in it, and nor is one that came late.
+
+        Raises:
+            InputError: The plan does not watch such a sensor.
+        """
+        running = self._core.sensors[_known(sensor, self.plan.sensors)]
+        nearest = max(running.charts, key=lambda chart: chart.level)
+        reading, expected = self._latest_reading(running.name)
+        return SensorStatus(
+            sensor=running.name,
+            time=running.last_judged,
+            reading=reading if math.isfinite(reading) else None,
+            expected=expected if math.isfinite(expected) else None,
+            chart=nearest.kind,
+            statistic=max(nearest.up, nearest.down),
+            threshold=None if running.last_judged is None else nearest.threshold,
+            in_incident=running.incident is not None,
+        )
 
     def __getstate__(self) -> dict[str, Any]:
-        # The forms in which the daemon stores them, which later releases go on reading.
-        plan = msgspec.json.encode(self.plan)
-        return {"plan": plan, "aggregate": self._aggregate, "state": self._core.state()}
+        # The plan and the state are in the daemon's forms, which later releases go on reading.
+        return {
+            "plan": msgspec.json.encode(self.plan),
+            "aggregate": self._aggregate,
+            "state": self._core.state(),
+            "readings": {name: self._latest_reading(name) for name in self.plan.sensors},
+        }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         plan = msgspec.json.decode(saved["plan"], type=Plan)
         Detector.__init__(self, plan, aggregate=saved["aggregate"])
         self._core.restore(saved["state"])
+        self._copied_readings = saved.get("readings", {})
 
     def __repr__(self) -> str:
-        return f"<Detector of {', '.join(self.plan.sensors)}>"
+        return f"<Detector of {describe_sensors(self.plan.sensors)}>"
+
+    def _latest_reading(self, sensor: str) -> tuple[float, float]:
+        """Return the latest reading that was judged, and the expected one. NaN is unknown."""
+        running = self._core.sensors[sensor]
+        if math.isnan(running.reading):
+            return self._copied_readings.get(sensor, (math.nan, math.nan))
+        return running.reading, running.expected
 
     def _instant(self, sensor: str, time: Any) -> float:
+        """Turn a time of any form that `update` takes into seconds since 1970."""
         given = time.astype("datetime64[us]").item() if isinstance(time, np.datetime64) else time
         if given is None or (isinstance(given, datetime) and given != given):  # NaT
             raise InputError(f"`time` must be a number or a datetime, not {time}")
@@ -108,17 +175,27 @@ class Detector:
         elif given.tzinfo:
             seconds = given.timestamp()
         else:
-            local = datetime.combine(given.date(), given.time(), find_zone(self.plan.timezone))
-            seconds, last = local.timestamp(), self._core.last_time(sensor)
-            again = local.replace(fold=1).timestamp()  # later, in the hour when clocks go back
-            if last is not None and seconds <= last < again:
-                seconds = again
+            seconds = self._local_instant(sensor, given)
         if not 0 <= seconds < LATEST_INSTANT:
             raise InputError(f"`time` must be a datetime, or seconds since 1970, and is {time}")
         return float(seconds)
 
+    def _local_instant(self, sensor: str, time: datetime) -> float:
+        """Place a time in the plan's zone.
 
-def _known(sensor: object, names: Sequence[str]) -> str:
+        When the clocks go back, an hour comes twice. A time in it is taken for the second, if the
+        sensor is already past the first.
+        """
+        local = datetime.combine(time.date(), time.time(), find_zone(self.plan.timezone))
+        first = local.timestamp()
+        second = local.replace(fold=1).timestamp()
+        latest = self._core.last_time(sensor)
+        if latest is not None and first <= latest < second:
+            return second
+        return first
+
+
+def _known(sensor: object, names: Collection[str]) -> str:
     name: str = check_argument("sensor", sensor, str)
     if name not in names:
         raise InputError(f"`sensor` {name!r} is not in the plan. {suggest(name, names)}")

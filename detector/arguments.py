@@ -41,7 +41,7 @@ class _CallError(InputError, TypeError):
 
 
 class _MismatchError(Exception):
-    """A value that an annotation doesn't allow."""
+    """A value that an annotation doesn't allow. It carries that value, or the item at fault."""
 
 
 def checked(function: CallableT) -> CallableT:
@@ -86,10 +86,12 @@ def check_argument(name: str, value: object, kind: Any) -> Any:
     try:
         return _coerce(name, value, kind)
     except _MismatchError as error:
+        culprit = error.args[0]
         given = _shown(value)
-        if error.args[0] is not value:
-            given = f"{_type_of(value)} that holds {_shown(error.args[0])}"
-        elif type(part := getattr(value, name, None)) in _members(kind) and part is not None:
+        part = getattr(value, name, None)  # a plan's result is easily given for its `.plan`
+        if culprit is not value:
+            given = f"{_type_of(value)} that holds {_shown(culprit)}"
+        elif part is not None and type(part) in _members(kind):
             given += f". Give its `.{name}`."
         raise InputError(f"`{name}` must be {_described(kind)}, not {given}") from None
 
@@ -125,7 +127,8 @@ def _coerce(name: str, value: Any, kind: Any) -> Any:
         try:
             return _coerce_to_one(name, value, member)
         except _MismatchError as error:
-            mismatch = mismatch if error.args[0] is value else error
+            if error.args[0] is not value:  # an item is at fault, which says more
+                mismatch = error
     raise mismatch
 
 
@@ -136,7 +139,8 @@ def _coerce_to_one(name: str, value: Any, kind: Any) -> Any:
         if all(holds(coerced, limit) for holds, limit, _ in _bounds(kind)):
             return coerced
     elif origin is Literal:
-        if isinstance(plain := _plain(value), str | int | None) and plain in parts:
+        plain = _plain(value)
+        if isinstance(plain, str | int | None) and plain in parts:
             return plain
     elif origin in _COLLECTIONS:
         return _coerce_collection(name, value, origin, parts or (Any, ...))
@@ -165,8 +169,10 @@ def _coerce_scalar(value: Any, kind: type) -> object:
         return bytes(plain)
     if isinstance(plain, numbers.Number) and isinstance(plain, typing.SupportsFloat):
         number = float(plain)
-        if kind is float or (kind is int and number.is_integer()):
-            return number if kind is float else int(typing.cast(int, plain))
+        if kind is float:
+            return number
+        if kind is int and number.is_integer():
+            return int(typing.cast(int, plain))
         if kind is bool and number in (0, 1):
             return bool(number)
     raise _MismatchError(value)
@@ -179,7 +185,8 @@ def _coerce_collection(name: str, value: Any, origin: type, parts: tuple[Any, ..
     if origin is abc.Iterable and isinstance(value, abc.Iterator):  # it may never end
         return (check_argument(name, item, parts[0]) for item in value)
     items = list(value)
-    kinds = parts if origin is tuple and ... not in parts else parts[:1] * len(items)
+    has_fixed_length = origin is tuple and ... not in parts
+    kinds = parts if has_fixed_length else parts[:1] * len(items)
     if len(kinds) != len(items):
         raise _MismatchError(value)
     items = [_coerce(name, item, kind) for item, kind in zip(items, kinds, strict=True)]
@@ -188,7 +195,7 @@ def _coerce_collection(name: str, value: Any, origin: type, parts: tuple[Any, ..
 
 
 def _plain(value: Any) -> Any:
-    """Python's own form of a NumPy scalar. A time is left, since it would become nanoseconds."""
+    """Return a NumPy scalar as Python's own. A time is refused, as it would become a number."""
     is_scalar = getattr(value, "ndim", None) == 0 and hasattr(value, "dtype")
     if is_scalar and value.dtype.kind in "mM":
         raise _MismatchError(value)
@@ -232,11 +239,13 @@ def _nouns(kind: Any) -> list[str]:
     if origin in _MAPPINGS:
         return ["a dict"]
     name = getattr(origin, "__name__", "value")
-    return [_NOUNS.get(origin) or f"a {'DataFrame' if name == 'Frame' else name}"]
+    if name == "Frame":  # the protocol that stands for any library's DataFrame
+        name = "DataFrame"
+    return [_NOUNS.get(origin) or f"a {name}"]
 
 
 def _shown(value: object) -> str:
-    """A short value as it would be typed, and anything else by its type."""
+    """Show a short value as it would be typed, and anything else by its type."""
     if isinstance(value, str | bytes | numbers.Number | list | tuple | dict | None):
         return reprlib.repr(value)
     return _type_of(value)

@@ -16,13 +16,13 @@ class InputError(Exception):
 
 
 def listed(names: Sequence[str]) -> str:
-    """The first few names, quoted."""
+    """List the first few names, in quotes."""
     more = f" and {len(names) - _NAMES_LISTED} more" if len(names) > _NAMES_LISTED else ""
     return ", ".join(map(repr, names[:_NAMES_LISTED])) + more
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or lists the first few."""
+    """Write a sentence that offers the nearest choice, or lists the first few."""
     by_folded = {choice.casefold(): choice for choice in choices}
     if nearest := difflib.get_close_matches(word.casefold(), by_folded, n=1):
         return f"Did you mean {by_folded[nearest[0]]!r}?"
@@ -35,7 +35,12 @@ def printable(text: str, *, keep: str = "") -> str:
     >>> print(printable("tank\x1b[2J"))
     tank\x1b[2J
     """
-    return _UNPRINTABLE.sub(lambda hit: hit[0] if hit[0] in keep else ascii(hit[0])[1:-1], text)
+
+    def escape(match: re.Match[str]) -> str:
+        character = match[0]
+        return character if character in keep else ascii(character).strip("'")
+
+    return _UNPRINTABLE.sub(escape, text)
 
 
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:

@@ -22,12 +22,12 @@ _MARKS = (
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a byte-order mark announces, if there is one."""
+    """Return the encoding that a byte-order mark announces, if there is one."""
     return next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
 
 
 def read_text(path: StrPath) -> str:
-    """A plan, model or config: UTF-8, or whatever its byte-order mark says."""
+    """Read a plan, model or config. It is UTF-8, unless its byte-order mark says otherwise."""
     try:
         content = Path(path).read_bytes()
         return content.decode(marked_encoding(content) or "utf-8")
@@ -49,7 +49,7 @@ def check_writable(path: StrPath) -> None:
 
 def check_outputs(outputs: Iterable[StrPath | None], inputs: Iterable[object]) -> None:
     """Refuse outputs that can't be written, or would replace an input file or each other."""
-    taken = {Path(each).resolve() for each in inputs if isinstance(each, str | os.PathLike)}
+    taken = {Path(given).resolve() for given in inputs if isinstance(given, str | os.PathLike)}
     for path in outputs:
         if path is not None:
             check_writable(path)

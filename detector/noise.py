@@ -11,17 +11,22 @@ MEAN_ABSOLUTE_NOISE = math.sqrt(2 / math.pi)
 
 
 def soften(r: float, clip: float) -> float:
-    """Beyond `clip`, grow by the logarithm: a spike counts for less, a gross lie still most."""
-    return r if -clip <= r <= clip else math.copysign(clip * (1 + math.log(abs(r) / clip)), r)
+    """Let r grow only by its logarithm beyond `clip`.
+
+    A spike then counts for less, and a gross lie still counts for most.
+    """
+    if -clip <= r <= clip:
+        return r
+    return math.copysign(clip * (1 + math.log(abs(r) / clip)), r)
 
 
 def unsoften(softened: float, clip: float) -> float:
-    """The inverse of `soften`, for a value above 0."""
+    """Undo `soften`, for a value above 0."""
     return softened if softened <= clip else clip * math.exp(softened / clip - 1)
 
 
 def soften_array(r: Floats, clip: float | None) -> Floats:
-    """`soften` for an array. NaN stays NaN."""
+    """Apply `soften` to an array. NaN stays NaN."""
     if clip is None:
         return r
     limited = np.clip(r, -clip, clip)

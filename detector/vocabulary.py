@@ -10,10 +10,12 @@ SWITCHES = {
 }
 """The value of each word for a state, in lower case."""
 
+# The ranges of the quality codes of OPC DA and OPC UA, from their specifications.
 _DA_GOOD = range(0xC0, 0xE0)
 _UA_GOOD = range(0x1_0000, 0x4000_0000)  # and 0, which is also OPC DA's "bad"
 _UA_NOT_GOOD = range(0x4000_0000, 0x1_0000_0000)
 
+# Longer text is no quality flag, and is not worth searching. The length is a judgement.
 _LONGEST_FLAG = 400
 _WHOLE_NUMBER = re.compile(r"(-?\d{1,10})(?:[.,]0*)?", re.A)
 _HEX = re.compile(r"0x(?!0{8})([\da-f]{1,8})", re.A)
@@ -44,7 +46,7 @@ def quality_of(flag: object) -> bool | None:
 
 
 def qualities_of(flags: Sequence[str]) -> list[bool | None]:
-    """The meaning of each of a column's distinct flags, where the others can say what 0 means.
+    """Give the meaning of a column's distinct flags, where the others can say what 0 means.
 
     Beside a code of OPC UA, 0 is good. Beside OPC DA's code for good, it is bad. Where there are
     only 0 and 1, they are false and true. Any other numbers are somebody's own, and give None.
@@ -78,7 +80,9 @@ def _quality_of_code(code: int) -> bool | None:
     if code in _DA_GOOD or code in _UA_GOOD:
         return True
     # Some gateways write OPC UA's 32 bits as a signed number.
-    if code in _UA_NOT_GOOD or -(2**31) <= code <= -_UA_GOOD.stop or 1 < code < _DA_GOOD.start:
+    is_signed_ua_not_good = -(2**31) <= code <= -_UA_GOOD.stop
+    is_da_not_good = 1 < code < _DA_GOOD.start
+    if code in _UA_NOT_GOOD or is_signed_ua_not_good or is_da_not_good:
         return False
     return None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cusumd.detector.arguments import checked
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import Period, check_zone
+from cusumd.detector.clock import Period, check_zone, format_duration
 from cusumd.detector.documents import Document, NonNegative, Number, load_json, save_json
 from cusumd.detector.events import ChartKind
 from cusumd.detector.files import StrPath
@@ -15,11 +15,14 @@ from cusumd.detector.observers import NeighbourGroup, Observer, RegressionGroup,
 from cusumd.detector.plan.file import Holidays, Input, Plan, SensorPlan, StepSeconds
 from cusumd.detector.plan.reading_rules import ReadingRule
 from cusumd.detector.plan.schedule import Scheduled, breakpoints
+from cusumd.detector.read_only import EMPTY_DICT, EMPTY_LIST, ReadOnlyDocument, describe_sensors
 from cusumd.detector.related.groups import Group
 
 MODEL_FORMAT = 2
-# A residual that shows less than this share of an offset is blind to it.
+# A residual that shows less than this share of an offset is blind to it. A judgement.
 LEAST_VISIBLE = 0.01
+# A float of two bytes overflows just above 65,000.
+_LARGEST_HALF_FLOAT = 6e4
 
 
 class Record(Document, frozen=True):
@@ -42,18 +45,21 @@ class Record(Document, frozen=True):
 
     @classmethod
     def pack(cls, first_step: int, values: Floats, width: Literal[2, 8] = 2) -> Self:
-        fitting = np.clip(values, -6e4, 6e4) if width == 2 else values
-        return cls(first_step, fitting.astype(f"<f{width}").tobytes(), width)
+        if width == 2:
+            values = np.clip(values, -_LARGEST_HALF_FLOAT, _LARGEST_HALF_FLOAT)
+        return cls(first_step, values.astype(f"<f{width}").tobytes(), width)
 
     @property
     def steps(self) -> range:
         return range(self.first_step, self.first_step + len(self.packed) // self.width)
 
     def unpack(self, steps: range | None = None) -> Floats:
-        """The values at some steps, by default its own."""
-        own, wanted = self.steps, steps or self.steps
+        """Return the values at some steps, by default its own. Any other step has NaN."""
+        own = self.steps
+        wanted = steps or own
         values = np.full(len(wanted), np.nan)
-        if both := range(max(own.start, wanted.start), min(own.stop, wanted.stop)):
+        both = range(max(own.start, wanted.start), min(own.stop, wanted.stop))
+        if both:
             skipped = (both.start - own.start) * self.width
             packed = np.frombuffer(self.packed, f"<f{self.width}", len(both), skipped)
             values[both.start - wanted.start : both.stop - wanted.start] = packed
@@ -63,9 +69,10 @@ class Record(Document, frozen=True):
 class Fit(Document, frozen=True):
     """How the residuals behaved on held-out history.
 
-    `explained` is the share of the readings' variance that the observer accounts for, `visible`
-    the share of a sustained offset that it leaves in the residual, and `white` whether r passes
-    for N(0,1).
+    Attributes:
+        explained: The share of the readings' variance that the observer accounts for.
+        visible: The share of a sustained offset that it leaves in the residual.
+        white: Whether r passes for independent noise from N(0,1).
     """
 
     samples: int
@@ -76,7 +83,7 @@ class Fit(Document, frozen=True):
     white: bool
 
 
-class Residual(Document, frozen=True, kw_only=True):
+class Residual(ReadOnlyDocument, frozen=True, kw_only=True):
     """One kind of residual that a chart could watch. Schedules here follow the day.
 
     `record` holds its held-out values of r, and `spreads` what the observer divided them by, if
@@ -93,8 +100,10 @@ class Residual(Document, frozen=True, kw_only=True):
     spreads: Record | None = None
 
     def __post_init__(self) -> None:
-        breakpoints(self.mean, "day")
-        if min(breakpoints(self.scale, "day")[1]) <= 0:
+        super().__post_init__()
+        breakpoints(self.mean, "day")  # which raises if the schedule is malformed
+        _, scales = breakpoints(self.scale, "day")
+        if min(scales) <= 0:
             raise ValueError("the scale must be above 0")
 
 
@@ -105,7 +114,7 @@ class SensorModel(Residual, frozen=True, kw_only=True):
     `reading_mean` and `reading_spread` are the mean and standard deviation of all of them.
     """
 
-    further: list[Residual] = msgspec.field(default_factory=list)
+    further: list[Residual] = EMPTY_LIST
     reading_mean: Number | None = None
     reading_spread: NonNegative | None = None
     history: Record | None = None
@@ -115,19 +124,44 @@ class SensorModel(Residual, frozen=True, kw_only=True):
         return [self, *self.further]
 
 
-class Model(Document, frozen=True, kw_only=True):
-    """A model file. `load_model` reads one."""
+class Model(ReadOnlyDocument, frozen=True, kw_only=True):
+    """What calibration learnt about each sensor from honest history.
+
+    `cusumd.calibrate` makes one, `load_model` reads one from a file, and `cusumd.plan` takes it.
+    Its attributes are the file's keys. It is read-only, like a `Plan`.
+
+    >>> import cusumd
+    >>> import numpy as np
+    >>> residuals = np.random.default_rng(0).normal(scale=2.0, size=24 * 28)
+    >>> rows = [f"{1_700_000_000 + 3600 * hour},{value}" for hour, value in enumerate(residuals)]
+    >>> with open("history.csv", "w") as history:
+    ...     print("time,p1", *rows, sep="\\n", file=history)
+    >>> model = cusumd.calibrate("history.csv").model
+    >>> model
+    <Model of 1 sensor (p1): steps of 1h, in UTC>
+    >>> round(model.sensors["p1"].scale)
+    2
+
+    Attributes:
+        timezone: The zone whose wall clock the daily and weekly rhythms follow.
+        step_seconds: The time between samples.
+        sensors: Each sensor's observers, and how their residuals behaved, by its name.
+        regressions, neighbours: The groups of signals that are predicted from each other.
+        holidays: The days that are expected to be like Sundays.
+        readings: For each signal that needs one, the rule that says what its values mean.
+    """
 
     format: Literal[1, 2]
     timezone: str
     step_seconds: StepSeconds
     sensors: Annotated[dict[str, SensorModel], msgspec.Meta(min_length=1)]
-    regressions: list[RegressionGroup] = msgspec.field(default_factory=list)
-    neighbours: list[NeighbourGroup] = msgspec.field(default_factory=list)
+    regressions: list[RegressionGroup] = EMPTY_LIST
+    neighbours: list[NeighbourGroup] = EMPTY_LIST
     holidays: Holidays | None = None
-    readings: dict[str, ReadingRule] = msgspec.field(default_factory=dict)
+    readings: dict[str, ReadingRule] = EMPTY_DICT
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_zone(self.timezone)
         check_groups("regressions", self.regressions)
         check_groups("neighbours", self.neighbours)
@@ -144,18 +178,22 @@ class Model(Document, frozen=True, kw_only=True):
                 if not observer or observer.group(name, self.groups) is not group:
                     raise ValueError(f"the neighbour {name!r} needs a seasonal observer")
 
+    def __repr__(self) -> str:
+        step = format_duration(self.step_seconds)
+        return f"<Model of {describe_sensors(self.sensors)}: steps of {step}, in {self.timezone}>"
+
     @property
     def groups(self) -> list[Group]:
         return [*self.regressions, *self.neighbours]
 
     def plan(self, sensors: dict[str, SensorPlan], period: Period = "day") -> Plan:
-        """A plan with these charts, and with whatever else their observers need of the model."""
-        inputs = {
-            name: Input(sensor.scale, sensor.observer)
-            for group in self.neighbours
-            for name in group.signals
-            if name not in sensors and (sensor := self.sensors[name]).observer
-        }
+        """Return a plan with these charts, and whatever else their observers need of the model."""
+        inputs = {}
+        for group in self.neighbours:
+            for name in group.signals:
+                neighbour = self.sensors[name]
+                if name not in sensors and neighbour.observer:
+                    inputs[name] = Input(neighbour.scale, neighbour.observer)
         return Plan(
             format=2,
             timezone=self.timezone,

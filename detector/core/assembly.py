@@ -1,11 +1,12 @@
 """Builds the running parts of a plan, and connects them."""
 
+from collections.abc import Mapping
 from typing import TypeVar
 
 from cusumd.detector.clock import Period, WallClock
 from cusumd.detector.core.channel import Channel
 from cusumd.detector.core.chart import Chart
-from cusumd.detector.core.sensor import Sensor, Trace
+from cusumd.detector.core.sensor import Sensor, Stage, Trace
 from cusumd.detector.observers.base import Predictor, Site
 from cusumd.detector.plan.file import Plan, SensorPlan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
@@ -19,55 +20,92 @@ JoinT = TypeVar("JoinT", bound=Join)
 def assemble(
     plan: Plan, clock: WallClock, join_type: type[JoinT], *, aggregate: bool, trace: Trace | None
 ) -> tuple[dict[str, Channel], list[JoinT]]:
-    """A channel for each of the plan's signals, and the joins between them."""
-    steps: dict[str, StepReadings] = {}
-    for group in plan.related:
-        steps |= dict.fromkeys(group.signals, StepReadings(group.signals, isolates=plan.isolate))
-    relations: dict[str, dict[type[Group], Relation]] = {name: {} for name in steps}
-    for group in plan.groups:
-        if relation := group.start(steps[group.signals[0]]):
-            for name in group.signals:
-                relations[name][type(group)] = relation
-    joins: dict[str, JoinT] = {}
-    for group in plan.related:
-        own = dict.fromkeys(each for name in group.signals for each in relations[name].values())
-        related = RelatedSensors(steps[group.signals[0]], list(own))
-        joins |= dict.fromkeys(group.signals, join_type(group, related, plan.step_seconds))
-    holidays = plan.holidays.local_days if plan.holidays else frozenset()
-    alone = StepReadings()
+    """Return a channel for each of the plan's signals, and the joins between them."""
+    builder = _SensorBuilder(plan, clock)
+    sensors: dict[str, Sensor] = {}
+    for name, settings in plan.sensors.items():
+        sensors[name] = builder.sensor(name, settings, plan.period, trace)
+    for name, unwatched in plan.inputs.items():
+        sensors[name] = builder.sensor(name, unwatched.as_chart(), "day", None)
 
-    def start(name: str, settings: SensorPlan, period: Period, trace: Trace | None) -> Sensor:
-        stages: list[tuple[Predictor, list[Chart]]] = []
-        for each in settings.all_charts:
-            chart = Chart(each, period, clock)
-            if each.observer:
-                step, groups = steps.get(name, alone), relations.get(name, {})
-                site = Site(
-                    name, clock, plan.step_seconds, holidays, chart, step, groups, plan.format
-                )
-                stages.append((each.observer.start(site), []))
-            elif not stages:
-                stages.append((Predictor(), []))
-            stages[-1][1].append(chart)
-        return Sensor(name, stages, trace)
+    joins: list[JoinT] = []
+    join_of: dict[str, JoinT] = {}
+    for group in builder.related:
+        join = join_type(group, builder.related_sensors(group, sensors), plan.step_seconds)
+        joins.append(join)
+        join_of |= dict.fromkeys(group.signals, join)
 
-    sensors = {name: start(name, each, plan.period, trace) for name, each in plan.sensors.items()}
-    for name, each in plan.inputs.items():
-        sensors[name] = start(name, each.as_chart(), "day", None)
-    for name, join in joins.items():
-        if name in sensors:
-            join.sensors.members[join.sensors.step.index[name]] = sensors[name]
     channels = {
         name: Channel(
             name,
             sensors.get(name),
-            joins.get(name),
+            join_of.get(name),
             clock,
             rule=plan.readings.get(name, DEFAULT_RULE),
             step_seconds=plan.step_seconds,
-            waits=name in joins and bool(plan.groups_of(name)),
+            waits=name in join_of and bool(plan.groups_of(name)),
             aggregate=aggregate,
         )
         for name in plan.signals
     }
-    return channels, list(dict.fromkeys(joins.values()))
+    return channels, joins
+
+
+class _SensorBuilder:
+    """Builds sensors, and gives related ones the same step's readings and the same relations."""
+
+    def __init__(self, plan: Plan, clock: WallClock) -> None:
+        self.related = plan.related
+        self._plan = plan
+        self._clock = clock
+        self._holidays = plan.holidays.local_days if plan.holidays else frozenset()
+        self._no_relatives = StepReadings()
+        self._steps: dict[str, StepReadings] = {}
+        for group in self.related:
+            step = StepReadings(group.signals, isolates=plan.isolate)
+            self._steps |= dict.fromkeys(group.signals, step)
+        self._relations: dict[str, dict[type[Group], Relation]] = {name: {} for name in self._steps}
+        for group in plan.groups:
+            if relation := group.start(self._steps[group.signals[0]]):
+                for name in group.signals:
+                    self._relations[name][type(group)] = relation
+
+    def sensor(
+        self, name: str, settings: SensorPlan, period: Period, trace: Trace | None
+    ) -> Sensor:
+        """Build one sensor. A chart with no observer of its own joins the stage before it."""
+        stages: list[Stage] = []
+        for chart_plan in settings.all_charts:
+            chart = Chart(chart_plan, period, self._clock)
+            if chart_plan.observer:
+                predictor = chart_plan.observer.start(self._site(name, chart))
+                stages.append((predictor, [chart]))
+            elif stages:
+                _, charts = stages[-1]
+                charts.append(chart)
+            else:
+                stages.append((Predictor(), [chart]))
+        return Sensor(name, stages, trace)
+
+    def related_sensors(self, group: Group, sensors: Mapping[str, Sensor]) -> RelatedSensors:
+        """Gather the sensors and the relations of one of the `related` groups."""
+        relations = [
+            relation for name in group.signals for relation in self._relations[name].values()
+        ]
+        members = {
+            place: sensors[name] for place, name in enumerate(group.signals) if name in sensors
+        }
+        step = self._steps[group.signals[0]]
+        return RelatedSensors(step, list(dict.fromkeys(relations)), members)
+
+    def _site(self, name: str, chart: Chart) -> Site:
+        return Site(
+            name=name,
+            clock=self._clock,
+            step_seconds=self._plan.step_seconds,
+            holidays=self._holidays,
+            chart=chart,
+            step=self._steps.get(name, self._no_relatives),
+            relations=self._relations.get(name, {}),
+            format=self._plan.format,
+        )

@@ -8,16 +8,18 @@ watches the side that alarmed keeps its own: a CUSUM of r on that side, capped f
     it closes when      all the evidence has fallen to 0
 
 An attack that a chart can see keeps the evidence at the cap however far apart its alarms are.
-Clean samples spend it in about cap / drift steps. Silence spends nothing. A rule can also say:
+Clean samples spend it in about cap / drift steps. Silence spends nothing.
 
-    first           the evidence of the first alarm in a day, so that a lone spike closes soon
-    drift_share     the drift rises to this share of the recent r, so that a large lie ends crisply
-    cap_per_alarm   the cap starts at this, and grows by as much with each alarm
-    swing_drift     keep evidence of |r| too, with this drift, for attacks that come and go
-    with_group      a group that disagrees holds its incidents, for a day after their last alarms
-    either_side     keep evidence of |r| alone
-    escalation      an alarm so many times worse than all before it ends the incident and opens
-                    another, so that a large lie can't hide in a false incident
+An `IncidentRule` can also set these:
+
+    first           The first alarm in a day gets only this evidence, so a lone spike closes soon.
+    drift_share     The drift rises to this share of the recent r, so a large lie ends crisply.
+    cap_per_alarm   The cap starts at this, and grows by as much with each alarm.
+    swing_drift     Evidence of |r| is kept too, with this drift, for attacks that come and go.
+    either_side     Only evidence of |r| is kept.
+    with_group      A group that disagrees holds its incidents, for a day after their last alarms.
+    escalation      An alarm that is so many times worse than all before it ends the incident and
+                    opens another, so a large lie can't hide in a false incident.
 """
 
 from collections.abc import Sequence
@@ -28,22 +30,30 @@ import msgspec
 from cusumd.detector.events import Incident, Side
 from cusumd.detector.plan.file import IncidentRule
 
-# Under an attack of twice the drift, evidence runs out by chance about once in e**8 tries.
+# Under an attack of twice the drift, evidence runs out by chance about once in e**8 tries. That
+# follows from the cap in `default_rule`. How rare it should be is a judgement.
 _LOG_ODDS_AGAINST_FLAPPING = 8.0
+# With less drift than this, clean samples would take too long to close an incident. A judgement.
+_LEAST_DRIFT = 0.125
+# Noise alone lifts |r|, so this much of an `abs` chart's drift is no margin. A judgement.
+_DRIFT_SPENT_ON_NOISE = 0.6
+# The level that an operator may accept is a mean of about so many samples. A judgement.
 _LEVEL_MEMORY = 100
+# The weight of the latest sample in the recent r, for `drift_share`. A judgement.
 _RECENT_GAIN = 0.2
-# Noise alone can double a small residual.
+# Noise alone can double a small residual, so a leap must be so many scales too. A judgement.
 _LEAST_ESCALATION_SCALES = 3.0
 
 
 def default_rule(drift: float, *, absolute: bool = False) -> IncidentRule:
-    """The rule for Gaussian residuals on a chart with this drift."""
-    margin = max(drift - 0.6 if absolute else drift, 0.125)
-    return IncidentRule(drift=max(drift, 0.125), cap=_LOG_ODDS_AGAINST_FLAPPING / (2 * margin))
+    """Return the rule for Gaussian residuals on a chart with this drift."""
+    margin = drift - _DRIFT_SPENT_ON_NOISE if absolute else drift
+    cap = _LOG_ODDS_AGAINST_FLAPPING / (2 * max(margin, _LEAST_DRIFT))
+    return IncidentRule(drift=max(drift, _LEAST_DRIFT), cap=cap)
 
 
-class Witness(Protocol):
-    """A chart, as it stands after a sample."""
+class ChartView(Protocol):
+    """What an incident reads of a chart, as it stands after a sample."""
 
     r: float
     residual: float
@@ -51,7 +61,7 @@ class Witness(Protocol):
     rule: IncidentRule
 
 
-class Evidence(msgspec.Struct, array_like=True):
+class SideEvidence(msgspec.Struct, array_like=True):
     """One chart's evidence on one side, and the recent mean of r towards that side."""
 
     chart: int
@@ -61,16 +71,19 @@ class Evidence(msgspec.Struct, array_like=True):
 
 
 class OpenIncident(msgspec.Struct, array_like=True):
-    """An incident in progress. `levels` are its mean residuals, by chart.
+    """An incident in progress.
 
-    It is a `relapse` if it opened within a day of the sensor's last alarm, and `held` if its group
-    keeps it open for the next sample. `above` and `below` are the furthest that readings have
-    been from the expected ones, and `reading` is the latest.
+    Attributes:
+        levels: Each chart's mean residual over the incident's `samples`.
+        relapse: Whether it opened within a day of the sensor's last alarm.
+        held: Whether its group keeps it open for the next sample.
+        above, below: The furthest that its readings have been from the expected ones.
+        reading: Its latest reading.
     """
 
     opened: float
     alarms: int = 0
-    evidence: list[Evidence] = msgspec.field(default_factory=list)
+    evidence: list[SideEvidence] = msgspec.field(default_factory=list)
     samples: int = 0
     levels: list[float] = msgspec.field(default_factory=list)
     relapse: bool = False
@@ -79,17 +92,20 @@ class OpenIncident(msgspec.Struct, array_like=True):
     below: float = 0.0
     reading: float = 0.0
 
-    def follow_levels(self, charts: Sequence[Witness]) -> None:
+    def follow_levels(self, charts: Sequence[ChartView]) -> None:
         """Follow the level that an operator may accept, with most weight on the latest samples."""
         self.samples += 1
         memory = min(self.samples, _LEVEL_MEMORY)
+        levels = self.levels or [0.0] * len(charts)
         self.levels = [
             level + (chart.residual - chart.mean - level) / memory
-            for chart, level in zip(charts, self.levels or [0.0] * len(charts), strict=True)
+            for chart, level in zip(charts, levels, strict=True)
         ]
 
     def follow_worst(self, reading: float, surprise: float) -> None:
-        self.above, self.below = max(self.above, surprise), max(self.below, -surprise)
+        """Note a reading, and its `surprise`: how far it is above the expected one."""
+        self.above = max(self.above, surprise)
+        self.below = max(self.below, -surprise)
         self.reading = reading
 
     def is_outgrown(self, reading: float, surprise: float, scale: float, times: float) -> bool:
@@ -98,42 +114,67 @@ class OpenIncident(msgspec.Struct, array_like=True):
         The second sample doesn't count. It may be the first whole step of a lie, or the rebound
         from one wild total. Later rebounds are smaller than their lies.
         """
-        same, other = (self.above, self.below) if surprise > 0 else (self.below, self.above)
-        least = max(times * same, same + _LEAST_ESCALATION_SCALES * scale, other)
-        has_leapt = abs(surprise) > least and surprise * (reading - self.reading) > 0
-        return has_leapt and self.samples > 1 and bool(same or other)
+        is_size_known = self.above or self.below
+        if self.samples <= 1 or not is_size_known:
+            return False
+        if surprise > 0:
+            same_side, other_side = self.above, self.below
+        else:
+            same_side, other_side = self.below, self.above
+        least = max(times * same_side, same_side + _LEAST_ESCALATION_SCALES * scale, other_side)
+        has_moved_that_way = surprise * (reading - self.reading) > 0
+        return abs(surprise) > least and has_moved_that_way
 
-    def renew(self, number: int, chart: Witness, side: Side, *, first: bool) -> None:
+    def renew(self, number: int, chart: ChartView, alarmed: Side, *, first: bool) -> None:
         """Give a chart the evidence of an alarm, which `alarms` already counts."""
         rule = chart.rule
-        sides: list[Side] = ["abs"] if rule.either_side or rule.swing_drift else []
-        for each in dict.fromkeys(sides if rule.either_side else [side, *sides]):
-            held = next((e for e in self.evidence if e.chart == number and e.side == each), None)
-            if held is None:
-                self.evidence.append(held := Evidence(number, each, 0.0))
-            held.amount = rule.first if rule.first and first else self._cap(rule)
-            held.recent += _RECENT_GAIN * (_towards(each, chart.r) - held.recent)
+        for side in _sides_kept(rule, alarmed):
+            evidence = self._evidence_of(number, side)
+            evidence.amount = rule.first if rule.first and first else self._cap(rule)
+            evidence.recent += _RECENT_GAIN * (_towards(side, chart.r) - evidence.recent)
 
-    def survives(self, charts: Sequence[Witness]) -> bool:
-        """Weigh a sample that raised no alarm."""
-        for held in self.evidence:
-            chart = charts[held.chart]
-            r, rule = _towards(held.side, chart.r), chart.rule
-            drift = max(rule.drift, rule.drift_share * held.recent)
-            if rule.swing_drift and held.side == "abs":
+    def survives(self, charts: Sequence[ChartView]) -> bool:
+        """Weigh a sample that raised no alarm. Returns whether any evidence is left."""
+        for evidence in self.evidence:
+            chart = charts[evidence.chart]
+            rule = chart.rule
+            if rule.swing_drift and evidence.side == "abs":
                 drift = rule.swing_drift
-            held.amount = min(held.amount + (r - drift), self._cap(rule))
-            held.recent += _RECENT_GAIN * (r - held.recent)
-        self.evidence = [held for held in self.evidence if held.amount > 0]
+            else:
+                drift = max(rule.drift, rule.drift_share * evidence.recent)
+            r = _towards(evidence.side, chart.r)
+            evidence.amount = min(evidence.amount + (r - drift), self._cap(rule))
+            evidence.recent += _RECENT_GAIN * (r - evidence.recent)
+        self.evidence = [evidence for evidence in self.evidence if evidence.amount > 0]
         return bool(self.evidence)
 
     def event(self, sensor: str, closed: float | None = None) -> Incident:
         return Incident(sensor, self.opened, closed, self.alarms)
 
+    def _evidence_of(self, chart: int, side: Side) -> SideEvidence:
+        """Return a chart's evidence on one side, which is begun if there is none."""
+        for evidence in self.evidence:
+            if evidence.chart == chart and evidence.side == side:
+                return evidence
+        self.evidence.append(SideEvidence(chart, side, 0.0))
+        return self.evidence[-1]
+
     def _cap(self, rule: IncidentRule) -> float:
-        earned = rule.cap_per_alarm
-        return rule.cap if earned is None else min(rule.cap, earned * self.alarms)
+        if rule.cap_per_alarm is None:
+            return rule.cap
+        return min(rule.cap, rule.cap_per_alarm * self.alarms)
+
+
+def _sides_kept(rule: IncidentRule, alarmed: Side) -> tuple[Side, ...]:
+    """Return the sides on which a rule keeps evidence after an alarm."""
+    if rule.either_side or alarmed == "abs":
+        return ("abs",)
+    if rule.swing_drift:
+        return (alarmed, "abs")
+    return (alarmed,)
 
 
 def _towards(side: Side, r: float) -> float:
-    return r if side == "up" else -r if side == "down" else abs(r)
+    if side == "abs":
+        return abs(r)
+    return r if side == "up" else -r

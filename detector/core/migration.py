@@ -9,7 +9,7 @@ _encode, _decode = msgspec.msgpack.encode, msgspec.msgpack.decode
 
 
 def from_format_1(state: Mapping[str, bytes]) -> Mapping[str, bytes]:
-    """The same state in format 2. Raises `ValueError` if it is damaged."""
+    """Return the same state in format 2. Raises `ValueError` if it is damaged."""
     if not any(key.startswith("signal/") for key in state):
         return state
     migrated = {}
@@ -21,6 +21,7 @@ def from_format_1(state: Mapping[str, bytes]) -> Mapping[str, bytes]:
             elif kind == "baseline":
                 migrated[f"memory0/{name}"] = blob
             elif kind == "join":
+                # Format 1 had neither suspects nor relations.
                 migrated[f"related/{name}"] = _encode((*_decode(blob), {}, {}))
     except (msgspec.DecodeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"the state under {key!r} is damaged: {error}") from error
@@ -36,7 +37,10 @@ def _channel(signal: list[Any], baseline: bytes | None) -> bytes:
         evidence = [(0, side, amount) for side, amount in incident["evidence"].items()]
         levels = [incident["mean_residual"]]
         incident = (incident["opened"], incident["alarms"], evidence, incident["samples"], levels)
-    observers = {_decode(baseline)[0]: (slot, freeze)} if baseline and slot else {}
+    observers = {}
+    if baseline and slot:
+        fingerprint = _decode(baseline)[0]
+        observers[fingerprint] = (slot, freeze)
     pages = 0  # format 1 did not count them
     sensor = (samples, alarms, pages, last_judged, last_alarm, incident, [statistics], observers)
     in_doubt = last_judged if last_judged is not None and last_judged > last_time else None

@@ -1,78 +1,122 @@
-"""One sensor: its observers, the charts on their residuals, and the one incident that they feed.
+"""One sensor: its observers, the charts on their residuals, and the pager that those feed.
 
 A sample is judged in two parts, so that related sensors can be compared in between. `weigh` moves
-the charts, and `conclude` raises the alarms and lets the observers learn.
-
-A sample raises at most one alarm on each side, from the chart that is furthest over its threshold.
-That side of every chart then restarts, as their evidence has all been reported.
+the charts. `conclude` then raises the alarms, tells the pager, and lets the observers learn.
 """
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 
-from msgspec import structs
-
-from cusumd.detector.clock import DAY
+from cusumd.detector.core.alarms import expected_reading, raise_alarms
 from cusumd.detector.core.chart import Chart
-from cusumd.detector.core.incidents import Evidence, OpenIncident
-from cusumd.detector.documents import LARGEST
+from cusumd.detector.core.incidents import OpenIncident
+from cusumd.detector.core.pager import Pager
+from cusumd.detector.core.priming import prime_for_blame
 from cusumd.detector.events import NOTHING, Alarm, Event, Relearning, Side
 from cusumd.detector.observers.base import ObserverHealth, Predictor
+from cusumd.detector.related.groups import Relation
+
+Stage = tuple[Predictor, list[Chart]]
+"""An observer at work, and the charts on its residual."""
 
 Trace = Callable[["Sensor"], None]
 """Called with a sensor just after it has judged a sample."""
 
-_SIDES: tuple[Side, ...] = ("up", "down", "abs")
-# Noise seldom takes this much off a statistic in one sample.
-_SPARE_SCALES = 3.0
-
 
 class Sensor:
-    """`stages` are its predictors, each with the charts on its residual."""
+    """Judges one signal's readings, which must come in order of time.
 
-    def __init__(
-        self, name: str, stages: list[tuple[Predictor, list[Chart]]], trace: Trace | None
-    ) -> None:
-        self.name, self.stages, self._trace = name, stages, trace
+    Attributes:
+        charts: The charts of all its `stages`, in the plan's order.
+        predictors: The predictor of each of those charts.
+        samples: How many samples it has judged.
+        last_judged, reading: The time and the value of the latest of them.
+    """
+
+    def __init__(self, name: str, stages: list[Stage], trace: Trace | None) -> None:
+        self.name = name
+        self.stages = stages
         self.charts = [chart for _, charts in stages for chart in charts]
         self.predictors = [predictor for predictor, charts in stages for _ in charts]
-        self.samples = self.alarms = self.pages = 0
-        self.reading = math.nan
+        self.pager = Pager(name, self.charts)
+        self.samples = 0
         self.last_judged: float | None = None
-        self.last_alarm: float | None = None
-        self.incident: OpenIncident | None = None
-        self._learners = [p.learn for p, _ in stages if type(p).learn is not Predictor.learn]
-        self._weighing = [  # a chart with no function of its own shares the residual before it
-            (chart, predictor.residual if chart is charts[0] else None)
-            for predictor, charts in stages
-            for chart in charts
-        ]
-        self._first = self.charts[0]
-        bare = len(self.charts) == 1 and type(self.predictors[0]) is Predictor
-        self.judge = self._judge_residual if bare else self._judge_reading
+        self.reading = math.nan
+        self._trace = trace
+        is_bare = len(self.charts) == 1 and type(self.predictors[0]) is Predictor
+        self._bare_chart = self.charts[0] if is_bare else None
 
-    @property
-    def expected(self) -> float:
-        """The reading that the first chart expected of the latest sample."""
-        return self._expected_by(0)
-
-    @property
-    def level(self) -> float:
-        """The highest statistic, as a multiple of its threshold. Those at 0 count as 1."""
-        return max(max(chart.up, chart.down) / (chart.threshold or 1.0) for chart in self.charts)
+    def judge(self, time: float, reading: float) -> Sequence[Event]:
+        """Weigh a sample and conclude, with no relatives to ask in between."""
+        if self._bare_chart is None:
+            over = self.weigh(time, reading)
+            return self.conclude(time, reading, over)
+        # The same for one chart with no observer, in half the time.
+        over = self._bare_chart.add(time, reading)
+        if over or self.pager.incident is not None or self._trace is not None:
+            return self.conclude(time, reading, over)
+        self.samples += 1
+        self.last_judged = time
+        self.reading = reading
+        return NOTHING
 
     def weigh(self, time: float, reading: float) -> bool:
         """Move the charts. Returns whether any is over its threshold."""
-        over, residual = False, reading
-        for chart, residual_of in self._weighing:
-            if residual_of is not None:
-                residual = residual_of(time, reading)
-            if chart.add(time, residual):
-                over = True
+        over = False
+        for predictor, charts in self.stages:
+            residual = predictor.residual(time, reading)
+            for chart in charts:
+                if chart.add(time, residual):
+                    over = True
         return over
 
+    def conclude(self, time: float, reading: float, over: bool) -> Sequence[Event]:
+        """Finish with the sample that was last weighed."""
+        self.samples += 1
+        self.last_judged = time
+        self.reading = reading
+
+        pager = self.pager
+        events: Sequence[Event] = NOTHING
+        if over or pager.incident is not None:
+            alarms: Sequence[Alarm] = ()
+            if over:
+                alarms = raise_alarms(self.name, time, reading, self.charts, self.predictors)
+            scale = self.charts[0].scale * self.predictors[0].spread
+            events = pager.follow(time, alarms, reading, self.expected, scale)
+
+        in_incident = pager.incident is not None
+        relearns = False
+        for predictor, _ in self.stages:
+            if predictor.learn(time, reading, in_incident):
+                relearns = True
+        if relearns:
+            events = (*events, Relearning(self.name, time))
+
+        if self._trace is not None:
+            self._trace(self)
+        return events
+
+    # What a group of related sensors asks between the two parts: see `related.member`.
+
+    @property
+    def level(self) -> float:
+        """The highest statistic, as a multiple of its threshold. A threshold of 0 counts as 1."""
+        return max(chart.level for chart in self.charts)
+
+    @property
+    def is_held_by_group(self) -> bool:
+        return any(chart.rule.with_group for chart in self.charts)
+
+    def trusts(self, signal: str) -> bool:
+        return any(signal in predictor.trusts for predictor in self.predictors)
+
+    def alarming_relation(self) -> Relation | None:
+        pairs = zip(self.predictors, self.charts, strict=True)
+        relations = [predictor.relation for predictor, chart in pairs if chart.is_over]
+        return relations[0] if all(relations) else None
+
     def weigh_afresh(self, time: float, reading: float, liar: str) -> bool:
-        """Restart the charts that a related signal may have misled, and weigh the sample again."""
         for predictor, charts in self.stages:
             if predictor.relation or liar in predictor.trusts:
                 residual = predictor.residual(time, reading)
@@ -81,148 +125,76 @@ class Sensor:
                     chart.add(time, residual)
         return any(chart.is_over for chart in self.charts)
 
-    def take_alarm(self, level: float, side: Side, *, at_next_sample: bool = False) -> bool:
-        """Put a chart as far over its threshold as a relative's, whose alarm this sensor explains.
+    def take_blame(self, level: float, side: Side, *, at_next_sample: bool = False) -> bool:
+        return prime_for_blame(
+            self.charts, self.predictors, level, side, at_next_sample=at_next_sample
+        )
 
-        Returns whether it has a chart that watches that side.
-        """
-        for chart, predictor in zip(self.charts, self.predictors, strict=True):
-            watches = side in chart.sides or "abs" in chart.sides
-            if watches and predictor.spread and 0 < chart.threshold < LARGEST:
-                spare = (chart.drift + _SPARE_SCALES) * at_next_sample
-                statistic = level * chart.threshold + spare
-                setattr(chart, side if side in chart.sides else "up", statistic)
-                return chart.is_over
-        return False
-
-    def conclude(self, time: float, reading: float, over: bool) -> Sequence[Event]:
-        """Finish with the sample that was last weighed."""
-        self.samples += 1
-        self.last_judged, self.reading = time, reading
-        events = self._follow_incident(time, over) if over or self.incident else NOTHING
-        in_incident, relearns = self.incident is not None, False
-        for learn in self._learners:
-            if learn(time, reading, in_incident):
-                relearns = True
-        if relearns:
-            events = (*events, Relearning(self.name, time))
-        if self._trace:
-            self._trace(self)
-        return events
+    # What an operator or the daemon may do between samples.
 
     def accept(self, closed: float) -> Sequence[Event]:
-        """Take the level of the open incident as normal, and close the incident."""
-        incident = self.incident or OpenIncident(closed)
+        """Take the level of the open incident as normal, and close the incident.
+
+        An observer adopts the level if it can. Otherwise the means of its charts move.
+        """
+        incident = self.pager.incident or OpenIncident(closed)
         levels = dict(zip(self.charts, incident.levels, strict=False))
-        corrected = any(
+        is_group_corrected = any(
             predictor.correct(levels.get(charts[0], 0.0), incident.samples)
             for predictor, charts in self.stages
         )
         for predictor, charts in self.stages:
-            adopted = predictor.accept() or (corrected and predictor.relation)
+            is_adopted = predictor.accept() or (is_group_corrected and predictor.relation)
             for chart in charts:
-                chart.accept_offset(0.0 if adopted else levels.get(chart, 0.0))
+                chart.accept_offset(0.0 if is_adopted else levels.get(chart, 0.0))
                 chart.restart()
-        return self._close_incident(closed)
-
-    def resume_incident(self, opened: float, alarms: int) -> None:
-        """Which side alarmed is unknown, so it closes only once neither shows the attack."""
-        self.incident = OpenIncident(opened, alarms, self._full_evidence(_SIDES))
-
-    def take_over(self, incident: OpenIncident) -> None:
-        """Go on with an incident from other charts, whose evidence can't be carried over."""
-        sides = {held.side for held in incident.evidence}
-        evidence = self._full_evidence(_SIDES if "abs" in sides else {*sides, "abs"})
-        self.incident = structs.replace(incident, evidence=evidence, samples=0, levels=[])
+        return self.pager.close(closed)
 
     def rewind(self, now: float) -> None:
+        """Forget having been past `now`. The statistics are kept."""
         self.last_judged = None
         self.move_to(0.0)
         for predictor, _ in self.stages:
             predictor.rewind(now)
 
     def move_to(self, time: float) -> None:
+        """Give every chart the settings in force at an instant, which may be an earlier one."""
         for chart in self.charts:
             chart.move_to(time)
 
+    # What can be seen of it.
+
+    @property
+    def expected(self) -> float:
+        """The reading that the first chart expected of the latest sample."""
+        return expected_reading(self.charts[0], self.predictors[0])
+
+    @property
+    def incident(self) -> OpenIncident | None:
+        return self.pager.incident
+
+    @incident.setter
+    def incident(self, incident: OpenIncident | None) -> None:
+        self.pager.incident = incident
+
+    @property
+    def last_alarm(self) -> float | None:
+        return self.pager.last_alarm
+
+    @last_alarm.setter
+    def last_alarm(self, time: float | None) -> None:
+        self.pager.last_alarm = time
+
+    @property
+    def alarms(self) -> int:
+        return self.pager.alarms
+
+    @property
+    def pages(self) -> int:
+        return self.pager.pages
+
     def health(self) -> ObserverHealth:
-        """The worst of its observers' health."""
+        """Return the worst of its observers' health, field by field."""
         healths = [predictor.health() for predictor, _ in self.stages]
-        return ObserverHealth(*map(max, zip(*healths, strict=True)))
-
-    def _judge_reading(self, time: float, reading: float) -> Sequence[Event]:
-        return self.conclude(time, reading, self.weigh(time, reading))
-
-    def _judge_residual(self, time: float, residual: float) -> Sequence[Event]:
-        """The same for one chart with no observer, in half the time."""
-        self.samples += 1
-        self.last_judged, self.reading = time, residual
-        over = self._first.add(time, residual)
-        events = self._follow_incident(time, over) if over or self.incident else NOTHING
-        if self._trace:
-            self._trace(self)
-        return events
-
-    def _follow_incident(self, time: float, over: bool) -> Sequence[Event]:
-        first = self.last_alarm is None or time - self.last_alarm > DAY
-        ended = self._close_incident(time) if over and self._escalates() else NOTHING
-        if self.incident is None:
-            self.incident = OpenIncident(opened=time, relapse=not first)
-            self.pages += 1
-        incident = self.incident
-        incident.follow_levels(self.charts)
-        if self._first.rule.escalation:
-            incident.follow_worst(self.reading, self.reading - self.expected)
-        is_held, incident.held = incident.held and not first, False
-        if not over:
-            goes_on = incident.survives(self.charts) or is_held
-            return NOTHING if goes_on else self._close_incident(time)
-        alarms = [alarm for side in _SIDES if (alarm := self._alarm(time, side))]
-        for alarm in alarms:
-            incident.alarms += 1
-            for number, chart in enumerate(self.charts):
-                if alarm.side in chart.sides:
-                    incident.renew(number, chart, alarm.side, first=first)
-                    chart.restart(alarm.side)
-        self.alarms += len(alarms)
-        self.last_alarm = time
-        return (*ended, *alarms, incident.event(self.name))
-
-    def _escalates(self) -> bool:
-        if not (self.incident and (times := self._first.rule.escalation)):
-            return False
-        scale = self._first.scale * self.predictors[0].spread
-        return self.incident.is_outgrown(self.reading, self.reading - self.expected, scale, times)
-
-    def _alarm(self, time: float, side: Side) -> Alarm | None:
-        over = [
-            (statistic / (chart.threshold or 1e-300), -number, statistic)
-            for number, chart in enumerate(self.charts)
-            if side in chart.sides
-            and (statistic := chart.down if side == "down" else chart.up) > chart.threshold
-        ]
-        if not over:
-            return None
-        _, number, statistic = max(over)
-        chart, expected = self.charts[-number], self._expected_by(-number)
-        expected = self.expected if math.isnan(expected) else expected
-        known = expected if math.isfinite(expected) else None
-        return Alarm(
-            self.name, time, side, statistic, chart.threshold, self.reading, known, chart.kind
-        )
-
-    def _expected_by(self, number: int) -> float:
-        predictor = self.predictors[number]
-        return predictor.expected + self.charts[number].mean * predictor.spread
-
-    def _full_evidence(self, sides: Collection[Side]) -> list[Evidence]:
-        return [
-            Evidence(number, side, chart.rule.cap)
-            for number, chart in enumerate(self.charts)
-            for side in chart.sides
-            if side in sides
-        ]
-
-    def _close_incident(self, time: float) -> Sequence[Event]:
-        incident, self.incident = self.incident, None
-        return (incident.event(self.name, closed=time),) if incident else NOTHING
+        by_field = zip(*healths, strict=True)
+        return ObserverHealth(*map(max, by_field))

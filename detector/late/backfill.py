@@ -4,41 +4,55 @@ A *backfill* is a second set of observers and charts for one signal, or for one 
 signals. It is built when the first stored sample comes. The live set gets only the counts.
 
 A signal's stored samples continue one another while each follows the last. Otherwise the signal
-starts again: its observers from a copy of the live ones and the sample before the gap, and its
-statistics from 0 unless the last stored sample was near. Its alarms are marked `late`, and open no
-incident, because an incident says what is happening now.
+starts again. Its observers are then copied from the live ones, and shown the sample before the gap.
+Its statistics go back to 0, unless the last stored sample was near.
+
+A backfill's alarms are marked `late`. They open no incident, because an incident says what is
+happening now.
 
 Some gateways send one tag's stored samples after another's. So a sample is queued while a related
 signal may yet send its own for that time, and the queue is judged in the order of time.
-
-Its state is saved under the keys of `snapshots` with `late:` before them.
 """
 
 import bisect
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
 
-from cusumd.detector.clock import WallClock
+from cusumd.detector.clock import GAP_STEPS, WallClock
 from cusumd.detector.core.assembly import assemble
 from cusumd.detector.core.channel import Channel
 from cusumd.detector.core.sensor import Sensor
 from cusumd.detector.core.snapshots import Snapshots
-from cusumd.detector.core.totals import GAP_STEPS, RegisterState
-from cusumd.detector.events import Alarm, Event, Rejection
+from cusumd.detector.core.totals import RegisterState
+from cusumd.detector.events import NOTHING, Alarm, Event, is_rejected
 from cusumd.detector.late.gaps import Edge, Gap
 from cusumd.detector.late.joins import LateJoin, LiveJoin
 from cusumd.detector.plan.file import Plan
-from cusumd.detector.related.joining import JoinState
 
-_PREFIX = "late:"
+# Stored samples within so many steps of each other share their statistics, so that two may be lost
+# between them. A judgement.
 _NEAR_STEPS = 3.5
+
 MOST_QUEUED = 5_000
+"""How many stored samples may wait for their relatives. It bounds the state, and is a judgement."""
 
 
-class _Stored(msgspec.Struct, array_like=True, gc=False):
+class Waiting(NamedTuple):
+    """How things stand in a backfill whose samples wait.
+
+    `progress` is the sum of its signals' latest times, so it changes whenever one moves on.
+    `seconds_left` is what remains of a step that is being aggregated.
+    """
+
+    progress: float
+    seconds_left: float
+
+
+class _QueuedSample(msgspec.Struct, array_like=True, gc=False):
     """A stored sample, with the gap in which it lay when it came."""
 
     signal: str
@@ -47,109 +61,136 @@ class _Stored(msgspec.Struct, array_like=True, gc=False):
 
 
 class Backfill:
-    """The second set for the signals of `plan`, whose `live` channels it counts its work in."""
+    """The second set for the signals of `plan`. It counts its work in their `live` channels."""
 
     def __init__(self, plan: Plan, live: Mapping[str, Channel], *, aggregate: bool) -> None:
-        self._live, self._step_seconds, self._aggregate = live, plan.step_seconds, aggregate
+        self._live = live
+        self._step_seconds = plan.step_seconds
+        self._aggregate = aggregate
         self.channels, joins = assemble(
             plan, WallClock(plan.timezone), LateJoin, aggregate=aggregate, trace=self._count
         )
         self._snapshots = Snapshots(plan, self.channels)
-        self._queue: list[_Stored] = []
+        self._queue: list[_QueuedSample] = []
         self._join = joins[0] if joins else None
-        if self._join and isinstance(other := live[self._join.group.signals[0]].join, LiveJoin):
-            self._join.live = other
+        if self._join:
+            live_join = live[self._join.group.signals[0]].join
+            assert isinstance(live_join, LiveJoin)
+            self._join.live = live_join
 
     def judge(self, signal: str, gap: Gap, sample: Edge) -> Sequence[Event]:
         """Take a sample that lies in a gap of the live channel, and split the gap there."""
-        bucket = self.channels[signal].bucket
-        is_step_over = not bucket.count and 0 <= sample.time - bucket.start < self._step_seconds
-        if is_step_over or not (self._queue or self._awaits_relatives(signal, sample.time)):
-            events = self._take(signal, gap, sample)
-            if events and isinstance(events[0], Rejection):
-                return events
-            self._live[signal].gaps.fill(gap, sample)
-            return self._alarms_of(events)
-        self._live[signal].gaps.fill(gap, sample)
-        bisect.insort(self._queue, _Stored(signal, gap, sample), key=lambda each: each.sample.time)
-        return self._alarms_of(self._take_queued(MOST_QUEUED))
+        live_gaps = self._live[signal].gaps
+        if self._must_queue(signal, sample.time):
+            live_gaps.fill(gap, sample)
+            queued = _QueuedSample(signal, gap, sample)
+            bisect.insort(self._queue, queued, key=lambda waiting: waiting.sample.time)
+            return self._alarms_of(self._take_queued(most_left=MOST_QUEUED))
+        events = self._take(signal, gap, sample)
+        if is_rejected(events):
+            return events
+        live_gaps.fill(gap, sample)
+        return self._alarms_of(events)
 
-    def waiting(self) -> tuple[float, float] | None:
-        """If any sample waits: the sum of the signals' times, and the seconds left of a step."""
+    def waiting(self) -> Waiting | None:
+        """Say how things stand, if any sample waits in a bucket, the queue or the join."""
         channels = self.channels.values()
-        ends = [each.bucket.start - each.last_time for each in channels if each.bucket.count]
-        if not (ends or self._queue or (self._join and self._join.state.held)):
+        filling = [channel for channel in channels if channel.bucket.count]
+        is_held = self._join and self._join.state.held
+        if not (filling or self._queue or is_held):
             return None
-        left = max(ends) + self._step_seconds if ends else 0.0
-        return sum(max(each.last_time, 0.0) for each in channels), left
+        progress = sum(max(channel.last_time, 0.0) for channel in channels)
+        if not filling:
+            return Waiting(progress, 0.0)
+        least_filled = min(channel.last_time - channel.bucket.start for channel in filling)
+        return Waiting(progress, self._step_seconds - least_filled)
 
     def release(self) -> Sequence[Event]:
-        events = self._take_queued(0)
-        events += [event for each in self.channels.values() for event in each.release_bucket()]
-        return self._alarms_of([*events, *(self._join.release() if self._join else ())])
+        """Judge every sample that waits."""
+        events = self._take_queued(most_left=0)
+        for channel in self.channels.values():
+            events += channel.release_bucket()
+        if self._join:
+            events += self._join.release()
+        return self._alarms_of(events)
 
     def save(self, *, changes_only: bool) -> dict[str, bytes]:
         saved = self._snapshots.save(self.channels, changes_only=changes_only)
         if self._join:
             saved[f"queue/{self._join.group.signals[0]}"] = msgspec.msgpack.encode(self._queue)
+        # Only the live channels keep gaps.
         return {key: blob for key, blob in saved.items() if not key.startswith("gaps/")}
 
     def restore(self, saved: Mapping[str, bytes]) -> None:
         self._snapshots.restore(saved)
-        for blob in (blob for key, blob in saved.items() if key.startswith("queue/")):
+        for key, blob in saved.items():
+            if not key.startswith("queue/"):
+                continue
             try:
-                queue = msgspec.msgpack.decode(blob, type=list[_Stored])
+                queue = msgspec.msgpack.decode(blob, type=list[_QueuedSample])
             except msgspec.DecodeError as error:
                 raise ValueError(f"the queue of stored samples is damaged: {error}") from error
-            self._queue += [each for each in queue if each.signal in self.channels]
+            self._queue += [queued for queued in queue if queued.signal in self.channels]
+
+    def _must_queue(self, signal: str, time: float) -> bool:
+        bucket = self.channels[signal].bucket
+        is_step_judged = not bucket.count and 0 <= time - bucket.start < self._step_seconds
+        if is_step_judged:
+            return False  # it will be rejected, and its sender should hear that at once
+        return bool(self._queue) or self._awaits_relatives(signal, time)
 
     def _awaits_relatives(self, signal: str, time: float) -> bool:
         """Whether a related signal has no sample near this time, real or held."""
-        for live in (self._live[name] for name in self.channels if name != signal):
+        for name in self.channels:
+            if name == signal:
+                continue
+            live = self._live[name]
             gap = live.gaps.holding(time)
             is_missing = gap and gap.end.time < math.inf and gap.seconds > live.gaps.least_seconds
-            if is_missing or live.last_time < time - self._step_seconds:
+            is_behind = live.last_time < time - self._step_seconds
+            if is_missing or is_behind:
                 return True
         return False
 
-    def _take_queued(self, most_left: int) -> list[Event]:
-        events, queue = list[Event](), self._queue
-        while queue and not (
-            len(queue) <= most_left
-            and self._awaits_relatives(queue[0].signal, queue[0].sample.time)
-        ):
-            first = queue.pop(0)
+    def _take_queued(self, *, most_left: int) -> list[Event]:
+        """Take the queued samples that need wait no longer, and any beyond `most_left`."""
+        events: list[Event] = []
+        while self._queue:
+            first = self._queue[0]
+            may_wait = len(self._queue) <= most_left
+            if may_wait and self._awaits_relatives(first.signal, first.sample.time):
+                break
+            del self._queue[0]
             events += self._take(first.signal, first.gap, first.sample)
         return events
 
     def _take(self, signal: str, gap: Gap, sample: Edge) -> Sequence[Event]:
-        channel, events, time = self.channels[signal], list[Event](), sample.time
-        if not gap.start.time == channel.last_time > -math.inf:
-            events += self._start_again(channel, gap, time)
-        judged = channel.take(*sample)
-        if judged and isinstance(judged[0], Rejection):
+        channel = self.channels[signal]
+        events: list[Event] = []
+        follows_the_last = channel.last_time > -math.inf and gap.start.time == channel.last_time
+        if not follows_the_last:
+            events += self._start_again(channel, gap, sample.time)
+        judged = channel.take(sample.time, sample.value)
+        if is_rejected(judged):
             return judged
-        channel.last_time = time
+        channel.last_time = sample.time
         events += judged
-        spacing = min(time - gap.start.time, self._step_seconds)
-        if channel.register and gap.end.time - time <= GAP_STEPS * spacing:
-            events += channel.take(*gap.end)  # the live register skipped this last step
+        spacing = min(sample.time - gap.start.time, self._step_seconds)
+        ends_the_gap = gap.end.time - sample.time <= GAP_STEPS * spacing
+        if channel.register and ends_the_gap:
+            # The live register skipped the step up to the gap's end.
+            events += channel.take(gap.end.time, gap.end.value)
         return events
 
     def _start_again(self, channel: Channel, gap: Gap, time: float) -> list[Event]:
-        seconds, events = time - channel.last_time, list[Event]()
-        is_near = abs(seconds) <= _NEAR_STEPS * self._step_seconds
-        if not (is_near and seconds > 0):
-            events += channel.release_bucket()
-            channel.bucket.start = -math.inf
-            if join := self._join:
-                events += join.release() if join.step_of(time) != join.state.newest else ()
-                if join.step_of(time) < join.state.newest:
-                    join.state, join.sensors.suspects = JoinState(), {}
-            if channel.sensor and (live := self._live[channel.name].sensor):
-                _copy_observers(live, channel.sensor, time - self._step_seconds)
+        """Prepare a channel for a sample that does not follow its last."""
+        events: list[Event] = []
+        seconds_on = time - channel.last_time
+        is_near = abs(seconds_on) <= _NEAR_STEPS * self._step_seconds
+        if not is_near or seconds_on <= 0:
+            events += self._jump_to(channel, time)
         if channel.sensor and not is_near:
-            channel.sensor.incident = None
+            channel.sensor.pager.incident = None
             for chart in channel.sensor.charts:
                 chart.restart()
         if channel.register:
@@ -158,109 +199,56 @@ class Backfill:
             events += self._show(channel, gap.start, time)
         return events
 
+    def _jump_to(self, channel: Channel, time: float) -> list[Event]:
+        """Judge what waits at the channel's old time, and set its observers to a new one."""
+        events = list(channel.release_bucket())
+        channel.bucket.start = -math.inf
+        if join := self._join:
+            step = join.step_of(time)
+            if step != join.state.newest:
+                events += join.release()
+            if step < join.state.newest:
+                join.start_again()
+        live_sensor = self._live[channel.name].sensor
+        if channel.sensor and live_sensor:
+            _copy_observers(live_sensor, channel.sensor, time - self._step_seconds)
+        return events
+
     def _show(self, channel: Channel, before: Edge, time: float) -> Sequence[Event]:
         """Let the observers see the sample before the gap, which has been judged already."""
         if channel.register:
-            channel.register.rates(*before)
-        if channel.register or self._aggregate or time - before.time > channel.gaps.least_seconds:
-            return ()
-        for predictor, _ in channel.sensor.stages if channel.sensor else ():
-            if predictor.relation is None:
-                predictor.residual(*before)
-                predictor.learn(*before, False)
+            channel.register.rates(before.time, before.value)
+            return NOTHING
+        if self._aggregate or time - before.time > channel.gaps.least_seconds:
+            return NOTHING
+        if channel.sensor:
+            for predictor, _ in channel.sensor.stages:
+                if predictor.relation is None:
+                    predictor.residual(before.time, before.value)
+                    predictor.learn(before.time, before.value, False)
         if join := self._join:
-            return join.add(join.sensors.step.index[channel.name], False, *before)
-        return ()
+            return join.add(join.place_of(channel.name), False, before.time, before.value)
+        return NOTHING
 
     def _count(self, judged: Sensor) -> None:
+        """Count a stored sample in its live channel, once it has been judged."""
         live = self._live[judged.name]
         live.gaps.state.late_samples += 1
         live.gaps.changed = True
         if live.sensor:
             live.sensor.samples += 1
 
-    def _alarms_of(self, events: Iterable[Event]) -> list[Event]:
+    def _alarms_of(self, events: Iterable[Event]) -> Sequence[Event]:
+        """Keep only the alarms, mark them as late, and count them in their live channels."""
         alarms = [replace(event, late=True) for event in events if isinstance(event, Alarm)]
         for alarm in alarms:
             live = self._live[alarm.sensor]
             live.gaps.state.late_alarms += 1
-            if sensor := live.sensor:
-                sensor.alarms += 1
-                sensor.last_alarm = max(sensor.last_alarm or 0.0, alarm.time)
-        return list(alarms)
-
-
-class Backfills:
-    """A detector's backfills, each named by its first signal. They add to the `changed` signals."""
-
-    def __init__(
-        self, plan: Plan, live: Mapping[str, Channel], changed: set[str], *, aggregate: bool
-    ) -> None:
-        self._plan, self._live, self._changed, self._aggregate = plan, live, changed, aggregate
-        self._backfills: dict[str, Backfill] = {}
-        self._unsaved: set[str] = set()
-        self._busy: dict[str, None] = {}
-
-    def judge(self, signal: str, gap: Gap, sample: Edge) -> Sequence[Event]:
-        return self._in_use(signal).judge(signal, gap, sample)
-
-    def release(self, signal: str) -> Sequence[Event]:
-        return self._in_use(signal).release()
-
-    def accept(self, sensor: str) -> None:
-        """Pass on an accepted level, since a gateway that always lags never starts again."""
-        if self._signals(sensor)[0] in self._backfills:
-            late = self._in_use(sensor).channels[sensor].sensor
-            if late and late.incident:
-                late.accept(closed=0.0)
-
-    def waiting(self) -> dict[str, tuple[float, float]]:
-        waits = {name: wait for name in self._busy if (wait := self._backfills[name].waiting())}
-        self._busy = dict.fromkeys(waits)
-        return dict(sorted(waits.items()))
-
-    def save(self, *, changes_only: bool) -> dict[str, bytes]:
-        state: dict[str, bytes] = {}
-        for name in self._unsaved if changes_only else self._backfills:
-            saved = self._backfills[name].save(changes_only=changes_only)
-            state |= {_PREFIX + key: blob for key, blob in saved.items()}
-        if changes_only:
-            self._unsaved.clear()
-        return state
-
-    def restore(self, state: Mapping[str, bytes]) -> None:
-        by_name: dict[str, dict[str, bytes]] = {}
-        for key, blob in state.items():
-            if key.startswith(_PREFIX) and (signal := key.partition("/")[2]) in self._live:
-                by_name.setdefault(self._signals(signal)[0], {})[key.removeprefix(_PREFIX)] = blob
-        for name, saved in by_name.items():
-            self._in_use(name).restore(saved)
-
-    def _signals(self, signal: str) -> list[str]:
-        join = self._live[signal].join
-        return join.group.signals if join else [signal]
-
-    def _in_use(self, signal: str) -> Backfill:
-        signals = self._signals(signal)
-        name = signals[0]
-        if name not in self._backfills:
-            plan = _part_of(self._plan, signals)
-            self._backfills[name] = Backfill(plan, self._live, aggregate=self._aggregate)
-        self._changed.add(signal)  # which saves its whole group
-        self._unsaved.add(name)
-        self._busy[name] = None
-        return self._backfills[name]
-
-
-def _part_of(plan: Plan, signals: Sequence[str]) -> Plan:
-    """The plan for some signals, which are related to no others."""
-    return replace(
-        plan,
-        sensors={name: plan.sensors[name] for name in signals if name in plan.sensors},
-        inputs={name: plan.inputs[name] for name in signals if name in plan.inputs},
-        regressions=[group for group in plan.regressions if group.signals[0] in signals],
-        neighbours=[group for group in plan.neighbours if group.signals[0] in signals],
-    )
+            if live.sensor:
+                pager = live.sensor.pager
+                pager.alarms += 1
+                pager.last_alarm = max(pager.last_alarm or 0.0, alarm.time)
+        return alarms
 
 
 def _copy_observers(live: Sensor, late: Sensor, time: float) -> None:

@@ -10,12 +10,18 @@ from typing import NamedTuple
 
 import msgspec
 
-from cusumd.detector.clock import DAY
-from cusumd.detector.core.totals import GAP_STEPS
+from cusumd.detector.clock import DAY, GAP_STEPS
 
 MOST_GAPS = 64
+"""How many gaps a signal remembers. It bounds the state, and the number is a judgement."""
+
 LATEST_SECONDS = 14 * DAY
-"""How far a stored sample may be behind its signal's latest, and still be judged."""
+"""How far a stored sample may be behind its signal's latest, and still be judged. A judgement."""
+
+# A copy of the sample that ends a gap may come with its time cut to whole seconds. So the last
+# second of a gap is no part of it, or the last hundredth of a step where that is shorter.
+_MARGIN_SECONDS = 1.0
+_MARGINS_IN_A_STEP = 100
 
 
 class Edge(NamedTuple):
@@ -40,7 +46,10 @@ NO_END = Edge(math.inf, math.nan)
 
 
 class GapsState(msgspec.Struct, array_like=True):
-    """A signal's gaps in order, the span of those that made room, and what was judged late."""
+    """A signal's gaps in order, and the counts of what was judged late.
+
+    `forgotten` is the span of the old gaps that were dropped to make room.
+    """
 
     gaps: list[Gap] = msgspec.field(default_factory=list)
     forgotten: tuple[float, float] | None = None
@@ -54,10 +63,10 @@ class Gaps:
     __slots__ = ("_margin", "changed", "least_seconds", "state")
 
     def __init__(self, step_seconds: float) -> None:
-        self.state, self.changed = GapsState(), False
+        self.state = GapsState()
+        self.changed = False
         self.least_seconds = GAP_STEPS * step_seconds
-        # A copy of the sample that ends a gap may come with its time cut to whole seconds.
-        self._margin = min(step_seconds / 100, 1.0)
+        self._margin = min(step_seconds / _MARGINS_IN_A_STEP, _MARGIN_SECONDS)
 
     @property
     def is_open(self) -> bool:
@@ -90,7 +99,7 @@ class Gaps:
                 return gap if time < gap.end.time - self._margin else None
         return None
 
-    def begin_at(self, time: float) -> bool:
+    def any_begins_at(self, time: float) -> bool:
         """Whether a gap begins with a sample of this time."""
         return any(gap.start.time == time for gap in self.state.gaps)
 
@@ -101,22 +110,26 @@ class Gaps:
 
     def fill(self, gap: Gap, sample: Edge) -> None:
         """Split a gap at a sample. What follows it stays open, however short, for faster ones."""
-        gaps, earlier, later = self.state.gaps, Gap(gap.start, sample), Gap(sample, gap.end)
-        place = next(place for place, each in enumerate(gaps) if each is gap)
-        gaps[place : place + 1] = (
-            [earlier, later] if earlier.seconds > self.least_seconds else [later]
-        )
+        gaps = self.state.gaps
+        place = next(place for place, known in enumerate(gaps) if known is gap)
+        earlier = Gap(gap.start, sample)
+        later = Gap(sample, gap.end)
+        gaps[place] = later
+        if earlier.seconds > self.least_seconds:
+            gaps.insert(place, earlier)
         self._make_room(later)
 
     def _make_room(self, newest: Gap | None = None) -> None:
         """Drop what remains of a gap that has been filled, or else forget the oldest."""
-        state, self.changed = self.state, True
+        self.changed = True
+        state = self.state
         if len(state.gaps) <= MOST_GAPS:
             return
         for place, gap in enumerate(state.gaps):
             if gap.seconds <= self.least_seconds and gap is not newest:
                 del state.gaps[place]
                 return
-        if (oldest := state.gaps.pop(0)).seconds > self.least_seconds:
+        oldest = state.gaps.pop(0)
+        if oldest.seconds > self.least_seconds:
             first = state.forgotten[0] if state.forgotten else oldest.start.time
             state.forgotten = (first, oldest.end.time)

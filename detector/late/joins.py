@@ -15,6 +15,7 @@ from cusumd.detector.related.isolation import RelatedSensors
 from cusumd.detector.related.joining import Join
 
 ARCHIVED_STEPS = 300
+"""How many steps the archive holds. It bounds the state, and the number is a judgement."""
 
 _encode = msgspec.msgpack.Encoder().encode
 decode_step = msgspec.msgpack.Decoder(tuple[int, dict[str, float]]).decode
@@ -28,13 +29,15 @@ class Archive:
         self._changed: set[int] = set()
 
     def recall(self, step: int) -> dict[str, float]:
+        """Return the archived readings of a step, by signal."""
         number, readings = self._unpack(step)
         return readings if number == step else {}
 
     def keep(self, step: int, readings: dict[str, float]) -> None:
         """Add to what is known of a step, in place of any other step that lies there."""
-        self._places[step % ARCHIVED_STEPS] = _encode((step, self.recall(step) | readings))
-        self._changed.add(step % ARCHIVED_STEPS)
+        place = step % ARCHIVED_STEPS
+        self._places[place] = _encode((step, self.recall(step) | readings))
+        self._changed.add(place)
 
     def has_later(self, step: int) -> bool:
         """Whether a later step has taken this one's place."""
@@ -63,7 +66,8 @@ class LiveJoin(Join):
     def _new_frame(self, step: int) -> list[float]:
         if self.state.frames:
             last = next(reversed(self.state.frames))
-            if math.isnan(sum(self.state.frames[last])):
+            lacks_a_signal = math.isnan(sum(self.state.frames[last]))
+            if lacks_a_signal:
                 self.archive.keep(last, self._readings(last))
         return super()._new_frame(step)
 
@@ -81,13 +85,16 @@ class LateJoin(Join):
 
     live: LiveJoin
 
-    def add(self, index: int, waits: bool, time: float, reading: float) -> Sequence[Event]:
-        step, name, events = self.step_of(time), self.group.signals[index], list[Event]()
+    def add(self, place: int, waits: bool, time: float, reading: float) -> Sequence[Event]:
+        step = self.step_of(time)
+        name = self.group.signals[place]
         known = self.live.recall(step)
+        events: list[Event] = []
         if step not in self.state.frames:
-            for place, other in enumerate(self.group.signals):
-                if other in known and place != index:
-                    events += super().add(place, False, time, known[other])
+            for other_place, other in enumerate(self.group.signals):
+                if other in known and other_place != place:
+                    events += super().add(other_place, False, time, known[other])
         if name not in known and not self.live.archive.has_later(step):
             self.live.archive.keep(step, {name: float(reading)})
-        return [*events, *super().add(index, waits, time, reading)]
+        events += super().add(place, waits, time, reading)
+        return events

@@ -1,4 +1,14 @@
-"""Observers turn readings into residuals. Each kind is one module, and follows `base`."""
+"""Observers work out what a sensor should read, and so turn readings into residuals.
+
+Start at `base`, the protocol that they all follow. Each kind is one module, listed in `Observer`.
+
+    seasonal     a meter, from its typical week and the last few days, which it keeps in `slots`
+    neighbours   corrects such meters by each other, as they share the weather
+    regression   a signal in a SCADA table, from its related signals
+    tracking     a signal that wanders, from its own level and perhaps from a tank's flows
+    lone_jump    a spiky signal, whose changes are weighed against those next to them
+    stillness    a value that has stopped moving
+"""
 
 from collections.abc import Sequence
 
@@ -18,7 +28,8 @@ Observer = Seasonal | Regression | Tracking | LoneJump | Stillness
 def check_groups(noun: str, groups: Sequence[Group]) -> None:
     """Raise `ValueError` if a signal is in two groups of one kind."""
     seen: set[str] = set()
-    for signal in (signal for group in groups for signal in group.signals):
-        if signal in seen:
-            raise ValueError(f"signal {signal!r} appears twice in the {noun}")
-        seen.add(signal)
+    for group in groups:
+        for signal in group.signals:
+            if signal in seen:
+                raise ValueError(f"signal {signal!r} appears twice in the {noun}")
+            seen.add(signal)

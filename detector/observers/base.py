@@ -13,11 +13,12 @@ import msgspec
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import DAY, WallClock
-from cusumd.detector.documents import Document
+from cusumd.detector.clock import DAY, GAP_STEPS, WallClock
+from cusumd.detector.read_only import ReadOnlyDocument
 from cusumd.detector.related.groups import Group, Relation, StepReadings
 
 RELEARN_AFTER_SECONDS = 3 * DAY
+"""How long an incident may keep an observer from learning. A judgement: a long weekend."""
 
 
 class ObserverHealth(NamedTuple):
@@ -29,7 +30,7 @@ class ObserverHealth(NamedTuple):
     missing_inputs: int = 0
 
 
-class Scaled(Protocol):
+class ScaledChart(Protocol):
     """The first chart on an observer's residual, which knows the size of its noise."""
 
     scale: float
@@ -47,7 +48,7 @@ class Site(NamedTuple):
     clock: WallClock
     step_seconds: float
     holidays: frozenset[int]
-    chart: Scaled
+    chart: ScaledChart
     step: StepReadings
     relations: Mapping[type[Group], Relation]
     format: int
@@ -68,7 +69,7 @@ class Predictor:
         return reading
 
     def reading_for(self, residual: float) -> float:
-        """The reading that would have given this residual, or NaN if none would."""
+        """Return the reading that would have given this residual, or NaN if none would."""
         return self.expected + residual * self.spread
 
     def learn(self, time: float, reading: float, in_incident: bool) -> bool:
@@ -93,19 +94,19 @@ class Predictor:
         return ObserverHealth()
 
     def save(self) -> object:
-        """The state that changes with each sample, for MessagePack."""
+        """Return the state that changes with each sample, in a form that MessagePack can hold."""
 
     def restore(self, saved: msgspec.Raw) -> None:
         """Continue from what `save` gave."""
 
     def save_memory(self, *, changes_only: bool) -> object:
-        """Any large state that changes seldom. None if there is none to save."""
+        """Return any large state that changes seldom, or None if there is none to save."""
 
     def restore_memory(self, saved: msgspec.Raw) -> None:
         """Continue from what `save_memory` gave."""
 
 
-class ObserverSettings(Document, frozen=True, tag_field="kind"):
+class ObserverSettings(ReadOnlyDocument, frozen=True, tag_field="kind"):
     """An observer as the plan holds it."""
 
     affine: ClassVar[bool] = True
@@ -118,7 +119,7 @@ class ObserverSettings(Document, frozen=True, tag_field="kind"):
         raise NotImplementedError
 
     def group(self, name: str, groups: Sequence[Group]) -> Group | None:
-        """The signals that it needs from the same step, its own included. None if it needs none.
+        """Return the signals that it needs from the same step, its own included, or else None.
 
         Raises `ValueError` if the plan's groups don't fit it.
         """
@@ -127,32 +128,32 @@ class ObserverSettings(Document, frozen=True, tag_field="kind"):
     def offset_response(
         self, name: str, groups: Sequence[Group], step_seconds: float, steps: int
     ) -> Floats:
-        """What a lasting offset of 1 adds to the residual at each step, until an incident opens."""
+        """Return what a lasting offset of 1 adds to each step's residual, with no incident."""
         return np.zeros(steps)
 
     def withheld(self, r: Floats) -> Floats:
-        """What columns of r would have been, had an incident opened at the first of each."""
+        """Return what columns of r would have been, had an incident opened as each began."""
         return r
 
     def residuals(self, name: str, groups: Sequence[Group], table: Floats) -> Floats | None:
-        """All residuals of a gapless table of its group's signals, if `offset_response` is exact.
+        """Return all the residuals of a gapless table of its group's signals, at once.
 
-        It only makes simulation faster.
+        This only makes simulation faster. It gives None unless `offset_response` is exact.
         """
         return None
 
     def warm_up_seconds(self, step_seconds: float) -> float:
-        """How much history it needs before its residuals are as the planner assumed."""
+        """Return how much history it needs before its residuals are as the planner assumed."""
         return step_seconds
 
     def relearning_after(self, seconds: float) -> Self:
-        """The same, but withholding what it learns during an incident for at most this long."""
+        """Return the same observer, but one that an incident stops for at most this long."""
         if hasattr(self, "relearn_after_seconds"):
             return msgspec.structs.replace(self, relearn_after_seconds=seconds)
         return self
 
     def identity(self) -> object:
-        """The settings that give its state a meaning. The rest can be edited without loss."""
+        """Return the settings that give its state a meaning. The rest can be edited freely."""
         return self.relearning_after(1.0)
 
     @property
@@ -161,6 +162,8 @@ class ObserverSettings(Document, frozen=True, tag_field="kind"):
 
 
 def steps_between(earlier: float, later: float, step_seconds: float) -> float:
-    """Whole steps from one sample to another, and at least one."""
+    """Count the whole steps from one sample to another. There is at least one."""
     steps = (later - earlier) / step_seconds
-    return 1 if steps < 1.5 else round(steps) if steps < math.inf else steps
+    if steps < GAP_STEPS:
+        return 1
+    return round(steps) if steps < math.inf else steps

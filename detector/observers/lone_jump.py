@@ -16,17 +16,21 @@ import msgspec
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.core.totals import GAP_STEPS
+from cusumd.detector.clock import GAP_STEPS
 from cusumd.detector.documents import Positive
 from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
 from cusumd.detector.related.groups import Group
 
 BEFORE, AFTER = 2, 1
-"""How many changes on each side a change is weighed against."""
+"""How many changes on each side a change is weighed against. Each one after it costs a step of
+delay. The numbers are a judgement."""
 
 
 class LoneJump(ObserverSettings, frozen=True, tag="lone_jump"):
-    """`quiet_change` is the size up to which the other changes count for little."""
+    """Watches for a change that stands alone.
+
+    `quiet_change` is the size up to which the changes next to it count for little.
+    """
 
     affine: ClassVar[bool] = False
 
@@ -50,10 +54,13 @@ class _Changes(Predictor):
     def __init__(self, observer: LoneJump, site: Site) -> None:
         self._quiet_length = observer.quiet_change * math.sqrt(BEFORE + AFTER)
         self._gap_seconds = GAP_STEPS * site.step_seconds
-        self._time, self._last, self._changes = -math.inf, math.nan, list[float]()
+        self._time = -math.inf
+        self._last = math.nan
+        self._changes: list[float] = []
 
     def residual(self, time: float, reading: float) -> float:
-        jump, self.spread = 0.0, 1.0
+        jump = 0.0
+        self.spread = 1.0
         if len(self._changes) == BEFORE + AFTER and time - self._time <= self._gap_seconds:
             others = [*self._changes, reading - self._last]
             jump = others.pop(BEFORE)
@@ -62,7 +69,7 @@ class _Changes(Predictor):
         return jump / self.spread
 
     def reading_for(self, residual: float) -> float:
-        """The reading whose change will give at most this residual, whatever follows it."""
+        """Return the reading whose change will give at most this residual, whatever follows it."""
         return self._last + residual * self._spread_of(self._changes[-BEFORE:])
 
     def learn(self, time: float, reading: float, in_incident: bool) -> bool:

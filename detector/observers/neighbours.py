@@ -6,25 +6,35 @@ few hours. A meter's own residual is regressed on the other meters' terms, which
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Protocol
 
 import msgspec
 import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.documents import Number
-from cusumd.detector.related.groups import (
-    Group,
-    Relation,
-    StepReadings,
-    Terms,
-    check_precision,
-    regression_rows,
-)
+from cusumd.detector.related.groups import Group, Relation, StepReadings
+from cusumd.detector.related.precision import Terms, check_precision, regression_rows
 
 NEIGHBOUR_LIMIT = 5.0
+"""The most scales that one meter's residual counts for in correcting the others. A judgement."""
+
+# A silent meter's recent mean is dropped after this share of the time that it spans. A judgement.
+_STALE_SHARE = 0.5
+# How many sets of unknown terms keep their weights. It only trades memory for speed.
+_CACHED_CORRECTIONS = 64
+# A meter that is left out has a weight of 0, so a divisor is kept from falling below this.
+_LEAST_DIVISOR = 1e-6
+# The latest step of a meter that has never been heard.
+_LONG_AGO = -(2**62)
+
+
+class Neighbour(Protocol):
+    """A meter's seasonal baseline, as its group sees it."""
+
+    def residual_alone(self, time: float, reading: float) -> float:
+        """Return the residual in scales, before the other meters correct it."""
 
 
 class NeighbourGroup(Group, frozen=True):
@@ -34,6 +44,7 @@ class NeighbourGroup(Group, frozen=True):
     precision: list[list[Number]]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_precision(self.precision, len(self.signals))
 
     def start(self, step: StepReadings) -> "Neighbourhood":
@@ -49,21 +60,21 @@ class _Heard(msgspec.Struct, array_like=True):
 
 
 class Neighbourhood(Relation):
-    """A group of neighbours at work. Each meter's baseline puts its own residual in `meters`."""
+    """A group of neighbours at work. Each meter's baseline puts itself in `meters`."""
 
     def __init__(self, group: NeighbourGroup, step: StepReadings) -> None:
         super().__init__(group, group.precision, step)
-        self.meters: dict[int, Callable[[float, float], float]] = {}
+        self.meters: dict[int, Neighbour] = {}
         self._places = [step.index[name] for name in group.signals]
         self._gain = group.gain
-        self._heard = _Heard([-(2**62)] * self.count, [0.0] * self.count, [0.0] * self.count)
+        self._heard = _Heard([_LONG_AGO] * self.count, [0.0] * self.count, [0.0] * self.count)
         self._pending = self._heard
-        self._corrections = lru_cache(64)(self._corrections_without)
+        self._corrections = lru_cache(_CACHED_CORRECTIONS)(self._corrections_without)
         self._shared: list[float] = []
         self._noise: list[float] = []
 
     def correction(self, index: int) -> tuple[float, float]:
-        """What the others lead a meter's residual to be, and the noise left, both in scales."""
+        """Return what the others lead a meter's residual to be, and the noise left, in scales."""
         if self.unknown and (unknown := self.unknown_to(index)) != self.unknown:
             weights, noise = self._corrections(unknown)
             return float(weights[index] @ self.terms), noise[index]
@@ -89,8 +100,12 @@ class Neighbourhood(Relation):
         super().restore(trend)
 
     def _terms(self) -> Floats:
-        step, keep, limit = self.step, 1 - self._gain, NEIGHBOUR_LIMIT
-        steps, latest, recent = map(list.copy, msgspec.structs.astuple(self._heard))
+        """What is heard in this step stays pending until `learn`, as it may only be supposed."""
+        step = self.step
+        keep = 1 - self._gain
+        steps = self._heard.steps.copy()
+        latest = self._heard.latest.copy()
+        recent = self._heard.recent.copy()
         now = [math.nan] * self.count
         for index, place in enumerate(self._places):
             age = step.number - steps[index]
@@ -98,25 +113,30 @@ class Neighbourhood(Relation):
                 if age > 0:
                     mean = keep * recent[index] + self._gain * latest[index]
                     recent[index] = mean if age == 1 else mean * keep ** (age - 1)
-                r = self.meters[index](step.times[place], step.now[place])
-                now[index] = latest[index] = limit if r > limit else -limit if r < -limit else r
+                r = self.meters[index].residual_alone(step.times[place], step.now[place])
+                if abs(r) > NEIGHBOUR_LIMIT:
+                    r = math.copysign(NEIGHBOUR_LIMIT, r)
+                now[index] = latest[index] = r
                 steps[index] = step.number
             elif age == 0:
                 now[index] = latest[index]
         self._pending = _Heard(steps, latest, recent)
+
+        terms = now + recent
         if math.isnan(sum(now)):
-            stale = [abs(step.number - each) * self._gain > 0.5 for each in steps]
-            recent = [math.nan if old else mean for old, mean in zip(stale, recent, strict=True)]
-        return np.array(now + recent)
+            for index, heard_at in enumerate(steps):
+                if abs(step.number - heard_at) * self._gain > _STALE_SHARE:
+                    terms[self.count + index] = math.nan
+        return np.array(terms)
 
     def _corrections_without(self, unknown: Terms) -> tuple[Floats, list[float]]:
         return corrections(self.precision_without(unknown))
 
 
 def corrections(precision: Floats) -> tuple[Floats, list[float]]:
-    """For each meter, the weights of its regression on the others' terms, and the noise left."""
+    """For each meter, return its weights on the others' terms, and the noise that is left."""
     rows = regression_rows(precision, own_past=False)
-    noise = 1 / np.maximum(rows.diagonal(), 1e-6)
+    noise = 1 / np.maximum(rows.diagonal(), _LEAST_DIVISOR)
     weights = -rows * noise[:, None]
     np.fill_diagonal(weights, 0.0)
     return weights, noise.tolist()

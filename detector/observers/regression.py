@@ -19,19 +19,22 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.documents import LARGEST, Number, Positive
 from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
-from cusumd.detector.related.groups import (
-    Group,
-    Relation,
-    StepReadings,
-    Terms,
-    check_precision,
-    regression_rows,
-)
+from cusumd.detector.read_only import EMPTY_DICT
+from cusumd.detector.related.groups import Group, Relation, StepReadings
+from cusumd.detector.related.precision import Terms, check_precision, regression_rows
 
-# Products of readings far outside the history would swamp every residual.
+# Products of readings far outside the history would swamp every residual, so each factor is
+# limited to so many spreads. A judgement.
 _PRODUCT_RANGE = 4.0
 # A residual that shows less of a lasting offset than this is too rough a measure of its size.
+# A judgement.
 _LEAST_VISIBLE = 0.25
+# A switch reads off or on if it is within this share of the way between them. A judgement.
+_SWITCH_TOLERANCE = 0.01
+# These two only trade memory for speed: the rows of a table whose products are worked out at once,
+# and the sets of unknown terms that keep their weights.
+_ROWS_AT_ONCE = 4096
+_CACHED_REGRESSIONS = 64
 
 
 class RegressionGroup(Group, frozen=True):
@@ -46,9 +49,10 @@ class RegressionGroup(Group, frozen=True):
     products: list[tuple[int, int]]
     precision: list[list[Number]]
     resolution: Annotated[float, msgspec.Meta(ge=1e-30, le=LARGEST)] | None = None
-    switches: dict[str, tuple[Number, Number]] = msgspec.field(default_factory=dict)
+    switches: dict[str, tuple[Number, Number]] = EMPTY_DICT
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         count = len(self.signals)
         if len(self.centres) != count or len(self.spreads) != count:
             raise ValueError("give a centre and a spread for each signal")
@@ -102,22 +106,27 @@ class Regression(ObserverSettings, frozen=True, tag="regression"):
         group = self.group(name, groups)
         own = group.signals.index(name)
         now, before = self.weights[own], self.weights[own + len(group.signals)]
+        # After the first step, the last step's reading holds the offset too.
         return np.where(np.arange(steps) == 0, now, now + before) / group.spreads[own]
 
     def residuals(self, name: str, groups: Sequence[Group], table: Floats) -> Floats | None:
         group = self.group(name, groups)
-        own, products = group.signals.index(name), np.array(group.products, np.intp).reshape(-1, 2)
-        if np.any(np.any(products == own, axis=1) * self.weights[2 * len(group.signals) :]):
-            return None
+        own = group.signals.index(name)
+        product_weights = self.weights[2 * len(group.signals) :]
+        for pair, weight in zip(group.products, product_weights, strict=True):
+            if weight and own in pair:
+                return None  # the residual is not linear in the signal's own reading
+        products = np.array(group.products, np.intp).reshape(-1, 2)
         now = (table - group.centres) / group.spreads
-        linear = np.hstack([now, np.vstack([now[:1], now[:-1]])])
-        parts = np.array_split(linear, len(linear) // 4096 + 1)  # the products take much memory
+        before = np.vstack([now[:1], now[:-1]])
+        linear = np.hstack([now, before])
+        parts = np.array_split(linear, len(linear) // _ROWS_AT_ONCE + 1)
         sums = [regression_terms(part, products.T) @ self.weights for part in parts]
         return np.concatenate(sums) + self.intercept
 
 
 def regression_terms(linear: Floats, products: Integers) -> Floats:
-    """All terms from the linear ones, along the last axis. `products` has two rows of indices."""
+    """Add the products to the linear terms, on the last axis. They are two rows of indices."""
     bounded = np.minimum(np.maximum(linear, -_PRODUCT_RANGE), _PRODUCT_RANGE)
     first, second = bounded.take(products[0], -1), bounded.take(products[1], -1)
     return np.concatenate([linear, first * second], axis=-1)
@@ -132,12 +141,15 @@ class Regressor(Relation):
         super().__init__(group, group.precision, step)
         self.residuals: list[float] = []
         places = [step.index[name] for name in group.signals]
-        self._pick = itemgetter(*places, *(place + len(step.index) for place in places))
-        self._centres, self._spreads = np.tile(group.centres, 2), np.tile(group.spreads, 2)
+        places_before = [place + len(step.index) for place in places]
+        self._pick_readings = itemgetter(*places, *places_before)
+        self._centres = np.tile(group.centres, 2)
+        self._spreads = np.tile(group.spreads, 2)
         self._products = np.array(group.products, dtype=np.intp).reshape(-1, 2).T.copy()
-        self._weights, self._intercepts = np.empty((0, group.terms)), np.empty(0)
+        self._weights = np.empty((0, group.terms))
+        self._intercepts = np.empty(0)
         self._per_scale = np.empty(0)
-        self.linear_rows = lru_cache(64)(self._linear_rows)
+        self.linear_rows = lru_cache(_CACHED_REGRESSIONS)(self._linear_rows)
 
     def add(self, observer: Regression, scale: float) -> int:
         """Solve for one more observer. Returns its place in `residuals`."""
@@ -154,30 +166,34 @@ class Regressor(Relation):
 
     def load(self) -> None:
         super().load()
-        is_whole = len(self._per_scale) and not self.missing
-        if is_whole:
+        mean_size = None
+        if len(self._per_scale) and not self.missing:
             terms = regression_terms(self.terms, self._products)
             residuals = self._weights @ terms + self._intercepts
             self.residuals = residuals.tolist()
+            if self.step.isolates:
+                mean_size = float(np.abs(residuals) @ self._per_scale) / len(residuals)
         if self.step.isolates:  # no other group holds its incidents
-            size = float(np.abs(residuals) @ self._per_scale) / len(residuals) if is_whole else None
-            self.misfit = self._last_misfit.after(size, is_suspect=bool(self.unknown))
+            self.misfit = self._last_misfit.after(mean_size, is_suspect=bool(self.unknown))
 
     def _terms(self) -> Floats:
-        readings = np.fromiter(self._pick(self.step.now + self.step.before), float, 2 * self.count)
+        picked = self._pick_readings(self.step.now + self.step.before)
+        readings = np.fromiter(picked, float, 2 * self.count)
         if resolution := self.group.resolution:
             readings = np.rint(readings / resolution) * resolution
         return np.asarray((readings - self._centres) / self._spreads)
 
     def _above_suspicion(self, unknown: Terms) -> list[int]:
         """A switch that reads off or on is either right, or wrong by the whole way between."""
-        precision, cleared = self.precision_without(unknown), []
+        precision = self.precision_without(unknown)
+        cleared = []
         for name, states in self.group.switches.items():
             index = self.index[name]
             low, high = (np.array(states) - self._centres[index]) / self._spreads[index]
-            off_state = min(abs(self.terms[index] - low), abs(self.terms[index] - high))
-            lie = precision[index] @ self.terms / (precision[index, index] or 1.0)
-            if off_state < 0.01 * abs(high - low) and abs(lie) < abs(high - low) / 2:
+            flip = abs(high - low)
+            from_a_state = min(abs(self.terms[index] - low), abs(self.terms[index] - high))
+            likeliest_lie = precision[index] @ self.terms / (precision[index, index] or 1.0)
+            if from_a_state < _SWITCH_TOLERANCE * flip and abs(likeliest_lie) < flip / 2:
                 cleared.append(index)
         return cleared
 
@@ -186,11 +202,14 @@ class Regressor(Relation):
 
 
 class _Regressed(Predictor):
+    """A `Regression` observer at work. Its group's `Regressor` does most of the sums."""
+
     relation: Regressor
 
     def __init__(self, observer: Regression, regressor: Regressor, site: Site) -> None:
         self.relation = regressor
-        self._observer, self._name = observer, site.name
+        self._observer = observer
+        self._name = site.name
         self._place = regressor.add(observer, site.chart.scale)
         self._index = regressor.index[site.name]
         self._spread = regressor.group.spreads[self._index]
@@ -200,20 +219,26 @@ class _Regressed(Predictor):
         regressor, index = self.relation, self._index
         if regressor.unknown and (unknown := regressor.unknown_to(index)):
             row = regressor.linear_rows(unknown, self._observer.own_past)[index]
-            residual = float(row @ regressor.terms) * self._observer.fallback_scale
-            self.spread = self._spread / (float(row[index]) * self._observer.fallback_scale or 1.0)
+            fallback_scale = self._observer.fallback_scale
+            residual = float(row @ regressor.terms) * fallback_scale
+            own_weight = float(row[index]) * fallback_scale
+            self.spread = self._spread / (own_weight or 1.0)
         else:
-            residual, self.spread = regressor.residuals[self._place], self._whole_spread
+            residual = regressor.residuals[self._place]
+            self.spread = self._whole_spread
         self.expected = reading - residual * self.spread
         return residual
 
     def correct(self, level: float, samples: int) -> bool:
         regressor, weights = self.relation, self._observer.weights
         now, before = weights[self._index], weights[self._index + regressor.count]
-        if not (regressor.step.isolates and samples and 0 < _LEAST_VISIBLE * now <= now + before):
+        shows_offsets = 0 < _LEAST_VISIBLE * now <= now + before
+        if not (regressor.step.isolates and samples and shows_offsets):
             return False
-        response = (now + before * (1 - 1 / samples)) / self._spread
-        regressor.set_offset(self._name, (self.save() or 0.0) + level / response)
+        # The incident's first sample had no offset in the step before it.
+        mean_response = (now + before * (1 - 1 / samples)) / self._spread
+        accepted_before = regressor.step.offsets.get(self._name, 0.0)
+        regressor.set_offset(self._name, accepted_before + level / mean_response)
         return True
 
     def save(self) -> float | None:
@@ -225,5 +250,6 @@ class _Regressed(Predictor):
 
     def health(self) -> ObserverHealth:
         relation = self.relation
-        warming_up = not relation.loaded or relation.count + self._index in relation.missing
+        own_past_term = relation.count + self._index
+        warming_up = not relation.loaded or own_past_term in relation.missing
         return ObserverHealth(warming_up, missing_inputs=relation.missing_signals)

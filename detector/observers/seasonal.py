@@ -22,7 +22,6 @@ Where the meter has neighbours, they then correct the residual: see `neighbours`
 
 import math
 from collections.abc import Sequence
-from operator import mul
 from typing import Annotated
 
 import msgspec
@@ -31,20 +30,32 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, Period
 from cusumd.detector.documents import LARGEST, Number, Positive
-from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
 from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
 from cusumd.detector.observers.neighbours import NeighbourGroup, Neighbourhood
+from cusumd.detector.observers.slots import FIRST_NOISE as FIRST_NOISE
+from cusumd.detector.observers.slots import NOISE_GAIN as NOISE_GAIN
+from cusumd.detector.observers.slots import CurrentSlot, Slot, SlotMemory
 from cusumd.detector.related.groups import Group, LeadSeconds
 
+# The constants from here to `RECENT_SECONDS` are judgements.
 LEARNING_LIMIT = 5.0
-NOISE_GAIN = 0.15
+"""The most scales of one sample that a slot learns, so that a spike can't drag the baseline."""
+
 NOISE_BOUNDS = (0.4, 3.0)
-FIRST_NOISE = 1.6
-"""A memory of one day predicts worse than one of a week, so a new slot starts out lenient."""
+"""The least and the most noise, in scales, that a slot's spread follows."""
+
+# In an incident, a surprise of so many scales counts towards a change that recurs every day.
 _STRANGE_SCALES = 3.0
+# Outside an incident, it must be so many times the learning limit.
 _WILD_LIMITS = 10.0
+
 RECENT_SECONDS = 4 * HOUR
+"""The time constant of the mean of the last few hours."""
+
 SUNDAY = 6
+"""The day of the week that a holiday is taken for, where Monday is 0."""
+
+# A slot is looked up again this long before it ends, in case rounding has moved its end.
 _ROUNDING_SECONDS = 1e-3
 
 _Spread = Annotated[float, msgspec.Meta(ge=1e-30, le=LARGEST)]
@@ -67,6 +78,7 @@ class Seasonal(ObserverSettings, frozen=True, tag="seasonal"):
     holiday_spread: _Spread = 1.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not math.isclose(sum(self.weights), 1, abs_tol=1e-6):
             raise ValueError(f"the weights must sum to 1, not {sum(self.weights):g}")
 
@@ -86,7 +98,9 @@ class Seasonal(ObserverSettings, frozen=True, tag="seasonal"):
         excess = np.ones(steps)
         for days, weight in enumerate(self.weights, 1):
             excess[round(days * DAY / step_seconds) :] -= weight
-        gain, recent, response = recent_gain(step_seconds), 0.0, []
+        gain = recent_gain(step_seconds)
+        recent = 0.0
+        response = []
         for share in excess.tolist():
             response.append(share - self.recent_weight * recent)
             recent += gain * (share - recent)
@@ -97,39 +111,16 @@ class Seasonal(ObserverSettings, frozen=True, tag="seasonal"):
 
 
 def recent_gain(slot_seconds: float) -> float:
-    """The weight of the latest slot in the mean of the last few hours."""
+    """Return the weight of the latest slot in the mean of the last few hours."""
     return 1 - math.exp(-slot_seconds / RECENT_SECONDS)
 
 
-class Slot(msgspec.Struct, array_like=True):
-    """One time of day: its deviations from the profile, newest first, up to `day`.
-
-    `strange_days` counts the days in a row on which an incident withheld a great surprise from it.
-    """
-
-    deviations: list[float] = msgspec.field(default_factory=list)
-    day: int = 0
-    noise: float = FIRST_NOISE
-    strange_days: int = 0
-
-
-class CurrentSlot(msgspec.Struct, array_like=True):
-    """What the slot in progress expects, and the sums that it will learn from when it ends."""
-
-    slot: int = -1
-    deviation: float = 0.0
-    recent: float = 0.0
-    spread: float = 1.0
-    warming_up: bool = True
-    excess: float = 0.0
-    noise: float = 0.0
-    samples: int = 0
-    strange: bool = False
-    holiday: bool = False
-
-
 class Freeze(msgspec.Struct, array_like=True):
-    """The sum and count of the deviations that an incident has withheld, by slot of the day."""
+    """What an incident has kept the baseline from learning.
+
+    `withheld` holds the sum and the count of the deviations, by their slot's place in the day.
+    `attempts` counts the times that the baseline has given up and adopted them.
+    """
 
     since: float
     withheld: dict[int, tuple[float, int]] = msgspec.field(default_factory=dict)
@@ -142,17 +133,20 @@ class SeasonalBaseline(Predictor):
 
     def __init__(self, observer: Seasonal, site: Site) -> None:
         self.observer = observer
-        self.slots = [Slot() for _ in range(observer.slots_a_day)]
-        self.slots_changed = True
+        self.memory = SlotMemory(observer.slots_a_day, observer.weights)
         self.current = CurrentSlot()
         self.freeze: Freeze | None = None
-        self._clock, self._holidays, self._chart = site.clock, site.holidays, site.chart
+        self._clock = site.clock
+        self._holidays = site.holidays
+        self._chart = site.chart
         self._format = site.format
         self._slot_seconds = DAY / observer.slots_a_day
         self._is_coarse = site.step_seconds >= self._slot_seconds
         self._recent_gain = recent_gain(self._slot_seconds)
         self._profile_seconds = PERIOD_SECONDS[observer.period] / len(observer.profile)
-        self._surprise = self._typical = self._since = self._until = 0.0
+        self._surprise = 0.0
+        # The profile's value, and the span of time in which it and the current slot hold.
+        self._typical = self._since = self._until = 0.0
 
     def residual(self, time: float, reading: float) -> float:
         if time >= self._until or time < self._since:
@@ -171,22 +165,24 @@ class SeasonalBaseline(Predictor):
             self.freeze = None
         elif not current.warming_up:
             freeze = self.freeze = self.freeze or Freeze(since=time)
-            slot = current.slot % len(self.slots)
-            total, count = freeze.withheld.get(slot, (0.0, 0))
-            freeze.withheld[slot] = (total + current.deviation + excess, count + 1)
+            place = current.slot % self.observer.slots_a_day
+            total, count = freeze.withheld.get(place, (0.0, 0))
+            freeze.withheld[place] = (total + current.deviation + excess, count + 1)
             if time - freeze.since >= self._patience(freeze):
                 self.accept()
                 self.freeze = Freeze(since=time, relearning=True, attempts=freeze.attempts + 1)
                 return True
             if not freeze.relearning:
-                strange = abs(surprise) > _STRANGE_SCALES * scale * current.spread
-                return strange and time - freeze.since < DAY and self._recurs(excess)
+                is_strange = abs(surprise) > _STRANGE_SCALES * scale * current.spread
+                is_short = time - freeze.since < DAY
+                return is_strange and is_short and self._adopt_if_recurring(excess)
         if not current.warming_up:
             limit = LEARNING_LIMIT * scale * current.spread
             size = abs(surprise)
             if excess > limit or excess < -limit:
                 # A wild value from the warm-up must go, though it may never open an incident.
-                if self._format > 1 and size > _WILD_LIMITS * limit and self._recurs(excess):
+                is_wild = self._format > 1 and size > _WILD_LIMITS * limit
+                if is_wild and self._adopt_if_recurring(excess):
                     return False
                 excess = math.copysign(limit, excess)
             current.noise += (size if size < limit else limit) / scale
@@ -198,25 +194,16 @@ class SeasonalBaseline(Predictor):
         freeze, self.freeze = self.freeze, None
         if freeze is None or not freeze.withheld:
             return True
-        seen = {slot: total / count for slot, (total, count) in freeze.withheld.items()}
-        rise = _mean([level - self._settled(slot) for slot, level in seen.items()])
-        whole_day = 2 * len(seen) > len(self.slots)
-        for index, slot in enumerate(self.slots):
-            if slot.deviations:
-                level = seen[index] if whole_day and index in seen else self._settled(index) + rise
-                slot.deviations = [level] * len(slot.deviations)
-                # If only this part of the day has changed, `_recurs` must still come to see that.
-                if whole_day or self._format == 1:
-                    slot.strange_days = 0
-        self.slots_changed = True
+        levels = {place: total / count for place, (total, count) in freeze.withheld.items()}
+        self.memory.adopt(levels, always_forget_strangeness=self._format == 1)
         self._begin_slot(self.current.slot, recent=0.0)
         return True
 
     def rewind(self, now: float) -> None:
         yesterday = int(self._clock.local(now) // DAY) - 1
-        for slot in self.slots:
-            slot.day = min(slot.day, yesterday)
-        self.current, self.freeze, self.slots_changed = CurrentSlot(), None, True
+        self.memory.rewind(yesterday)
+        self.current = CurrentSlot()
+        self.freeze = None
         self._until = 0.0
 
     def health(self) -> ObserverHealth:
@@ -235,24 +222,27 @@ class SeasonalBaseline(Predictor):
         self._until = 0.0
 
     def save_memory(self, *, changes_only: bool) -> object:
-        if not changes_only:
-            return self.slots
-        changed, self.slots_changed = self.slots_changed, False
-        return self.slots if changed else None
+        if changes_only:
+            if not self.memory.changed:
+                return None
+            self.memory.changed = False
+        return self.memory.slots
 
     def restore_memory(self, saved: msgspec.Raw) -> None:
-        self.slots = msgspec.msgpack.decode(saved, type=list[Slot])
+        self.memory.slots = msgspec.msgpack.decode(saved, type=list[Slot])
 
     def _move_to(self, time: float) -> None:
         """Take up the slot and the profile's value of an instant, and note how long both hold."""
         local, steady = self._clock.local_and_steady(time + self.observer.lead_seconds)
-        slot, profile = math.floor(local / self._slot_seconds), self.observer.profile
+        slot = math.floor(local / self._slot_seconds)
         if slot != self.current.slot:
-            skipped, recent = slot - self.current.slot - 1, self._end_slot()
+            recent = self.memory.learn(self.current, self._recent_gain)
+            skipped = slot - self.current.slot - 1
             if skipped > 0:
                 recent *= (1 - self._recent_gain) ** skipped
             self._begin_slot(slot, recent)
         position = local % DAY + SUNDAY * DAY if self.current.holiday else local
+        profile = self.observer.profile
         self._typical = profile[math.floor(position / self._profile_seconds) % len(profile)]
         if self._is_coarse:  # the next sample is in another slot anyway
             return
@@ -263,75 +253,50 @@ class SeasonalBaseline(Predictor):
         )
         self._since, self._until = time, time + left - _ROUNDING_SECONDS
 
-    def _patience(self, freeze: Freeze) -> float:
-        """How long to withhold. If a day of new levels has not helped, the rhythm has changed."""
-        limit = self.observer.relearn_after_seconds
-        return max(limit, DAY) if self._format > 1 and freeze.attempts * limit >= DAY else limit
-
-    def _recurs(self, excess: float) -> bool:
-        """Adopt a change to this time of day alone, whose incidents are too short for the limit."""
-        current = self.current
-        slot = self.slots[current.slot % len(self.slots)]
-        current.strange = slot.strange_days * DAY < self.observer.relearn_after_seconds
-        if current.strange:
-            return False
-        current.deviation += excess
-        slot.deviations, slot.strange_days = [current.deviation] * len(slot.deviations), 0
-        self.slots_changed = True
-        return True
-
-    def _settled(self, slot: int) -> float:
-        # The newest day is left out: it may hold the start of the change, from before the alarm.
-        deviations = self.slots[slot].deviations
-        return _mean(deviations[1:] or deviations or [0.0])
-
     def _begin_slot(self, number: int, recent: float) -> None:
-        day, index = divmod(number, len(self.slots))
-        slot, weights = self.slots[index], self.observer.weights
+        day, place = divmod(number, self.observer.slots_a_day)
+        slot = self.memory.slots[place]
         holiday = day in self._holidays
         leeway = self.observer.holiday_spread if holiday else 1.0
         if self.current.holiday and not holiday:
             recent = 0.0
-        if not slot.deviations or day - slot.day > len(weights):
+        deviation = self.memory.expected_deviation(slot, day)
+        if deviation is None:
             spread = self.observer.warm_up_spread * leeway
             self.current = CurrentSlot(number, 0.0, recent, spread, holiday=holiday)
             return
-        deviation = sum(map(mul, weights, slot.deviations))
-        while slot.day < day - 1:  # a day without data counts as having gone as expected
-            self._remember(slot, slot.day + 1, deviation)
-            deviation = sum(map(mul, weights, slot.deviations))
-        noise, (least, most) = slot.noise, NOISE_BOUNDS
-        spread = math.sqrt(least if noise < least else most if noise > most else noise) * leeway
+        least, most = NOISE_BOUNDS
+        noise = slot.noise
+        if noise < least:
+            noise = least
+        elif noise > most:
+            noise = most
+        spread = math.sqrt(noise) * leeway
         self.current = CurrentSlot(
             number, deviation, recent, spread, warming_up=False, holiday=holiday
         )
 
-    def _end_slot(self) -> float:
-        """Learn from the slot in progress, and return the new mean of the last few hours."""
-        current = self.current
-        day, index = divmod(current.slot, len(self.slots))
-        slot = self.slots[index]
-        if current.slot < 0 or day <= slot.day:  # the autumn's repeated hour is learnt once
-            return current.recent
-        excess = current.excess / (current.samples or 1)
-        if current.warming_up:
-            if not current.holiday:
-                self.slots[index] = Slot([excess] * len(self.observer.weights), day)
-                self.slots_changed = True
-            return current.recent * (1 - self._recent_gain)
-        self._remember(slot, day, current.deviation + (0.0 if current.holiday else excess))
-        slot.strange_days = slot.strange_days + 1 if current.strange else 0
-        if not current.samples:
-            return current.recent
-        if not current.holiday:
-            noise = current.noise / current.samples / MEAN_ABSOLUTE_NOISE
-            slot.noise += NOISE_GAIN * (noise - slot.noise)
-        return current.recent + self._recent_gain * (excess - current.recent)
+    def _patience(self, freeze: Freeze) -> float:
+        """Return how long to withhold what it sees.
 
-    def _remember(self, slot: Slot, day: int, deviation: float) -> None:
-        slot.deviations = [deviation, *slot.deviations[:-1]]
-        slot.day = day
-        self.slots_changed = True
+        If a day of new levels has not helped, the rhythm has changed, and it must see a whole day.
+        """
+        limit = self.observer.relearn_after_seconds
+        if self._format > 1 and freeze.attempts * limit >= DAY:
+            return max(limit, DAY)
+        return limit
+
+    def _adopt_if_recurring(self, excess: float) -> bool:
+        """Adopt a change to this time of day alone, whose incidents are too short for the limit."""
+        current = self.current
+        slot = self.memory.slots[current.slot % self.observer.slots_a_day]
+        current.strange = slot.strange_days * DAY < self.observer.relearn_after_seconds
+        if current.strange:
+            return False
+        current.deviation += excess
+        self.memory.overwrite(slot, current.deviation)
+        slot.strange_days = 0
+        return True
 
 
 class _CorrectedBaseline(SeasonalBaseline):
@@ -341,20 +306,18 @@ class _CorrectedBaseline(SeasonalBaseline):
 
     def __init__(self, observer: Seasonal, site: Site, neighbours: Neighbourhood) -> None:
         super().__init__(observer, site)
-        self.relation, self._index = neighbours, neighbours.index[site.name]
-        neighbours.meters[self._index] = self._alone
+        self.relation = neighbours
+        self._index = neighbours.index[site.name]
+        neighbours.meters[self._index] = self
 
     def residual(self, time: float, reading: float) -> float:
         shared, noise = self.relation.correction(self._index)
         spread = self.current.spread
         surprise = self._surprise - shared * self._chart.scale * spread
-        self.expected, self.spread = reading - surprise, spread * noise
+        self.expected = reading - surprise
+        self.spread = spread * noise
         return surprise / self.spread
 
-    def _alone(self, time: float, reading: float) -> float:
+    def residual_alone(self, time: float, reading: float) -> float:
         self._chart.follow(time)
         return SeasonalBaseline.residual(self, time, reading) / self._chart.scale
-
-
-def _mean(values: Sequence[float]) -> float:
-    return sum(values) / len(values)

@@ -7,25 +7,33 @@ import msgspec
 
 from cusumd.detector.documents import NonNegative, Number
 from cusumd.detector.observers.base import ObserverSettings, Predictor, Site
+from cusumd.detector.read_only import EMPTY_LIST
 
 
 class Stillness(ObserverSettings, frozen=True, tag="stillness"):
-    """`resting` pairs a value, such as a stopped pump's 0, with what a repeat of it counts for."""
+    """Watches for a value that has stopped.
+
+    `resting` pairs a value, such as a stopped pump's 0, with what a repeat of it counts for.
+    """
 
     affine: ClassVar[bool] = False
 
-    resting: list[tuple[Number, NonNegative]] = msgspec.field(default_factory=list)
+    resting: list[tuple[Number, NonNegative]] = EMPTY_LIST
 
     def start(self, site: Site) -> Predictor:
         return _Repeats(self)
 
 
 class _Repeats(Predictor):
-    expected, spread = math.nan, 0.0  # it expects no reading, and none gives a chosen residual
+    # It expects no reading, and no reading gives a chosen residual.
+    expected = math.nan
+    spread = 0.0
 
     def __init__(self, observer: Stillness) -> None:
         self._resting = dict(observer.resting)
-        self._last, self._repeats, self._accepted = math.nan, 0, False
+        self._last = math.nan
+        self._repeats = 0
+        self._accepted = False
 
     def residual(self, time: float, reading: float) -> float:
         if reading != self._last or self._accepted:
@@ -36,7 +44,9 @@ class _Repeats(Predictor):
         if reading == self._last:
             self._repeats += 1
         else:
-            self._last, self._repeats, self._accepted = reading, 0, False
+            self._last = reading
+            self._repeats = 0
+            self._accepted = False
         return False
 
     def accept(self) -> bool:

@@ -19,8 +19,7 @@ import msgspec
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import DAY
-from cusumd.detector.core.totals import GAP_STEPS
+from cusumd.detector.clock import DAY, GAP_STEPS
 from cusumd.detector.documents import NonNegative, Number, Positive
 from cusumd.detector.observers.base import (
     RELEARN_AFTER_SECONDS,
@@ -30,13 +29,23 @@ from cusumd.detector.observers.base import (
     Site,
     steps_between,
 )
+from cusumd.detector.read_only import EMPTY_DICT, EMPTY_LIST
 from cusumd.detector.related.groups import Group, LeadSeconds
 
+# The doubt before the first sample: so large that any reading is believed, yet finite.
 _NO_IDEA = 1e24
+# Each unseen step adds at least this, so the endless gap before the first sample gives `_NO_IDEA`.
+_LEAST_WANDER = 1e-9
+# A doubt below this makes no difference to speak of, and dropping it saves a square root.
+_NEGLIGIBLE_DOUBT = 1e-4
+# The level has settled after so many times 1 / gain steps. A judgement.
+_WARM_UP_MEMORIES = 2
 
 
 class Tracking(ObserverSettings, frozen=True, tag="tracking"):
-    """`flows` gives each input's weights now and a step ago, and `rise` the change without them.
+    """Follows a signal's own level.
+
+    `flows` gives each input's weights now and a step ago, and `rise` the change without them.
 
     A step adds `wander` to the doubt if only the reading is unknown, and `blind_wander` if the
     flows are too.
@@ -46,8 +55,8 @@ class Tracking(ObserverSettings, frozen=True, tag="tracking"):
     wander: NonNegative
     blind_wander: NonNegative
     lead_seconds: LeadSeconds = 0.0
-    profile: list[Number] = msgspec.field(default_factory=list)
-    flows: dict[str, tuple[Number, Number]] = msgspec.field(default_factory=dict)
+    profile: list[Number] = EMPTY_LIST
+    flows: dict[str, tuple[Number, Number]] = EMPTY_DICT
     rise: Number = 0.0
     relearn_after_seconds: Positive = RELEARN_AFTER_SECONDS
 
@@ -67,13 +76,14 @@ class Tracking(ObserverSettings, frozen=True, tag="tracking"):
     def withheld(self, r: Floats) -> Floats:
         known = np.nan_to_num(r)
         unlearnt = self.gain * (np.cumsum(known, axis=0) - known)
-        return np.asarray((r + unlearnt) / np.sqrt(1 + self.wander * np.arange(len(r)))[:, None])
+        spreads = np.sqrt(1 + self.wander * np.arange(len(r)))
+        return np.asarray((r + unlearnt) / spreads[:, None])
 
     def warm_up_seconds(self, step_seconds: float) -> float:
-        return math.ceil(2 / self.gain) * step_seconds
+        return math.ceil(_WARM_UP_MEMORIES / self.gain) * step_seconds
 
 
-class _Estimate(msgspec.Struct, array_like=True):
+class _FilterState(msgspec.Struct, array_like=True):
     """The level after the sample at `time`, the doubt a step on, and when it was last believed.
 
     `withheld` is the level that the latest reading implied, if it was not believed.
@@ -90,11 +100,14 @@ class Tracker(Predictor):
     """A `Tracking` observer at work."""
 
     def __init__(self, observer: Tracking, site: Site) -> None:
-        self._observer, self._step, self.trusts = observer, site.step, observer.flows
-        self._local, self._step_seconds = site.clock.local, site.step_seconds
+        self.trusts = observer.flows
+        self._observer = observer
+        self._step = site.step
+        self._clock = site.clock
+        self._step_seconds = site.step_seconds
         self._gap_seconds = GAP_STEPS * site.step_seconds
         self._parts_a_second = len(observer.profile) / DAY
-        self._estimate = _Estimate()
+        self._estimate = _FilterState()
         self._level = self._doubt = self._rhythm = 0.0
         self._missing_inputs = 0
 
@@ -103,7 +116,7 @@ class Tracker(Predictor):
         level, doubt = estimate.level, estimate.doubt
         if time - estimate.time > self._gap_seconds:
             unseen = steps_between(estimate.time, time, self._step_seconds) - 1
-            doubt = min(doubt + unseen * (observer.blind_wander + 1e-9), _NO_IDEA)
+            doubt = min(doubt + unseen * (observer.blind_wander + _LEAST_WANDER), _NO_IDEA)
         if observer.flows:
             rise = self._rise()
             if self._missing_inputs:
@@ -112,7 +125,7 @@ class Tracker(Predictor):
                 level += rise
         self._level, self._doubt = level, doubt
         if profile := observer.profile:
-            part = (self._local(time) + observer.lead_seconds) * self._parts_a_second
+            part = (self._clock.local(time) + observer.lead_seconds) * self._parts_a_second
             self._rhythm = profile[int(part) % len(profile)]
         self.expected = expected = level + self._rhythm
         self.spread = spread = math.sqrt(1 + doubt) if doubt else 1.0
@@ -120,31 +133,34 @@ class Tracker(Predictor):
 
     def learn(self, time: float, reading: float, in_incident: bool) -> bool:
         observer, estimate, doubt = self._observer, self._estimate, self._doubt
-        surprise, estimate.time = reading - self.expected, time
+        estimate.time = time
         if in_incident:
-            estimate.level, estimate.withheld = self._level, reading - self._rhythm
+            estimate.level = self._level
+            estimate.withheld = reading - self._rhythm
             estimate.doubt = doubt + observer.wander
             if time - estimate.believed < observer.relearn_after_seconds:
                 return False
             gave_up = doubt < _NO_IDEA
             self.accept()
             return gave_up
-        gain, estimate.believed = observer.gain, time
+        estimate.believed = time
+        gain = observer.gain
         if doubt:
-            estimate.doubt = (1 - gain) ** 2 * doubt / (1 + doubt) if doubt > 1e-4 else 0.0
+            doubt_left = (1 - gain) ** 2 * doubt / (1 + doubt)
+            estimate.doubt = doubt_left if doubt > _NEGLIGIBLE_DOUBT else 0.0
             gain = (gain + doubt) / (1 + doubt)
-        estimate.level = self._level + gain * surprise
+        estimate.level = self._level + gain * (reading - self.expected)
         return False
 
     def accept(self) -> bool:
         old = self._estimate
         if old.believed < old.time:
             doubt = (1 - self._observer.gain) ** 2
-            self._estimate = _Estimate(old.time, old.withheld, doubt, old.time)
+            self._estimate = _FilterState(old.time, old.withheld, doubt, old.time)
         return True
 
     def rewind(self, now: float) -> None:
-        self._estimate = _Estimate()
+        self._estimate = _FilterState()
 
     def health(self) -> ObserverHealth:
         estimate = self._estimate
@@ -158,13 +174,19 @@ class Tracker(Predictor):
         return self._estimate
 
     def restore(self, saved: msgspec.Raw) -> None:
-        self._estimate = msgspec.msgpack.decode(saved, type=_Estimate)
+        self._estimate = msgspec.msgpack.decode(saved, type=_FilterState)
 
     def _rise(self) -> float:
-        rise, self._missing_inputs = self._observer.rise, 0
-        for name, weights in self._observer.flows.items():
-            readings = self._step.trusted(name)
-            share = sum(w * reading for w, reading in zip(weights, readings, strict=True) if w)
+        """Return how far the step's flows move the level, and count those that are missing."""
+        rise = self._observer.rise
+        self._missing_inputs = 0
+        for name, (weight_now, weight_before) in self._observer.flows.items():
+            now, before = self._step.trusted(name)
+            # A reading with no weight is not needed, so it may be missing.
+            share = weight_now * now if weight_now else 0.0
+            if weight_before:
+                share += weight_before * before
             rise += share
-            self._missing_inputs += math.isnan(share)
+            if math.isnan(share):
+                self._missing_inputs += 1
         return rise

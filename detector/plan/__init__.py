@@ -1,8 +1,12 @@
 """The plan: everything that the detector is told. Start at `file`.
 
-schedule        values that follow the wall clock
-reading_rules   what a signal's values mean
-predictions     what the plan was made against, and what it promises
+    file            the plan, its sensors and their charts, and how it is read and saved
+    schedule        values that follow the wall clock
+    reading_rules   what a signal's values mean
+    predictions     what the plan was made against, and what it promises
+
+Released pickles hold these classes by name and their fields by position. So keep each class where
+it is, and add a field only at the end, with a default.
 """
 
 import importlib
@@ -10,6 +14,7 @@ import importlib
 
 def __getattr__(name: str) -> object:
     """Released pickles name the classes of `file` as this module's own."""
-    if name[0].isupper():
+    is_class_name = name[:1].isupper()
+    if is_class_name:
         return getattr(importlib.import_module(f"{__name__}.file"), name)
-    raise AttributeError(name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,6 +1,6 @@
 """The plan file: everything that the detector needs, with the planner's predictions."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import date
 from typing import Annotated, Literal, NamedTuple
 
@@ -9,7 +9,14 @@ import numpy as np
 
 from cusumd.detector.arguments import checked
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import PERIOD_SECONDS, WEEK, Period, check_zone, local_day
+from cusumd.detector.clock import (
+    PERIOD_SECONDS,
+    WEEK,
+    Period,
+    check_zone,
+    format_duration,
+    local_day,
+)
 from cusumd.detector.documents import LARGEST, Document, Positive, load_json, save_json
 from cusumd.detector.errors import InputError, suggest
 from cusumd.detector.events import ChartKind
@@ -19,9 +26,15 @@ from cusumd.detector.observers import NeighbourGroup, Observer, RegressionGroup,
 from cusumd.detector.plan.predictions import Prediction, SensorPrediction, Threat
 from cusumd.detector.plan.reading_rules import ReadingRule
 from cusumd.detector.plan.schedule import Entry, Scheduled, breakpoints, first_day, values_at
+from cusumd.detector.read_only import EMPTY_DICT, EMPTY_LIST, ReadOnlyDocument, describe_sensors
 from cusumd.detector.related.groups import Group
 
 PLAN_FORMAT = 2
+
+# With this clip, even a residual of `LARGEST` scales counts for far less than a drift of `LARGEST`.
+_INPUT_CLIP = 1e50
+# A smaller scale could make r overflow.
+_LEAST_SCALE = 1e-100
 
 Sides = Literal["up", "down", "both", "abs"]
 StepSeconds = (
@@ -30,7 +43,7 @@ StepSeconds = (
 
 
 class IncidentRule(Document, frozen=True):
-    """When a chart lets an incident close. `detector.incidents` states the rule."""
+    """When a chart lets an incident close. `core.incidents` states the rule."""
 
     drift: Positive
     cap: Positive
@@ -43,8 +56,19 @@ class IncidentRule(Document, frozen=True):
     escalation: Annotated[float, msgspec.Meta(gt=1, le=LARGEST)] | None = None
 
 
-class ChartPlan(Document, frozen=True, kw_only=True):
-    """One chart's settings. Beyond `clip`, r counts only by its logarithm."""
+class ChartPlan(ReadOnlyDocument, frozen=True, kw_only=True):
+    """One chart's settings. A scheduled one is a number, or a list of entries by time.
+
+    Attributes:
+        kind: The kind of lie that it watches for, which its alarms report.
+        mean, scale: The residual's usual mean and size. r is (residual - mean) / scale.
+        drift: The allowance for noise that is taken off each r.
+        sides: Whether it watches for high readings, low ones, both, or the size of r.
+        thresholds: The statistic above which it alarms, from each time of the period.
+        clip: Beyond this, r counts only by its logarithm.
+        incident: When it lets an incident close. By default, that follows from the drift.
+        observer: What turns readings into residuals. With none, the readings are residuals.
+    """
 
     kind: ChartKind = "offset"
     mean: Scheduled = 0.0
@@ -57,13 +81,15 @@ class ChartPlan(Document, frozen=True, kw_only=True):
     observer: Observer | None = None
 
     def check(self, period: Period) -> None:
+        """Raise `ValueError` if a setting is impossible."""
         lowest = {}
         for key in ("mean", "scale", "drift", "thresholds"):
             try:
-                lowest[key] = min(breakpoints(getattr(self, key), period)[1])
+                _, values = breakpoints(getattr(self, key), period)
             except ValueError as error:
                 raise ValueError(f"{key}: {error}") from None
-        if lowest["scale"] < 1e-100:
+            lowest[key] = min(values)
+        if lowest["scale"] < _LEAST_SCALE:
             raise ValueError(f"the scale must be above 0, not {lowest['scale']:g}")
         for key in ("drift", "thresholds"):
             if lowest[key] < 0:
@@ -82,7 +108,7 @@ class SensorPlan(ChartPlan, frozen=True, kw_only=True):
     A further chart with no observer of its own shares that of the chart before it.
     """
 
-    charts: list[ChartPlan] = msgspec.field(default_factory=list)
+    charts: list[ChartPlan] = EMPTY_LIST
     threat: Threat | None = None
     predicted: SensorPrediction | None = None
 
@@ -95,21 +121,25 @@ class SensorPlan(ChartPlan, frozen=True, kw_only=True):
         return [chart.observer for chart in self.all_charts if chart.observer]
 
 
-class Input(Document, frozen=True):
+class Input(ReadOnlyDocument, frozen=True):
     """A neighbour that is not watched, but needs a baseline. Its scale follows the day."""
 
     scale: Scheduled
     observer: Observer
 
     def as_chart(self) -> SensorPlan:
-        """A chart that never alarms: the clip keeps any r below its drift."""
+        """Return it as a chart that never alarms, because the clip keeps any r below its drift."""
         never = [Entry("00:00", LARGEST)]
         return SensorPlan(
-            scale=self.scale, drift=LARGEST, thresholds=never, clip=1e50, observer=self.observer
+            scale=self.scale,
+            drift=LARGEST,
+            thresholds=never,
+            clip=_INPUT_CLIP,
+            observer=self.observer,
         )
 
 
-class Holidays(Document, frozen=True):
+class Holidays(ReadOnlyDocument, frozen=True):
     """Days that a seasonal observer takes for Sundays. The list is complete up to `until`."""
 
     dates: list[date]
@@ -129,8 +159,34 @@ class Settings(NamedTuple):
     threshold: Floats
 
 
-class Plan(Document, frozen=True, kw_only=True):
-    """A plan file. `load_plan` reads one."""
+class Plan(ReadOnlyDocument, frozen=True, kw_only=True):
+    """Everything that the detector is told: each sensor's observers, charts and thresholds.
+
+    `cusumd.plan` makes one, `load_plan` reads one from a file, and `save` writes it. Its attributes
+    are the file's keys. It is read-only, so make a changed one with `msgspec.structs.replace`.
+
+    >>> import cusumd
+    >>> plan = cusumd.plan(false_alarms="1/week", sensor="p1", fixed=True).plan
+    >>> plan
+    <Plan for 1 sensor (p1): steps of 1h, repeating each day, in UTC>
+    >>> [entry.start for entry in plan.sensors["p1"].thresholds]
+    ['00:00']
+    >>> plan.save("plan.json")
+    >>> cusumd.load_plan("plan.json") == plan
+    True
+
+    Attributes:
+        timezone: The zone whose wall clock the schedules follow.
+        period: Whether the schedules repeat each day or each week.
+        step_seconds: The time between samples.
+        predicted: The loss, damage and false alarms that the planner expects.
+        sensors: Each watched sensor's charts, by its name.
+        regressions, neighbours: The groups of signals that are predicted from each other.
+        inputs: The neighbours that are read, but not watched.
+        isolate: Whether related sensors name the one that lies, so that only it pages.
+        holidays: The days that are expected to be like Sundays.
+        readings: For each signal that needs one, the rule that says what its values mean.
+    """
 
     format: Literal[1, 2]
     timezone: str
@@ -138,14 +194,15 @@ class Plan(Document, frozen=True, kw_only=True):
     step_seconds: StepSeconds
     predicted: Prediction | None = None
     sensors: Annotated[dict[str, SensorPlan], msgspec.Meta(min_length=1)]
-    regressions: list[RegressionGroup] = msgspec.field(default_factory=list)
-    neighbours: list[NeighbourGroup] = msgspec.field(default_factory=list)
-    inputs: dict[str, Input] = msgspec.field(default_factory=dict)
+    regressions: list[RegressionGroup] = EMPTY_LIST
+    neighbours: list[NeighbourGroup] = EMPTY_LIST
+    inputs: dict[str, Input] = EMPTY_DICT
     isolate: bool = False
     holidays: Holidays | None = None
-    readings: dict[str, ReadingRule] = msgspec.field(default_factory=dict)
+    readings: dict[str, ReadingRule] = EMPTY_DICT
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_zone(self.timezone)
         check_groups("regressions", self.regressions)
         check_groups("neighbours", self.neighbours)
@@ -154,19 +211,27 @@ class Plan(Document, frozen=True, kw_only=True):
                 self._check_sensor(name, sensor, self.period)
             except ValueError as error:
                 raise ValueError(f"sensor {name!r}: {error}") from None
-        for name, each in self.inputs.items():
+        for name, unwatched in self.inputs.items():
             if name in self.sensors:
                 raise ValueError(f"{name!r} is both a sensor and an input")
             if not any(name in group.signals for group in self.neighbours):
                 raise ValueError(f"the input {name!r} is in no group of neighbours")
             try:
-                self._check_sensor(name, each.as_chart(), "day")
+                self._check_sensor(name, unwatched.as_chart(), "day")
             except ValueError as error:
                 raise ValueError(f"input {name!r}: {error}") from None
         for group in self.neighbours:
             for name in group.signals:
-                if sum(each is group for each in self.groups_of(name)) != 1:
+                observers_in_group = sum(needed is group for needed in self.groups_of(name))
+                if observers_in_group != 1:
                     raise ValueError(f"the neighbour {name!r} needs one seasonal observer")
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan for {describe_sensors(self.sensors)}: "
+            f"steps of {format_duration(self.step_seconds)}, "
+            f"repeating each {self.period}, in {self.timezone}>"
+        )
 
     @property
     def period_seconds(self) -> int:
@@ -186,40 +251,45 @@ class Plan(Document, frozen=True, kw_only=True):
     @property
     def groups(self) -> list[Group]:
         """The sets of signals that some observer needs from the same step."""
-        own = (group for name in (*self.sensors, *self.inputs) for group in self.groups_of(name))
-        return list(
-            {id(each): each for each in (*self.regressions, *self.neighbours, *own)}.values()
-        )
+        groups: list[Group] = [*self.regressions, *self.neighbours]
+        for name in (*self.sensors, *self.inputs):
+            groups += self.groups_of(name)
+        return _distinct(groups)
 
     @property
     def related(self) -> list[Group]:
         """The groups, merged where they share a signal. Each is judged a whole step at a time."""
         merged: dict[str, Group] = {}
         for group in self.groups:
-            parts = [
-                *{id(merged[n]): merged[n] for n in group.signals if n in merged}.values(),
-                group,
-            ]
+            overlapping = _distinct(merged[name] for name in group.signals if name in merged)
+            parts = [*overlapping, group]
             signals = list(dict.fromkeys(name for part in parts for name in part.signals))
             merged |= dict.fromkeys(signals, Group(signals, parts[0].lead_seconds))
-        return list({id(group): group for group in merged.values()}.values())
+        return _distinct(merged.values())
 
     def groups_of(self, name: str) -> list[Group]:
-        """The groups that a signal's own observers need. With none, it is judged as it arrives."""
-        each = self.inputs[name].as_chart() if name in self.inputs else self.sensors.get(name)
+        """Return the groups that a signal's observers need. With none, it is judged as it comes."""
+        if name in self.inputs:
+            observers = [self.inputs[name].observer]
+        elif name in self.sensors:
+            observers = self.sensors[name].observers
+        else:
+            return []
         declared = [*self.regressions, *self.neighbours]
-        found = (observer.group(name, declared) for observer in (each.observers if each else ()))
+        found = (observer.group(name, declared) for observer in observers)
         return [group for group in found if group]
 
     def warm_up_seconds(self, sensor: str) -> float:
-        """The history that the sensor's observers need before they work as planned."""
+        """Return how much history the sensor's observers need before they work as planned."""
         observers = self.sensors[sensor].observers
-        return max((each.warm_up_seconds(self.step_seconds) for each in observers), default=0.0)
+        needs = [observer.warm_up_seconds(self.step_seconds) for observer in observers]
+        return max(needs, default=0.0)
 
     def only(self, sensors: Collection[str]) -> "Plan":
-        """The plan for some of its sensors. The signals that they need stay on as inputs."""
+        """Return the plan for some of its sensors. The signals that they need stay on as inputs."""
         needed = [group for name in sensors for group in self.groups_of(name)]
-        neighbours = [group for group in self.neighbours if any(group is each for each in needed)]
+        needed_ids = {id(group) for group in needed}
+        neighbours = [group for group in self.neighbours if id(group) in needed_ids]
         inputs = {
             name: self._as_input(name, group)
             for group in neighbours
@@ -230,18 +300,18 @@ class Plan(Document, frozen=True, kw_only=True):
         return msgspec.structs.replace(
             self,
             sensors={name: self.sensors[name] for name in sensors},
-            regressions=[group for group in self.regressions if any(group is g for g in needed)],
+            regressions=[group for group in self.regressions if id(group) in needed_ids],
             neighbours=neighbours,
             inputs=inputs,
             readings={name: rule for name, rule in self.readings.items() if name in signals},
         )
 
     def settings(self, sensor: str, local: Floats | None = None, chart: int = 0) -> Settings:
-        """A chart's settings at some local seconds; by default, at the start of each step."""
+        """Return a chart's settings at some local seconds, or else at the start of each step."""
         if local is None:
             local = np.arange(self.steps, dtype=np.float64) * self.step_seconds
-        each = self.sensors[sensor].all_charts[chart]
-        schedules = (each.mean, each.scale, each.drift, each.thresholds)
+        planned = self.sensors[sensor].all_charts[chart]
+        schedules = (planned.mean, planned.scale, planned.drift, planned.thresholds)
         return Settings(*(values_at(schedule, self.period, local) for schedule in schedules))
 
     @checked
@@ -263,9 +333,10 @@ class Plan(Document, frozen=True, kw_only=True):
         )
 
     def _check_sensor(self, name: str, sensor: SensorPlan, period: Period) -> None:
-        if not name or name.encode(errors="replace").decode() != name:
+        is_text = name.encode(errors="replace").decode() == name  # a lone surrogate is not
+        if not (name and is_text):
             raise ValueError("a name must be text, and not empty")
-        self.groups_of(name)
+        self.groups_of(name)  # which raises if an observer does not fit its group
         for number, chart in enumerate(sensor.all_charts):
             try:
                 chart.check(period)
@@ -277,11 +348,17 @@ class Plan(Document, frozen=True, kw_only=True):
             )
 
 
+def _distinct(groups: Iterable[Group]) -> list[Group]:
+    """Drop the repeats of each group, by identity, since a group holds lists and has no hash."""
+    return list({id(group): group for group in groups}.values())
+
+
 @checked
 def load_plan(path: StrPath) -> Plan:
     """Read and check a plan file. Raises `InputError` with the cause and the place."""
     plan = load_json(path, Plan, newest_format=PLAN_FORMAT)
-    if strays := plan.readings and sorted(plan.readings.keys() - plan.signals):
+    strays = sorted(plan.readings.keys() - plan.signals) if plan.readings else []
+    if strays:
         hint = suggest(strays[0], plan.signals)
         raise InputError(f"{path}: readings: the plan has no signal {strays[0]!r}. {hint}")
     return plan

@@ -9,13 +9,14 @@ from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import HOUR
 from cusumd.detector.documents import Document, NonNegative, Number, Positive
 from cusumd.detector.plan.schedule import Scheduled
+from cusumd.detector.read_only import EMPTY_LIST, ReadOnlyDocument
 
 Basis = Literal["gaussian", "history", "tradeoff"]
 Counted = Literal["alarms", "pages"]
 Direction = Literal["up", "down", "either"]
 
 
-class DamageTable(Document, frozen=True):
+class DamageTable(ReadOnlyDocument, frozen=True):
     """The total damage of an attack, with a row for each start and a column for each of `hours`.
 
     The starts divide the period evenly. Damage is 0 at no length, linear between lengths and
@@ -28,26 +29,31 @@ class DamageTable(Document, frozen=True):
     offset: Number | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if any(len(row) != len(self.hours) for row in self.damage):
             raise ValueError("each row of damage needs a value for each of the hours")
         if (np.diff(self.hours) <= 0).any() or (np.diff(self.damage) < 0).any():
             raise ValueError("the hours must rise, and the damage may not fall with them")
 
     def total(self, start: Floats, hours: Floats) -> Floats:
-        """The damage of attacks that start at some shares of the period, and last so long.
+        """Return the damage of attacks that start at some shares of the period, and last so long.
 
         >>> table = DamageTable(hours=[1.0, 2.0], damage=[[0.0, 10.0], [4.0, 6.0]])
         >>> table.total(np.array([0.0, 0.5, 0.25]), np.array([3.0, 0.5, 2.0])).tolist()
         [20.0, 2.0, 8.0]
         """
-        lengths, totals = np.array([0.0, *self.hours]), np.pad(self.damage, ((0, 0), (1, 0)))
-        column = np.clip(np.searchsorted(lengths, hours), 1, len(self.hours))
-        along = (hours - lengths[column - 1]) / np.diff(lengths)[column - 1]
-        row, between = np.divmod(np.round(start * len(totals), 9), 1)
-        earlier, later = (
-            totals[at, column - 1] + along * np.diff(totals)[at, column - 1]
-            for at in ((row.astype(np.intp) + ahead) % len(totals) for ahead in (0, 1))
-        )
+        lengths = np.array([0.0, *self.hours])
+        totals = np.pad(self.damage, ((0, 0), (1, 0)))  # a first column of 0, for no length
+        rises = np.diff(totals)
+        column = np.clip(np.searchsorted(lengths, hours), 1, len(self.hours)) - 1
+        along = (hours - lengths[column]) / np.diff(lengths)[column]
+
+        # Rounded, so that a start which should fall on a row does not fall just before it.
+        whole_rows, between = np.divmod(np.round(start * len(totals), 9), 1)
+        row = whole_rows.astype(np.intp) % len(totals)
+        next_row = (row + 1) % len(totals)
+        earlier = totals[row, column] + along * rises[row, column]
+        later = totals[next_row, column] + along * rises[next_row, column]
         return np.asarray(earlier + between * (later - earlier))
 
 
@@ -63,7 +69,7 @@ class AttackSize(Document, frozen=True):
     table: Annotated[int, msgspec.Meta(ge=0)] | None = None
 
 
-class Threat(Document, frozen=True):
+class Threat(ReadOnlyDocument, frozen=True):
     """What the sensor was planned against.
 
     `damage` is what an attack without a table adds in each step of the period. Where the attacks
@@ -72,18 +78,19 @@ class Threat(Document, frozen=True):
 
     damage: list[NonNegative]
     sizes: Annotated[list[AttackSize], msgspec.Meta(min_length=1)]
-    tables: list[DamageTable] = msgspec.field(default_factory=list)
+    tables: list[DamageTable] = EMPTY_LIST
     reading_mean: Number | None = None
 
     def __post_init__(self) -> None:
-        choices = range(len(self.tables)) or [None]
+        super().__post_init__()
+        choices = range(len(self.tables)) if self.tables else [None]
         if any(size.table not in choices for size in self.sizes):
             raise ValueError("each size must name one of the tables, if there are any")
 
     def total_damage(
         self, size: AttackSize, starts: Integers, lengths: Integers, step_seconds: float
     ) -> Floats:
-        """The damage of attacks that start at some steps, and last so many steps.
+        """Return the damage of attacks that start at some steps, and last so many steps.
 
         An attack caught at delay d has lasted d + 1 steps. The damage scale is included.
 
@@ -102,7 +109,7 @@ class Threat(Document, frozen=True):
         return size.damage_scale * totals
 
 
-class SensorPrediction(Document, frozen=True):
+class SensorPrediction(ReadOnlyDocument, frozen=True):
     """What a sensor is expected to do: false alarms and pages a period, and delay and damage.
 
     Delay and damage are by attack size and start. The best fixed plan has `fixed_threshold` and
@@ -115,7 +122,7 @@ class SensorPrediction(Document, frozen=True):
     damage: list[list[NonNegative]]
     fixed_threshold: NonNegative | None = None
     fixed_drift: Scheduled | None = None
-    further_fixed_thresholds: list[NonNegative] = msgspec.field(default_factory=list)
+    further_fixed_thresholds: list[NonNegative] = EMPTY_LIST
     pages: NonNegative | None = None
 
 

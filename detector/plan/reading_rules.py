@@ -13,9 +13,11 @@ SENTINELS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -9999
 class ReadingRule(Document, frozen=True, kw_only=True):
     """How to take one signal's values. A signal without a rule has these defaults.
 
-    A value below `low`, above `high` or among `missing` is no measurement. A `total` is watched by
-    its increase an hour, which honestly stays within `rate_range`, over steps that end
-    `phase_seconds` after those of the wall clock. `cusumd.detector.core.totals` states how.
+    A value below `low`, above `high` or among `missing` is no measurement.
+
+    A `total` is a running total, and is watched by its increase an hour. An honest one stays within
+    `rate_range`. Its steps end `phase_seconds` after those of the wall clock. `core.totals` states
+    how the increase is worked out.
     """
 
     low: Number = -LARGEST
@@ -26,7 +28,10 @@ class ReadingRule(Document, frozen=True, kw_only=True):
     phase_seconds: NonNegative = 0.0
 
     def __post_init__(self) -> None:
-        for low, high in ((self.low, self.high), self.rate_range or (0, 0)):
+        ranges = [(self.low, self.high)]
+        if self.rate_range:
+            ranges.append(self.rate_range)
+        for low, high in ranges:
             if low > high:
                 raise ValueError(f"the range from {low:g} to {high:g} is upside down")
 

@@ -33,7 +33,7 @@ Scheduled = Number | list[Entry]
 
 
 def breakpoints(schedule: Scheduled, period: Period) -> tuple[list[int], list[float]]:
-    """The positions at which a schedule changes, in order, and its value from each."""
+    """Return the positions at which a schedule changes, in order, and its value from each."""
     if not isinstance(schedule, list):
         return [0], [schedule]
     if not schedule:
@@ -49,7 +49,7 @@ def breakpoints(schedule: Scheduled, period: Period) -> tuple[list[int], list[fl
 
 
 def values_at(schedule: Scheduled, period: Period, local: Floats) -> Floats:
-    """The value in force at each of some local seconds, or positions."""
+    """Return the value in force at each of some local seconds, or positions."""
     positions, values = breakpoints(schedule, period)
     # Index -1, before the first entry, is the last entry wrapping round.
     index = np.searchsorted(positions, local % PERIOD_SECONDS[period], side="right") - 1
@@ -57,7 +57,7 @@ def values_at(schedule: Scheduled, period: Period, local: Floats) -> Floats:
 
 
 def entries_from_steps(values: Sequence[float] | Floats, period: Period) -> list[Entry]:
-    """The fewest entries that give one value to each of the equal steps of a period."""
+    """Return the fewest entries that give one value to each of the equal steps of a period."""
     step_seconds = PERIOD_SECONDS[period] / len(values)
     changes = [step for step in range(len(values)) if values[step] != values[step - 1]]
     return [
@@ -73,23 +73,27 @@ def scheduled_from_steps(values: Sequence[float] | Floats, period: Period) -> Sc
 
 
 def first_day(schedule: Scheduled, period: Period) -> Scheduled:
-    """The daily schedule that a period begins with."""
+    """Return the daily schedule that a period begins with."""
     if not isinstance(schedule, list):
         return schedule
-    starts = sorted({0, *(start for start in breakpoints(schedule, period)[0] if start < DAY)})
+    positions, _ = breakpoints(schedule, period)
+    starts = sorted({0, *(position for position in positions if position < DAY)})
     values = values_at(schedule, period, np.array(starts, dtype=np.float64)).tolist()
-    return [Entry(format_position(s, "day"), v) for s, v in zip(starts, values, strict=True)]
+    return [
+        Entry(format_position(start, "day"), value)
+        for start, value in zip(starts, values, strict=True)
+    ]
 
 
 def each_day(daily: Scheduled, period: Period) -> Scheduled:
-    """A daily schedule, repeated through a period."""
+    """Repeat a daily schedule through a period."""
     if period == "day" or not isinstance(daily, list):
         return daily
     return [Entry(f"{day} {entry.start}", entry.value) for day in WEEKDAYS for entry in daily]
 
 
 def mean_over_period(schedule: Scheduled, period: Period) -> float:
-    """The mean of a schedule, each value weighted by how long it holds."""
+    """Return the mean of a schedule, each value weighted by how long it holds."""
     positions, values = breakpoints(schedule, period)
     durations = np.diff(positions, append=positions[0] + PERIOD_SECONDS[period])
     return float(durations / PERIOD_SECONDS[period] @ values)

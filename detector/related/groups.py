@@ -20,30 +20,42 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import WEEK
-from cusumd.detector.documents import Document
+from cusumd.detector.read_only import ReadOnlyDocument
 from cusumd.detector.related.misfit import Misfit
+from cusumd.detector.related.precision import Terms, standardised
+from cusumd.detector.related.precision import marginal_precision as marginal_precision
 
-Terms = frozenset[int]
 LeadSeconds = Annotated[float, msgspec.Meta(ge=-2 * WEEK, le=2 * WEEK)]
 
+# How many sets of unknown terms keep their precision. It only trades memory for speed.
 _CACHED_PRECISIONS = 24
+
+# The constants below steer the blame. Each is a judgement.
+# The weight of the latest step in the trend, which is the recent mean of the terms.
 _TREND_GAIN = 1 / 8
-# A trend averages away noise, but real noise is correlated, so less than the gain suggests.
+# A trend averages away noise, so its score counts this much more. Real noise is correlated, so it
+# is less than the gain suggests.
 _TREND_WEIGHT = 2.0
-# Without a limit, a fault code such as 3e38 would mislead the blame for hundreds of steps.
+# Without a limit on the trend, a fault code such as 3e38 would mislead it for hundreds of steps.
 _TREND_LIMIT = 100.0
+# Another signal explains an alarm if, without it, less than this share of the score is left.
 _EXPLAINED = 0.5
-# Another signal is blamed only if its squared score leads by this: odds of 7 to 1.
+# Another signal is blamed only if its squared score leads by this, which is odds of 7 to 1.
 _CLEARLY_MORE = 4.0
-# A large lie takes the group outside what it was fitted to, so a second name needs a wider lead.
+# A large lie takes the group outside what it was fitted to. So while one signal is aside, a second
+# must lead the alarming sensor's score times this.
 _MISFIT_OF_A_LIE = 1.15
 
 
 class StepReadings:
     """What a predictor may know of other signals: their readings in this step and the last.
 
-    `times` are those of the samples that are being judged, by the places of their signals.
-    `offsets` are those that an operator has accepted. Only a group that `isolates` has any.
+    Attributes:
+        isolates: Whether the group names a liar, and sets it `aside` as an input.
+        index: Each signal's place in `now` and `before`.
+        number: The number of the step.
+        times: The times of the samples that are being judged, by the places of their signals.
+        offsets: The offsets that an operator has accepted. Only a group that isolates has any.
     """
 
     def __init__(self, signals: Sequence[str] = (), *, isolates: bool = False) -> None:
@@ -56,45 +68,45 @@ class StepReadings:
         self.aside: Collection[str] = ()
 
     def trusted(self, signal: str) -> tuple[float, float]:
-        """A signal's readings now and a step ago. NaN if missing, or set aside as suspect."""
+        """Return a signal's readings now and a step ago, with NaN if missing or set aside."""
         if signal in self.aside:
             return math.nan, math.nan
-        index, offset = self.index[signal], self.offsets.get(signal, 0.0)
+        index = self.index[signal]
+        offset = self.offsets.get(signal, 0.0)
         return self.now[index] - offset, self.before[index] - offset
 
 
-class Group(Document, frozen=True):
+class Group(ReadOnlyDocument, frozen=True):
     """Signals that are joined by step: `(time + lead_seconds) // step_seconds`."""
 
     signals: Annotated[list[str], msgspec.Meta(min_length=1)]
     lead_seconds: LeadSeconds
 
     def start(self, step: StepReadings) -> "Relation | None":
-        """The model of how the signals relate, if the group has one."""
+        """Start the model of how the signals relate, if the group has one."""
         return None
 
 
-def check_precision(precision: list[list[float]], signals: int) -> None:
-    if [len(row) for row in precision] != [2 * signals] * (2 * signals):
-        raise ValueError(f"the precision must have {2 * signals} rows and columns")
-    matrix = np.array(precision)
-    if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
-        raise ValueError("the precision must be symmetric")
-    if np.linalg.eigvalsh(matrix)[0] <= 0:
-        raise ValueError("the precision must be positive definite")
-
-
-class _Memory(msgspec.Struct, array_like=True):
+class _RelationState(msgspec.Struct, array_like=True):
     trend: list[float]
     aside: Terms
     misfit: Misfit = Misfit()
 
 
 class Relation:
-    """A related group at work. A subclass says what the terms are, and makes residuals of them."""
+    """A related group at work. A subclass says what the terms are, and makes residuals of them.
+
+    In each step it is asked to `load`, perhaps to `blame` and `solve` again, and then to `learn`.
+
+    Attributes:
+        terms, trend: The step's terms, and their recent mean.
+        missing: The terms that have no reading.
+        unknown: Those, and the terms of the signals that are set aside.
+    """
 
     def __init__(self, group: Group, precision: list[list[float]], step: StepReadings) -> None:
-        self.group, self.signals = group, group.signals
+        self.group = group
+        self.signals = group.signals
         self.count = len(group.signals)
         self.index = {name: index for index, name in enumerate(group.signals)}
         self.step = step
@@ -117,7 +129,8 @@ class Relation:
         self.missing = frozenset(missing.nonzero()[0].tolist())
         if self.missing:
             terms[missing] = 0.0
-        self.terms, self.loaded = terms, True
+        self.terms = terms
+        self.loaded = True
         self.solve()
 
     def solve(self) -> None:
@@ -127,7 +140,10 @@ class Relation:
             self.unknown |= self._terms_of(name)
 
     def unknown_to(self, index: int) -> Terms:
-        """A signal that is set aside is still judged itself."""
+        """Return the terms that one signal's residual must do without.
+
+        A signal that is set aside is still judged itself, so its own terms are known to it.
+        """
         own = {index, index + self.count} - self.missing
         return self.unknown - own
 
@@ -141,47 +157,58 @@ class Relation:
         self.trend += _TREND_GAIN * (self.terms - self.trend)
         if self.unknown:
             self.trend = self.trend.clip(-_TREND_LIMIT, _TREND_LIMIT)
-        aside, self._aside = self._aside, self.unknown - self.missing
-        if doubtful := self.missing | (aside - self.unknown):
-            terms, rows = sorted(doubtful), self.precision_without(self._aside)[sorted(doubtful)]
-            self.trend[terms] -= np.linalg.solve(rows[:, terms], rows @ self.trend)
+        was_aside = self._aside
+        self._aside = self.unknown - self.missing
+        is_back = was_aside - self.unknown
+        if self.missing or is_back:
+            doubtful = sorted(self.missing | is_back)
+            rows = self.precision_without(self._aside)[doubtful]
+            self.trend[doubtful] -= np.linalg.solve(rows[:, doubtful], rows @ self.trend)
 
     def score(self, name: str) -> float:
-        """How much a lie in one signal would explain. Above 0 if it reads high."""
+        """Return how much a lie in one signal would explain. It is above 0 if that reads high."""
         index = self.index[name]
         return self._scores(self.unknown_to(index))[index]
 
     def blame(self, name: str) -> str:
-        """The signal behind an alarm: its own, unless another clearly explains it.
+        """Name the signal behind a sensor's alarm: its own, unless another clearly explains it.
 
         Those that are aside may have been named wrongly, so it first asks with them back in.
         """
-        index, misfit = self.index[name], _MISFIT_OF_A_LIE if self.step.aside else 1.0
-        for unknown in dict.fromkeys((self.missing, self.unknown_to(index))):
-            scores = np.abs(self._scores(unknown))
-            own = scores[index]
-            scores[self._above_suspicion(unknown)] = 0.0
-            other = self.signals[int(np.argmax(scores))]
-            lead = max(scores) ** 2 - (misfit * scores[index]) ** 2
-            if other in self.step.aside or lead <= _CLEARLY_MORE:
-                continue
-            if abs(self._scores(unknown | self._terms_of(other))[index]) < _EXPLAINED * own:
-                return other
-        return name
+        index = self.index[name]
+        other = self._explanation(index, self.missing)
+        if other is None and self.unknown_to(index) != self.missing:
+            other = self._explanation(index, self.unknown_to(index))
+        return name if other is None else other
+
+    def _explanation(self, index: int, unknown: Terms) -> str | None:
+        """Return the signal that clearly explains another's score, if there is one."""
+        scores = np.abs(self._scores(unknown))
+        own_score = scores[index]
+        scores[self._above_suspicion(unknown)] = 0.0
+        other = self.signals[int(np.argmax(scores))]
+        allowance = _MISFIT_OF_A_LIE if self.step.aside else 1.0
+        lead = max(scores) ** 2 - (allowance * scores[index]) ** 2
+        if other in self.step.aside or lead <= _CLEARLY_MORE:
+            return None
+        score_without_other = abs(self._scores(unknown | self._terms_of(other))[index])
+        return other if score_without_other < _EXPLAINED * own_score else None
 
     def save(self) -> object:
         return self.trend.tolist(), sorted(self._aside), self._last_misfit
 
     def restore(self, saved: msgspec.Raw) -> None:
-        memory = msgspec.msgpack.decode(saved, type=_Memory)
-        self.trend, self._aside = np.array(memory.trend), memory.aside
-        self._last_misfit = memory.misfit
+        state = msgspec.msgpack.decode(saved, type=_RelationState)
+        self.trend = np.array(state.trend)
+        self._aside = state.aside
+        self._last_misfit = state.misfit
 
     def _terms(self) -> Floats:
+        """Return the step's terms, with NaN for those that are missing."""
         raise NotImplementedError
 
     def _above_suspicion(self, unknown: Terms) -> list[int]:
-        """The signals that could not tell the lie that their score suggests."""
+        """Return the signals that could not tell the lie that their score suggests."""
         return []
 
     def _terms_of(self, name: str) -> Terms:
@@ -189,35 +216,13 @@ class Relation:
         return frozenset() if index is None else frozenset((index, index + self.count))
 
     def _scores(self, unknown: Terms) -> list[float]:
-        """For each signal, the higher score of a lie that starts now and one that has lasted."""
-        precision, count = self.precision_without(unknown), self.count
+        """Score each signal by a lie that starts now or one that has lasted, whichever is more."""
+        precision = self.precision_without(unknown)
+        count = self.count
+        # A lie that starts now moves only the signal's present term.
+        starting = standardised(precision[:count] @ self.terms, precision.diagonal()[:count])
+        # One that has lasted moves its past term too, and shows in the trend.
         both = precision[:count] + precision[count:]
         trend = self.trend + _TREND_GAIN * (self.terms - self.trend)
-        starting = standardised(precision[:count] @ self.terms, precision.diagonal()[:count])
         lasting = _TREND_WEIGHT * standardised(both @ trend, both.diagonal() + both.diagonal(count))
         return list(np.where(np.abs(starting) > np.abs(lasting), starting, lasting))
-
-
-def marginal_precision(precision: Floats, unknown: Terms) -> Floats:
-    """The precision of the other terms, with zeros in the place of these."""
-    if not unknown:
-        return precision
-    terms = sorted(unknown)
-    rows = precision[terms]
-    marginal: Floats = precision - rows.T @ np.linalg.solve(rows[:, terms], rows)
-    marginal[terms] = marginal[:, terms] = 0.0
-    return marginal
-
-
-def standardised(pull: Floats, variance: Floats) -> Floats:
-    return np.asarray(pull / np.sqrt(np.maximum(variance, 1e-12)))
-
-
-def regression_rows(precision: Floats, *, own_past: bool) -> Floats:
-    """For each signal, the weights that give its residual on the terms, in standard deviations."""
-    count = len(precision) // 2
-    rows = precision[:count]
-    if not own_past:
-        through = rows.diagonal(count) / np.maximum(precision.diagonal()[count:], 1e-12)
-        rows = rows - through[:, None] * precision[count:]
-    return standardised(rows, rows.diagonal()[:, None])

@@ -11,15 +11,23 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 
-from cusumd.detector.events import NOTHING, Event, Judge
+from cusumd.detector.events import NOTHING, Event
 from cusumd.detector.related.groups import Group
 from cusumd.detector.related.isolation import RelatedSensors
 
+# How many steps' readings are kept for a relative that lags. A judgement.
 _REMEMBERED_STEPS = 8
 
 
 class JoinState(msgspec.Struct):
-    """Readings by step, the times of held samples by signal, and how many the newest step lacks."""
+    """What a join has gathered. A signal's *place* is its position in the group's signals.
+
+    Attributes:
+        frames: For each recent step, the readings by place, with NaN for one that has not come.
+        held: The times of the newest step's samples that wait to be judged, by place.
+        newest: The number of the newest step.
+        awaited: How many signals that step still lacks.
+    """
 
     frames: dict[int, list[float]] = msgspec.field(default_factory=dict)
     held: dict[int, float] = msgspec.field(default_factory=dict)
@@ -31,65 +39,96 @@ class Join:
     """Gathers one group's steps, and hands them to its `sensors` to be judged."""
 
     def __init__(self, group: Group, sensors: RelatedSensors, step_seconds: float) -> None:
-        self.group, self.sensors = group, sensors
+        self.group = group
+        self.sensors = sensors
         self.state = JoinState()
-        self._step_seconds, self._lead_seconds = step_seconds, group.lead_seconds
+        self._step_seconds = step_seconds
+        self._lead_seconds = group.lead_seconds
         self._empty = [math.nan] * len(group.signals)
-        self._time, self._step = math.nan, 0
+        # The samples of a step often share their time, so the latest time's step is kept.
+        self._time = math.nan
+        self._step = 0
 
-    def step_of(self, time: float) -> int:
-        """The number of the step that an instant belongs to."""
-        return int((time + self._lead_seconds) // self._step_seconds)
-
-    def add(self, index: int, waits: bool, time: float, reading: float) -> Sequence[Event]:
+    def add(self, place: int, waits: bool, time: float, reading: float) -> Sequence[Event]:
         """Take a signal's sample. One that `waits` is judged with the rest of its step."""
         state = self.state
-        if time != self._time:  # the samples of a step often share their time
-            self._time, self._step = time, self.step_of(time)
+        if time != self._time:
+            self._time = time
+            self._step = self.step_of(time)
         step = self._step
+
         events: Sequence[Event] = NOTHING
         if step > state.newest:
             events = self.release()
-            state.newest, state.awaited = step, len(self._empty)
-        elif index in state.held:
+            state.newest = step
+            state.awaited = len(self._empty)
+        elif place in state.held:
             events = self.release()
-        frame = state.frames.get(step) or self._new_frame(step)
-        before, frame[index] = frame[index], reading
-        if step < state.newest:
-            return [*events, *self._judge(step, {index: time})] if waits else events
-        if waits:
-            state.held[index] = time
-        if before != before:  # NaN: it is the signal's first sample of this step
-            state.awaited -= 1
-        return events if state.awaited else [*events, *self.release()]
 
-    def add_judged(self, index: int, judge: Judge, time: float, reading: float) -> Sequence[Event]:
-        """Take the sample of a sensor that needs no group, and have it judged on its own.
+        frame = state.frames.get(step) or self._new_frame(step)
+        replaced = frame[place]
+        frame[place] = reading
+        if step < state.newest:
+            return [*events, *self._judge(step, {place: time})] if waits else events
+        if waits:
+            state.held[place] = time
+        if replaced != replaced:  # NaN: it is the signal's first sample of this step
+            state.awaited -= 1
+        if state.awaited:
+            return events
+        return [*events, *self.release()]
+
+    def judge_and_add(self, place: int, time: float, reading: float) -> Sequence[Event]:
+        """Take the sample of a sensor that needs no group, and judge it on its own.
 
         The step before may name that sensor, so it ends first, whichever sample began the next.
         """
         step = self._step if time == self._time else self.step_of(time)
-        if step > self.state.newest and self.state.held and self.sensors.step.isolates:
-            return (*self.release(), *self.add_judged(index, judge, time, reading))
-        own, later = judge(time, reading), self.add(index, False, time, reading)
-        return (*own, *later) if own else later
+        earlier: Sequence[Event] = NOTHING
+        if step > self.state.newest and self.sensors.step.isolates:
+            earlier = self.release()
+        own = self.sensors.members[place].judge(time, reading)
+        later = self.add(place, False, time, reading)
+        return (*earlier, *own, *later) if earlier or own else later
 
     def release(self) -> Sequence[Event]:
         """Judge the held samples now."""
-        held, self.state.held = self.state.held, {}
-        return self._judge(self.state.newest, held) if held else NOTHING
+        held = self.state.held
+        if not held:
+            return NOTHING
+        self.state.held = {}
+        return self._judge(self.state.newest, held)
+
+    def start_again(self) -> None:
+        """Forget every step and every suspect, so that an earlier time can come next."""
+        self.state = JoinState()
+        self.sensors.suspects = {}
+
+    def step_of(self, time: float) -> int:
+        """Return the number of the step that an instant belongs to."""
+        return int((time + self._lead_seconds) // self._step_seconds)
+
+    def place_of(self, signal: str) -> int:
+        return self.sensors.step.index[signal]
+
+    def first_held(self) -> tuple[str, float]:
+        """Return the signal and the time of the sample that has been held longest."""
+        place, time = next(iter(self.state.held.items()))
+        return self.group.signals[place], time
 
     def suppose(self, time: float, readings: Mapping[str, float]) -> None:
         """Let the predictors see a whole step that may never come. Nothing is judged or kept."""
         step = self.step_of(time)
         now = [readings.get(name, math.nan) for name in self.group.signals]
-        times = {index: time for index, reading in enumerate(now) if not math.isnan(reading)}
+        times = {place: time for place, reading in enumerate(now) if not math.isnan(reading)}
         self.sensors.load(step, now, self.state.frames.get(step - 1, self._empty), times)
 
     def _new_frame(self, step: int) -> list[float]:
         frames = self.state.frames
         if len(frames) >= _REMEMBERED_STEPS:
-            del frames[next(old for old in frames if old < self.state.newest - 1)]
+            # The newest step and the one before it are still in use.
+            spent = next(old for old in frames if old < self.state.newest - 1)
+            del frames[spent]
         return frames.setdefault(step, self._empty.copy())
 
     def _judge(self, step: int, times: dict[int, float]) -> list[Event]:

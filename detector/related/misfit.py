@@ -14,9 +14,14 @@ import math
 import msgspec
 
 _DRIFT = math.log(2) / 2
-# A usual step spends one drift. So a lone spike lasts a step more, and a long attack two.
-_MOST_EXCESS = _CAP = 2 * _DRIFT
-_PRIOR_STEPS, _MEMORY_STEPS = 24, 500
+# A usual step spends one drift. So a lone spike holds an incident for a step more, and a long
+# attack for two. Both lengths are judgements.
+_MOST_EXCESS = 2 * _DRIFT
+_CAP = 2 * _DRIFT
+# The usual misfit starts with the weight of so many steps, and ends as a mean of about so many.
+# Both are judgements.
+_PRIOR_STEPS = 24
+_MEMORY_STEPS = 500
 
 
 class Misfit(msgspec.Struct, array_like=True, frozen=True):
@@ -27,9 +32,12 @@ class Misfit(msgspec.Struct, array_like=True, frozen=True):
     steps: int = _PRIOR_STEPS
 
     def after(self, size: float | None, *, is_suspect: bool) -> "Misfit":
-        """The misfit after a step with this m. One that lacks a signal has none, and is usual."""
+        """Return the misfit after a step whose m is `size`.
+
+        A step that lacks a signal has no m, and counts as usual.
+        """
         excess = math.log(size) - self.usual if size else 0.0
         excess = min(max(excess, -_MOST_EXCESS), _MOST_EXCESS)
-        evidence = self.evidence + excess - _DRIFT
+        evidence = min(max(self.evidence + excess - _DRIFT, 0.0), _CAP)
         usual = self.usual if is_suspect else self.usual + excess / self.steps
-        return Misfit(min(max(evidence, 0.0), _CAP), usual, min(self.steps + 1, _MEMORY_STEPS))
+        return Misfit(evidence, usual, min(self.steps + 1, _MEMORY_STEPS))
