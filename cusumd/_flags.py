@@ -32,13 +32,14 @@ def _find_option(context: click.Context, name: str, *, anywhere: bool) -> click.
     root = context.find_root()
     if not isinstance(root.command, click.Group):
         return None
+    flag = "--" + name.replace("_", "-")
     others = root.command.list_commands(root) if anywhere else []
     for command_name in (root.invoked_subcommand or "", *others):
         command = root.command.get_command(root, command_name)
-        for option in command.params if command else ():
-            if isinstance(option, click.Option) and (
-                name == option.name or f"--{name.replace('_', '-')}" in option.opts
-            ):
+        if command is None:
+            continue
+        for option in command.params:
+            if isinstance(option, click.Option) and (name == option.name or flag in option.opts):
                 return option
     return None
 
@@ -52,9 +53,12 @@ def _as_typed(option: click.Option, source: str | None) -> str:
     except (ValueError, SyntaxError):  # a placeholder, such as NAME
         return f"{flag} {source}"
     if option.is_flag:
-        return flag if value else next(iter(option.secondary_opts), f"no {flag}")
+        negation = option.secondary_opts[0] if option.secondary_opts else f"no {flag}"
+        return flag if value else negation
     if isinstance(value, dict):
         value = [f"{key}={item}" for key, item in value.items()]
     values = value if isinstance(value, list | tuple) else [value]
-    words = ["..." if each is ... else shlex.quote(str(each)) for each in values]
-    return " ".join(f"{flag}{'=' if word.startswith('-') else ' '}{word}" for word in words)
+    words = ["..." if item is ... else shlex.quote(str(item)) for item in values]
+    # After a space, a word such as -2m would be taken for another flag.
+    typed = [f"{flag}={word}" if word.startswith("-") else f"{flag} {word}" for word in words]
+    return " ".join(typed)

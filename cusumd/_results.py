@@ -44,6 +44,17 @@ Columns = Mapping[str, Any]
 """A frame's columns by name, each a list, an array or `Times`."""
 
 
+def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Turn rows into columns. A row that lacks a title has None there."""
+    titles = dict.fromkeys(title for row in rows for title in row)
+    return {title: [row.get(title) for row in rows] for title in titles}
+
+
+def table_of_columns(columns: Mapping[str, Iterable[str]]) -> SummaryTable:
+    """Make a summary's table from its columns, by title."""
+    return SummaryTable(list(columns), list(zip(*columns.values(), strict=True)))
+
+
 class Result:
     """The base of results, which define `_summary`, and `_frames` and `plot` if they have any."""
 
@@ -57,11 +68,11 @@ class Result:
         raise NotImplementedError
 
     def _summary(self) -> Iterable[Block]:
-        """What the command prints, and a notebook shows."""
+        """Give what the command prints, and a notebook shows. Others use `summary_of`."""
         raise NotImplementedError
 
     def _frames(self) -> Mapping[str, Callable[[], Columns]]:
-        """For each name that `to_frame` takes, a function that gives the columns."""
+        """Map each name that `to_frame` takes to a function that gives the columns."""
         return {}
 
     def to_frame(self, name: str | None = None) -> "DataFrame":
@@ -108,6 +119,11 @@ class Result:
         return [*self._summary(), *(f"Note: {note}" for note in self.notes)]
 
 
+def summary_of(result: Result) -> list[Block]:
+    """Return a result's summary. It is no method, as a result's public methods are promises."""
+    return list(result._summary())
+
+
 def _as_datetimes(column: Times) -> Any:
     import numpy as np
     import pandas
@@ -128,20 +144,25 @@ def _as_text(block: Block) -> str:
     if isinstance(block, str):
         return textwrap.fill(printable(block), WIDTH, break_on_hyphens=False)
     rows = [list(map(printable, row)) for row in (_one_line(block.header), *block.rows)]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join(
-        "   ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows
-    )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for name, *cells in rows:
+        aligned = [cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True)]
+        lines.append("   ".join([name.ljust(widths[0]), *aligned]))
+    return "\n".join(lines)
 
 
 def _as_html(block: Block) -> str:
     def element(tag: str, text: str) -> str:
         return f"<{tag}>{html.escape(printable(text))}</{tag}>"
 
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(element(tag, cell) for cell in cells) + "</tr>"
+
     if isinstance(block, Headline):
         return f"<p>{element('strong', block)}</p>"
     if isinstance(block, str):
         return element("p", block)
-    rows = [("th", _one_line(block.header)), *(("td", row) for row in block.rows)]
-    lines = (f"<tr>{''.join(element(tag, cell) for cell in row)}</tr>" for tag, row in rows)
-    return f"<table>{''.join(lines)}</table>"
+    header = line("th", _one_line(block.header))
+    body = "".join(line("td", row) for row in block.rows)
+    return f"<table>{header}{body}</table>"

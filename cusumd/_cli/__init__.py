@@ -1,4 +1,9 @@
-"""The command line. Each command is a module here, imported only when it is called."""
+"""The command line. Start at `main`. A command's own flags are in `_commands/<name>/flags.py`.
+
+output     printing results, notes and progress
+defaults   how a flag takes its default from the command's function
+*_options  the flags that several commands share
+"""
 
 import importlib
 import io
@@ -13,6 +18,7 @@ from cusumd._flags import with_flags
 from cusumd.detector.errors import InputError
 from cusumd.detector.version import __version__
 
+# In the order in which `--help` lists them.
 _COMMANDS = (
     "demo",
     "generate",
@@ -30,7 +36,7 @@ _COMMANDS = (
 
 
 class _LazyGroup(click.Group):
-    """Keeps SciPy and plotting out of the daemon's process."""
+    """A group that imports a command's flags only when they are needed."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -44,11 +50,12 @@ class _LazyGroup(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """List each command's whole first sentence, where click would cut a long one off."""
-        commands = ((name, self.get_command(ctx, name)) for name in _COMMANDS)
+        rows = []
+        for name in _COMMANDS:
+            if command := self.get_command(ctx, name):
+                rows.append((name, command.get_short_help_str(limit=sys.maxsize)))
         with formatter.section("Commands"):
-            formatter.write_dl(
-                [(name, each.get_short_help_str(sys.maxsize)) for name, each in commands if each]
-            )
+            formatter.write_dl(rows)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

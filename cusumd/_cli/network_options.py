@@ -2,14 +2,12 @@
 
 import click
 
-step_option = click.option(
-    "--step", default="15m", show_default=True, metavar="TIME", help="The sampling interval."
-)
-demand_noise_option = click.option(
+from cusumd._cli.defaults import option_with_default
+
+step_option = option_with_default("--step", metavar="TIME", help="The sampling interval.")
+demand_noise_option = option_with_default(
     "--demand-noise",
     type=float,
-    default=0.1,
-    show_default=True,
     metavar="SHARE",
     help="How far each junction's demand strays from its pattern.",
 )

@@ -12,12 +12,15 @@ import click
 import msgspec
 
 from cusumd._flags import with_flags
-from cusumd._results import WIDTH, Block, Headline, Result, SummaryTable
+from cusumd._results import WIDTH, Block, Headline, Result, SummaryTable, summary_of
 from cusumd.detector.errors import printable
 from cusumd.planner.progress import Progress, silent
 
 _QUIET_SECONDS = 1.0
+"""Work that is over sooner than this shows no progress bar."""
+
 _LEFT_RAW_BY_JSON = re.compile(r"[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+"""Control and direction characters that JSON need not escape, but a terminal would obey."""
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary."
@@ -25,7 +28,7 @@ json_option = click.option(
 
 
 def for_terminal(text: str) -> str:
-    """The text with its arguments written as flags, and its control characters escaped."""
+    """Write the text's arguments as flags, and escape its control characters."""
     return printable(with_flags(text), keep="\n")
 
 
@@ -39,7 +42,8 @@ def print_json(result: Any) -> None:
     if "notes" in result:
         result = {**result, "notes": [with_flags(note) for note in result["notes"]]}
     text = msgspec.json.encode(result).decode()
-    click.echo(_LEFT_RAW_BY_JSON.sub(lambda hit: f"\\u{ord(hit[0]):04x}", text).encode())
+    escaped = _LEFT_RAW_BY_JSON.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+    click.echo(escaped.encode())
 
 
 def print_result(result: Result, *, as_json: bool, written: Iterable[str | None] = ()) -> None:
@@ -49,7 +53,7 @@ def print_result(result: Result, *, as_json: bool, written: Iterable[str | None]
     if as_json:
         print_json(result.to_json())
         return
-    _print_blocks(result._summary())
+    _print_blocks(summary_of(result))
     for path in filter(None, written):
         say(f"Wrote {path}")
 
@@ -87,7 +91,7 @@ def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """A `Progress` that appears on a terminal once the work has taken a moment."""
+    """Give a `Progress` that appears on a terminal once the work has taken a moment."""
     if not sys.stderr.isatty():
         yield silent
         return

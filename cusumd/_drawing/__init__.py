@@ -1,1 +1,7 @@
-"""Pictures. matplotlib is an extra, so it is imported only when one is drawn."""
+"""What the commands' pictures and reports share. A command's own are in its package.
+
+canvas       colours, and making and saving a matplotlib picture. Start here for a picture.
+figure       the figure itself. It alone imports matplotlib, which is an extra.
+html/        pages and SVG charts that need no plotting library
+spreadsheet  CSV files
+"""

@@ -1,5 +1,6 @@
 """What all pictures share. They use no pyplot, so they need no display and keep no global state."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -7,8 +8,11 @@ from cusumd.detector.errors import InputError, import_extra, listed
 from cusumd.detector.files import StrPath, check_writable, write_atomically
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# A colour means the same in every picture.
 SCHEDULED = "#0b62a4"
 FIXED = "#555555"
 DAMAGE = "#e9b872"
@@ -30,6 +34,15 @@ def new_figure(width_inches: float, height_inches: float) -> "Figure":
     from cusumd._drawing.figure import Picture
 
     return Picture(figsize=(width_inches, height_inches), layout="constrained")
+
+
+def legend_handles(panels: Iterable["Axes"]) -> list["Artist"]:
+    """Collect what is labelled in some panels, for a legend that they share."""
+    handles = []
+    for panel in panels:
+        labelled, _ = panel.get_legend_handles_labels()
+        handles += labelled
+    return handles
 
 
 def save_picture(path: StrPath, figure: "Figure") -> list[str]:

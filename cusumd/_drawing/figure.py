@@ -30,13 +30,16 @@ class Picture(Figure):
             if words.isascii():
                 continue
             missing = set(words) - {"\n"}
-            for family in (families := text.get_fontfamily()):
+            families = text.get_fontfamily()
+            for family in families:
                 file = font_manager.findfont(font_manager.FontProperties(family=[family]))
                 missing = _lacking(font_manager.get_font(file), missing)
             for path, font in _installed_fonts() if missing else ():
-                if (left := _lacking(font, missing)) != missing:
+                still_missing = _lacking(font, missing)
+                if still_missing != missing:
                     font_manager.fontManager.addfont(path)  # it may be newer than the cache
-                    families, missing = [*families, font.family_name], left
+                    families = [*families, font.family_name]
+                    missing = still_missing
                 if not missing:
                     break
             text.set_fontfamily(families)
@@ -45,7 +48,7 @@ class Picture(Figure):
         return list(dict.fromkeys(incomplete))
 
     def render(self, kind: str) -> bytes:
-        """The picture as the content of a file of this kind."""
+        """Return the picture as the content of a file of this kind."""
         content = io.BytesIO()
         with warnings.catch_warnings():  # `find_fonts` tells of these once, and not for each letter
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
@@ -57,7 +60,7 @@ class Picture(Figure):
 
 
 def _lacking(font: FT2Font, characters: Iterable[str]) -> set[str]:
-    return {each for each in characters if not font.get_char_index(ord(each))}
+    return {letter for letter in characters if not font.get_char_index(ord(letter))}
 
 
 def _installed_fonts() -> Iterator[tuple[str, FT2Font]]:

@@ -78,8 +78,8 @@ def test_the_reference_has_every_flag(name):
     reference = (ROOT / "docs/commands.md").read_text()
     section = re.search(rf"^## {name}\n.*?(?=^## |\Z)", reference, re.MULTILINE | re.DOTALL)[0]
     listed = set(re.findall(r"-[\w-]+", section + reference.partition("\n## ")[0]))
-    options = [each for each in COMMANDS[name].params if isinstance(each, click.Option)]
-    assert [each.opts for each in options if listed.isdisjoint(each.opts)] == []
+    options = [option for option in COMMANDS[name].params if isinstance(option, click.Option)]
+    assert [option.opts for option in options if listed.isdisjoint(option.opts)] == []
 
 
 def test_every_public_name_loads_and_is_in_the_reference():

@@ -1,9 +1,16 @@
 """cusumd takes one import name, and loads only what a job needs."""
 
+import ast
+import graphlib
 import subprocess
 import sys
+from pathlib import Path
+
+import pytest
 
 from tests.support.replaying import write_plan, write_table
+
+SHELL = Path(__file__).parents[2] / "cusumd"
 
 EXPERIMENT = """
 import cusumd, detector, planner, simulator
@@ -49,3 +56,60 @@ def test_streaming_loads_no_scipy_and_replay_no_optional_package(tmp_path):
     assert loaded_by(streaming, tmp_path).isdisjoint({"scipy", *optional})
     replaying = "str(cusumd.replay('plan.json', 'data.csv', report='report.html'))"
     assert loaded_by(replaying, tmp_path).isdisjoint(optional)
+
+
+def test_every_commands_help_and_an_html_page_load_neither_scipy_nor_matplotlib():
+    code = """
+from click.testing import CliRunner
+from cusumd._cli import cli
+from cusumd._drawing.html import charts, page
+for name in cli.list_commands(None):
+    assert CliRunner().invoke(cli, [name, "--help"]).exit_code == 0
+assert "<h1>Status</h1>" in page.whole_page("Status")
+"""
+    assert loaded_by(code).isdisjoint({"matplotlib", "scipy"})
+
+
+@pytest.fixture(scope="module")
+def shell_imports():
+    """What each module of the shell imports, even inside a function or only for its types."""
+    files = {}
+    for path in SHELL.rglob("*.py"):
+        parts = path.relative_to(SHELL.parent).with_suffix("").parts
+        files[".".join(parts).removesuffix(".__init__")] = path
+    imports = {module: set() for module in files}
+    for module, path in files.items():
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                imports[module].update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                for alias in node.names:
+                    submodule = f"{node.module}.{alias.name}"
+                    imports[module].add(submodule if submodule in files else node.module)
+    return imports
+
+
+def find_cycle(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_modules_of_the_shell_import_each_other(shell_imports):
+    assert "cusumd._commands.plan.result" in shell_imports["cusumd._commands.plan.function"]
+    assert find_cycle(shell_imports) is None
+
+
+def test_no_commands_import_each_other(shell_imports):
+    def command_of(module):
+        return module.split(".")[2] if module.startswith("cusumd._commands.") else None
+
+    uses = {}
+    for module, imported in shell_imports.items():
+        if command := command_of(module):
+            others = set(map(command_of, imported)) - {None, command}
+            uses.setdefault(command, set()).update(others)
+    assert "plan" in uses["sweep"]
+    assert find_cycle(uses) is None

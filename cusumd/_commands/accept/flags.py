@@ -1,10 +1,11 @@
-"""`cusumd accept`."""
+"""The flags of `cusumd accept`."""
 
 from typing import Any
 
 import click
 
 from cusumd._cli.daemon_options import config_option, state_dir_option
+from cusumd._cli.defaults import given
 from cusumd._cli.output import json_option, print_result
 
 
@@ -21,4 +22,4 @@ def command(sensors: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """
     from cusumd._commands.accept.function import accept
 
-    print_result(accept(sensors, **options), as_json=as_json)
+    print_result(accept(sensors, **given(options)), as_json=as_json)

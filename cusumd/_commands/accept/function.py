@@ -1,28 +1,10 @@
 """`cusumd accept` takes a sensor's new level as normal."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
-from cusumd._results import Block, Result
+from cusumd._commands.accept.result import AcceptResult
 from cusumd.detector.arguments import checked
 from cusumd.detector.files import StrPath
-
-
-@dataclass(frozen=True)
-class AcceptResult(Result):
-    """The outcome of `accept`."""
-
-    accepted: tuple[str, ...]
-    """The sensors whose incident was closed, and whose new level is now normal."""
-    notes: tuple[str, ...] = ()
-
-    def to_json(self) -> dict[str, Any]:
-        return {"accepted": self.accepted, "notes": self.notes}
-
-    def _summary(self) -> Iterator[Block]:
-        names = ", ".join(map(repr, self.accepted))
-        yield f"Accepted the new level of {names}." if names else "There is nothing to accept."
 
 
 @checked

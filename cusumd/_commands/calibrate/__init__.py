@@ -1,1 +1,5 @@
-"""The options and the result of `cusumd calibrate`."""
+"""`cusumd calibrate` learns each sensor's normal behaviour from attack-free history.
+
+Start at `function.py`. `declarations.py` and `holidays.py` read its options, and the fitting is
+done in `planner/`. `figures.py` describes each sensor for the JSON and for `summary.py`.
+"""

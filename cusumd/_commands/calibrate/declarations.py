@@ -30,7 +30,8 @@ class Declarations:
         index = NameIndex(names)
 
         def found(argument: str, name: str) -> str:
-            if len(matches := index.find(name)) != 1:
+            matches = index.find(name)
+            if len(matches) != 1:
                 raise InputError(f"`{argument}` names no sensor {name!r}. {suggest(name, names)}")
             return names[matches[0]]
 
@@ -43,8 +44,9 @@ class Declarations:
             raise InputError("`valid` gives two ranges for one sensor")
         missing: dict[str, list[float]] = {}
         for name, value in self.missing:
-            for each in names if name is None else [found("missing", name)]:
-                missing.setdefault(each, []).append(value)
+            sensors = names if name is None else [found("missing", name)]
+            for sensor in sensors:
+                missing.setdefault(sensor, []).append(value)
         return Declared(totals, not_totals, valid, missing, self.hold_seconds, self.resolution)
 
 
@@ -85,13 +87,18 @@ def _bounds(name: str, given: Valid) -> tuple[float, float]:
     ends = [end.strip() or None for end in given.split("..")] if isinstance(given, str) else given
     if len(ends) != 2:
         raise InputError(f"`valid` needs a range such as 0..16 for {name!r}, not {given!r}")
-    low, high = (
-        limit if end is None or end == math.copysign(math.inf, limit) else _number("valid", end)
-        for end, limit in zip(ends, (-LARGEST, LARGEST), strict=True)
-    )
+    low = _bound(ends[0], open_end=-LARGEST)
+    high = _bound(ends[1], open_end=LARGEST)
     if low > high:
         raise InputError(f"`valid` gives {name!r} a range that is upside down: {low:g}..{high:g}")
     return low, high
+
+
+def _bound(end: str | float | None, open_end: float) -> float:
+    """Read one end of a range. It is open if it is left out, or is the infinity on its side."""
+    if end is None or end == math.copysign(math.inf, open_end):
+        return open_end
+    return _number("valid", end)
 
 
 def _missing_values(
@@ -104,7 +111,7 @@ def _missing_values(
             for value in (values if isinstance(values, Sequence) else [values])
         ]
     given = [missing] if isinstance(missing, str | float | int) else missing
-    parts = (str(each).rpartition("=") for each in given)
+    parts = (str(entry).rpartition("=") for entry in given)
     return [(name or None, _number("missing", value)) for name, _, value in parts]
 
 

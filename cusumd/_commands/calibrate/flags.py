@@ -1,9 +1,10 @@
-"""`cusumd calibrate`."""
+"""The flags of `cusumd calibrate`."""
 
 from typing import Any
 
 import click
 
+from cusumd._cli.defaults import given, option_with_default
 from cusumd._cli.output import json_option, print_result, progress_bar, say
 from cusumd._cli.table_options import table_options
 
@@ -12,7 +13,7 @@ from cusumd._cli.table_options import table_options
 @click.argument("history")
 @click.option("-o", "--output", metavar="MODEL", help="Write the model here.")
 @click.option("--readings", is_flag=True, help="The values are raw: fit an observer for each.")
-@click.option("--timezone", default="UTC", show_default=True, help="Such as Europe/Rome or +01:00.")
+@option_with_default("--timezone", help="Such as Europe/Rome or +01:00.")
 @click.option("--step", metavar="S", help="Such as 5m or 1h.  [default: the history's]")
 @click.option("--resolution", type=float, metavar="R", help="What live readings are rounded to.")
 @click.option("--sensor", metavar="NAME", multiple=True, help="Use this column.")
@@ -36,7 +37,7 @@ def command(history: str, as_json: bool, **options: Any) -> None:
     from cusumd._commands.calibrate.function import calibrate
 
     with progress_bar() as progress:
-        result = calibrate(history, progress=progress, **options)
+        result = calibrate(history, progress=progress, **given(options))
     print_result(result, as_json=as_json, written=[options["output"]])
     if not (as_json or options["output"]):
         say("No model was written: give -o MODEL.")

@@ -18,8 +18,6 @@ from cusumd.detector.files import StrPath, check_outputs
 from cusumd.planner.progress import Progress, silent
 from cusumd.planner.readings.calibrating import calibrate_table
 
-__all__ = ["CalibrateResult", "calibrate"]
-
 
 @checked
 def calibrate(

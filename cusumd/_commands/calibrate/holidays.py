@@ -44,7 +44,10 @@ def _read_dates(path: StrPath, table_format: TableFormat | None) -> list[date]:
             raise table.error("no column holds dates. Write one a line, such as 2024-12-25.")
         table.read(texts=[column])
     cells = table.texts[column]
-    walls = parse_times(table, cells, "", "UTC", sampled=False, runs_on=False).wall[cells.codes]
-    for row in np.flatnonzero(np.isnan(walls)).tolist():
+    parsed = parse_times(table, cells, "", "UTC", sampled=False, runs_on=False)
+    walls = parsed.wall[cells.codes]
+    unreadable = np.flatnonzero(np.isnan(walls)).tolist()
+    if unreadable:
+        row = unreadable[0]
         raise table.error(f"{cells.cell(row)[:40]!r} is not a date such as 2024-12-25.", row)
     return [date(1970, 1, 1) + timedelta(days=days) for days in (walls // DAY).tolist()]

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _MOST_SENSORS = 8
 _USUAL_SCALES = 3
+"""White noise keeps within this many standard deviations, 99.7% of the time."""
 
 
 def draw_residuals(model: Model) -> "Figure":
@@ -26,9 +27,10 @@ def draw_residuals(model: Model) -> "Figure":
         panel.set_title(name, loc="left", fontsize="medium", parse_math=False)
         panel.spines[["top", "right"]].set_visible(False)
         if sensor.record:
-            r = sensor.record.unpack()
-            days = (sensor.record.first_step - first + np.arange(len(r))) * model.step_seconds / DAY
-            panel.plot(days, r, color=SCHEDULED, linewidth=0.6)
+            residuals = sensor.record.unpack()
+            steps = sensor.record.first_step - first + np.arange(len(residuals))
+            days = steps * model.step_seconds / DAY
+            panel.plot(days, residuals, color=SCHEDULED, linewidth=0.6)
         else:
             words = "white noise or a constant, so no record is kept"
             panel.text(0.5, 0.5, words, ha="center", va="center", transform=panel.transAxes)

@@ -1,59 +1,15 @@
-"""`cusumd check`."""
+"""`cusumd check` validates what `run` would be given."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
-from datetime import date, datetime
-from pathlib import Path
-from typing import Any
+from datetime import datetime
 
-from cusumd._results import Block, Headline, Result
+from cusumd._commands.check.result import CheckResult
 from cusumd.detector.arguments import checked
-from cusumd.detector.clock import find_zone, format_duration
+from cusumd.detector.clock import find_zone
 from cusumd.detector.files import StrPath
 from cusumd.detector.plan.file import Plan
 
-_NAMES_SHOWN = 5
 _HOLIDAYS_NOTICE_DAYS = 60
-
-
-@dataclass(frozen=True)
-class CheckResult(Result):
-    """What `run` would do with the same arguments.
-
-    `holidays_until` is the last day that the plan's holidays cover, or None if it has none.
-    """
-
-    sensors: tuple[str, ...]
-    step_seconds: float
-    timezone: str
-    broker: str
-    subscriptions: tuple[str, ...]
-    metrics: str
-    state_dir: Path
-    notes: tuple[str, ...] = ()
-    holidays_until: date | None = None
-
-    def to_json(self) -> dict[str, Any]:
-        data = {**asdict(self), "state_dir": str(self.state_dir)}
-        if until := data.pop("holidays_until"):
-            data["holidays_until"] = until.isoformat()
-        return data
-
-    def _summary(self) -> Iterator[Block]:
-        names = ", ".join(map(repr, self.sensors[:_NAMES_SHOWN]))
-        more = len(self.sensors) - _NAMES_SHOWN
-        yield Headline("The plan is ready to run.")
-        for label, text in (
-            ("sensors", f"{names} and {more:,} more" if more > 0 else names),
-            ("step", f"{format_duration(self.step_seconds)}, in {self.timezone}"),
-            ("holidays", self.holidays_until and f"known until {self.holidays_until}"),
-            ("broker", self.broker),
-            ("topics", ", ".join(self.subscriptions)),
-            ("metrics", f"http://{self.metrics}/metrics"),
-            ("state", self.state_dir),
-        ):
-            if text:
-                yield f"  {label:<8} {text}"
+"""How long before a plan's holidays run out to warn of it. It is a judgement."""
 
 
 @checked

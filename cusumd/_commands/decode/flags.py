@@ -1,4 +1,4 @@
-"""`cusumd decode`."""
+"""The flags of `cusumd decode`."""
 
 import os
 import sys
@@ -29,7 +29,9 @@ def command(plan: str, words: tuple[str, ...], config: str | None, as_json: bool
             raise click.NoSuchOption(word, possibilities=["--config", "--json"])
     if not words or len(words) % 2:
         raise InputError("give a topic and a payload for each message, such as: sensors/p1 0.42")
-    result = decode(plan, zip(words[::2], map(_payload, words[1::2]), strict=True), config=config)
+    topics = words[::2]
+    payloads = map(_payload, words[1::2])
+    result = decode(plan, zip(topics, payloads, strict=True), config=config)
     print_result(result, as_json=as_json)
 
 

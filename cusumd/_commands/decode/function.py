@@ -1,13 +1,12 @@
-"""`cusumd decode`."""
+"""`cusumd decode` reads payloads as the daemon would."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from cusumd._results import Block, Columns, Result, SummaryTable
+from cusumd._commands.decode.result import DecodedRejection, DecodedSample, DecodeResult
 from cusumd.detector.arguments import checked
 from cusumd.detector.clock import WallClock, parse_duration
 from cusumd.detector.errors import InputError
@@ -16,54 +15,6 @@ from cusumd.detector.files import StrPath
 from cusumd.detector.plan.file import Plan, load_plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.planner.readings import is_invalid
-
-
-class DecodedSample(NamedTuple):
-    """A sample. `time` is ISO 8601 in the plan's zone, or None if it would take its arrival."""
-
-    sensor: str
-    time: str | None
-    value: float
-
-
-class DecodedRejection(NamedTuple):
-    """A rejection. `reason` is the label that `cusumd_rejected_total` would count it under."""
-
-    reason: str
-    detail: str
-
-
-@dataclass(frozen=True)
-class DecodeResult(Result):
-    """The samples and rejections in some messages. One signal's samples are in time order."""
-
-    samples: tuple[DecodedSample, ...]
-    rejected: tuple[DecodedRejection, ...]
-    notes: tuple[str, ...] = ()
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "samples": [sample._asdict() for sample in self.samples],
-            "rejected": [rejection._asdict() for rejection in self.rejected],
-            "notes": list(self.notes),
-        }
-
-    def _summary(self) -> Iterator[Block]:
-        if self.samples:
-            rows = [(s.sensor, s.time or "on arrival", f"{s.value:.15g}") for s in self.samples]
-            yield SummaryTable(("sensor", "time", "value"), rows)
-        for reason, detail in self.rejected:
-            yield f"rejected ({reason}) {detail}"
-
-    def _frames(self) -> dict[str, Callable[[], Columns]]:
-        return {
-            "samples": lambda: _columns(self.samples, DecodedSample._fields),
-            "rejected": lambda: _columns(self.rejected, DecodedRejection._fields),
-        }
-
-
-def _columns(rows: tuple[tuple[Any, ...], ...], titles: tuple[str, ...]) -> Columns:
-    return {title: [row[at] for row in rows] for at, title in enumerate(titles)}
 
 
 def _encoded(message: object) -> tuple[str, bytes]:
@@ -103,10 +54,13 @@ def decode(
         router = settings.router(plan)
     except InputError as error:
         raise InputError(f"{config}: {error}") from error
-    now, clock = time.time(), WallClock(plan.timezone)
+    now = time.time()
+    clock = WallClock(plan.timezone)
     decoded = [item for message in messages for item in router.decode(*_encoded(message), now)]
     decoded += router.tick(now + 2 * REORDER_SECONDS)  # for messages that wait for an earlier one
-    samples, rejected, latest = [], [], 0.0
+    samples = []
+    rejected = []
+    latest = 0.0
     for item in decoded:
         if isinstance(item, Rejection):
             rejected.append(DecodedRejection(item.reason, item.detail))
@@ -121,10 +75,11 @@ def decode(
             latest = max(latest, item.time or 0.0)
 
     signals = set(plan.signals)
-    targets = (name for source in settings.sources for name in (source.rename or {}).values())
-    notes = router.take_notes() + [
-        f"rename leads to {n!r}, which is not in the plan" for n in targets if n not in signals
-    ]
+    notes = list(router.take_notes())
+    for source in settings.sources:
+        for name in (source.rename or {}).values():
+            if name not in signals:
+                notes.append(f"rename leads to {name!r}, which is not in the plan")
     rules = settings.samples
     if rules.judge_by == "sample" and latest > now + parse_duration(rules.max_future):
         notes.append(f"the daemon would reject {clock.isoformat(latest)}, as it is in the future")

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cusumd._commands.plan.function import PlanResult, plan
+from cusumd._commands.plan.function import plan
+from cusumd._commands.plan.result import PlanResult
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.detector.errors import InputError
@@ -16,6 +17,8 @@ from cusumd.planner.model import Model
 SENSOR = "inflow"
 TOPIC = f"sensors/{SENSOR}"
 NOISE = 3.0
+"""The standard deviation of the meter's noise, in L/s."""
+
 OFFSET = 4.5
 """What an attack takes off each reading, in L/s, to hide water that is being drawn."""
 
@@ -25,17 +28,18 @@ _CUBIC_METRES_AN_HOUR = 3.6  # for each L/s
 
 
 def demand(times: Floats) -> Floats:
-    """The true inflow in L/s: little at night, with a peak at breakfast and one at supper."""
+    """Give the true inflow in L/s: little at night, with a peak at breakfast and one at supper."""
     hours = times % DAY / HOUR
 
     def peak(centre: float, width: float) -> Floats:
-        return np.exp(-0.5 * (((hours - centre + 12) % 24 - 12) / width) ** 2)
+        distance = (hours - centre + 12) % 24 - 12  # the short way round the clock
+        return np.exp(-0.5 * (distance / width) ** 2)
 
     return 14 + 8 * peak(13, 3.5) + 46 * peak(7.5, 1.2) + 34 * peak(19.5, 1.4)
 
 
 def meter(times: Floats, random: np.random.Generator) -> Floats:
-    """What an honest meter reads."""
+    """Give what an honest meter reads."""
     return np.round(demand(times) + random.normal(0, NOISE, len(times)), 2)
 
 

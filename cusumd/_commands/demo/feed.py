@@ -23,7 +23,9 @@ from cusumd.planner.model import Model, SensorModel
 STEP_SECONDS = 30
 
 # Counted in steps from the feed's start. The first attack leaves the daemon time to subscribe.
-_FIRST_ATTACK, _ATTACK_STEPS, _ATTACK_EVERY = 2, 8, 60
+_FIRST_ATTACK = 2
+_ATTACK_STEPS = 8
+_ATTACK_EVERY = 60
 # Larger than planned, so that it is caught within its few steps at any time of day.
 _OFFSET = 2 * district.OFFSET
 _RETRY_SECONDS = 2.0
@@ -65,7 +67,8 @@ def feed(url: str, *, seed: int, narrate: Narrate) -> NoReturn:
 
 
 async def _feed(broker: Broker, seed: int, narrate: Narrate) -> NoReturn:
-    first_step, complaint = None, ""
+    first_step = None
+    complaint = ""
     while True:
         try:
             async with connect(broker) as client:
@@ -78,7 +81,8 @@ async def _feed(broker: Broker, seed: int, narrate: Narrate) -> NoReturn:
                         step * STEP_SECONDS, reading_at(step, first_step, seed)
                     )
                     await client.publish(district.TOPIC, payload, qos=1)
-                    if is_attacked(age := step - first_step) != is_attacked(age - 1):
+                    age = step - first_step
+                    if is_attacked(age) != is_attacked(age - 1):
                         news = "An attack starts." if is_attacked(age) else "The attack is over."
                         narrate(f"{district.iso(step * STEP_SECONDS)} {news}")
                     while math.floor(time.time() / STEP_SECONDS) == step:

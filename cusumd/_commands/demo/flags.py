@@ -1,13 +1,14 @@
-"""`cusumd demo`."""
+"""The flags of `cusumd demo`."""
 
 import contextlib
 import functools
 import signal
 import time
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from cusumd._cli.defaults import default_of, given, option_with_default
 from cusumd._cli.output import json_option, print_json, print_result, say
 from cusumd.detector.errors import InputError
 
@@ -16,8 +17,8 @@ if TYPE_CHECKING:
 
 
 @click.command("demo")
-@click.option("-o", "--output", metavar="DIR", help="Where to write.  [default: cusumd-demo]")
-@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="Vary the noise.")
+@option_with_default("-o", "--output", metavar="DIR", help="Where to write.")
+@option_with_default("--seed", type=click.IntRange(0), metavar="N", help="Vary the noise.")
 @click.option("--keep-running", is_flag=True, help="Leave the broker and daemon up until Ctrl-C.")
 @click.option("--plan-only", metavar="DIR", help="Only write DIR/plan.json, to go with --feed.")
 @click.option(
@@ -28,17 +29,16 @@ if TYPE_CHECKING:
 )
 @json_option
 def command(
-    output: str | None,
-    seed: int,
     keep_running: bool,
     plan_only: str | None,
     feed: str | None,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """See it all work, from plan to alarm, on a generated district."""
-    if [plan_only is not None, feed is not None, output is not None or keep_running].count(
-        True
-    ) > 1:
+    wants_whole_demo = options["output"] is not None or keep_running
+    modes = [plan_only is not None, feed is not None, wants_whole_demo]
+    if sum(modes) > 1:
         raise InputError(
             "--plan-only and --feed go neither together nor with --output or --keep-running"
         )
@@ -49,9 +49,11 @@ def command(
     if plan_only is not None:
         _write_plan(plan_only, as_json)
     elif feed is not None:
-        _feed(feed, seed, as_json)
+        _feed(feed, given(options).get("seed", default_of("demo", "seed")), as_json)
     else:
-        _demo(output or "cusumd-demo", seed, keep_running, as_json)
+        if not options["output"]:  # an empty name would scatter files in the current folder
+            del options["output"]
+        _demo(given(options), keep_running, as_json)
 
 
 def _write_plan(folder: str, as_json: bool) -> None:
@@ -73,8 +75,9 @@ def _feed(url: str, seed: int, as_json: bool) -> None:
         print_json({"generated": True})
 
 
-def _demo(output: str, seed: int, keep_running: bool, as_json: bool) -> None:
-    from cusumd._commands.demo.function import DemoError, demo
+def _demo(options: dict[str, Any], keep_running: bool, as_json: bool) -> None:
+    from cusumd._commands.demo.function import demo
+    from cusumd._commands.demo.servers import DemoError
 
     def finish(result: "DemoResult") -> None:
         say(err=as_json)
@@ -87,7 +90,7 @@ def _demo(output: str, seed: int, keep_running: bool, as_json: bool) -> None:
 
     try:
         narrate = functools.partial(say, err=as_json)
-        demo(output=output, seed=seed, narrate=narrate, while_running=finish)
+        demo(narrate=narrate, while_running=finish, **options)
     except DemoError as error:
         raise click.ClickException(f"the demo failed: {error}") from error
 

@@ -14,23 +14,26 @@ from cusumd._commands.demo.servers import DemoError
 from cusumd._commands.demo.story import (
     HISTORY_DAYS,
     STEP_SECONDS,
-    Seen,
+    DaemonOutput,
     Story,
     alarm_time,
     stream,
     write_story,
 )
-from cusumd._commands.plan.function import PlanResult
-from cusumd._commands.replay.function import ReplayResult, replay
+from cusumd._commands.plan.result import PlanResult
+from cusumd._commands.replay.function import replay
+from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.trace import Levels
 from cusumd._commands.simulate.function import simulate
 from cusumd._drawing.canvas import save_picture
+from cusumd._tables import read_series
 from cusumd.detector.arguments import checked
+from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
 from cusumd.detector.files import StrPath
+from cusumd.detector.plan.file import Plan
 
-__all__ = ["DemoError", "DemoResult", "demo"]
-
-_RUNS = 100
+_RUNS = 100  # simulated attacks from each time of day
 _CHANGE_COST = 2.0  # enough to keep the schedule to a few swaps
 _COUNTERS = ("cusumd_samples_total", "cusumd_alarms_total", "cusumd_last_alarm_timestamp_seconds")
 
@@ -59,7 +62,8 @@ def demo(
         DemoError: The attack raised no alarm, or the daemon misbehaved.
     """
     servers.check_extras()
-    folder, random = district.make_folder(output), np.random.default_rng(seed)
+    folder = district.make_folder(output)
+    random = np.random.default_rng(seed)
     narrate("The district is generated: one inflow meter, with a morning and an evening peak.")
     narrate(f"Calibrating on {HISTORY_DAYS} days, and planning for one false alarm a week.")
     planned = _calibrate_and_plan(folder, random)
@@ -73,7 +77,7 @@ def demo(
         narrate("Streaming a few days, with an attack at the attacker's best time:")
         seen = stream(story, broker, daemon, narrate)
         alarm = _first_alarm(story, seen)
-        replayed = _replay_and_compare(seen, folder)
+        _replay_and_compare(seen, folder)
         narrate("A replay of the same readings raises the same alarms.")
         narrate(f"One attack is luck, so simulating {_RUNS} from each time of day.")
         simulated = simulate(
@@ -95,7 +99,7 @@ def demo(
             folder=folder,
             notes=planned.notes,
             _story=story,
-            _replayed=replayed,
+            _levels=_trace_levels(planned.plan, folder / "readings.csv"),
         )
         save_picture(result.picture, result.plot())
         while_running(result)
@@ -110,17 +114,24 @@ def _calibrate_and_plan(folder: Path, random: np.random.Generator) -> PlanResult
     return district.plan_district(model, history, folder / "plan.json", _CHANGE_COST)
 
 
-def _first_alarm(story: Story, seen: Seen) -> dict[str, Any]:
+def _first_alarm(story: Story, seen: DaemonOutput) -> dict[str, Any]:
     for alarm in seen.alarms:
         if story.attack_start <= alarm_time(alarm) < story.attack_end and alarm["side"] == "down":
             return alarm
     raise DemoError(f"the alarm never came for the attack at {district.iso(story.attack_start)}")
 
 
-def _replay_and_compare(seen: Seen, folder: Path) -> ReplayResult:
+def _replay_and_compare(seen: DaemonOutput, folder: Path) -> None:
     replayed = replay(folder / "plan.json", folder / "readings.csv", report=folder / "replay.html")
     if replayed.to_json()["alarms"] != seen.alarms:
         raise DemoError(f"the daemon's alarms differ from a replay of {folder / 'readings.csv'}")
     if seen.metrics["cusumd_last_alarm_timestamp_seconds"] != alarm_time(seen.alarms[-1]):
         raise DemoError("/metrics does not show the last alarm that came over MQTT")
-    return replayed
+
+
+def _trace_levels(plan: Plan, readings: Path) -> Floats:
+    """Give the statistic after each reading, as a multiple of its threshold."""
+    series = read_series(readings, argument="data", timezone=plan.timezone, table_format=None)
+    run = Run(plan, series, aggregate=False, hold_seconds=None)
+    _, levels, _ = Levels.of_run(run).of(district.SENSOR)
+    return levels

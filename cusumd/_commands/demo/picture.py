@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cusumd._commands.demo import district
-from cusumd._commands.demo.story import STEP_SECONDS, Story, alarm_time
-from cusumd._commands.replay.result import ReplayResult
-from cusumd._commands.replay.trace import Levels
+from cusumd._commands.demo.story import STEP_SECONDS, Story
 from cusumd._drawing.canvas import ATTACK, DAMAGE, FIXED, SCHEDULED, new_figure
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR, format_position
@@ -17,22 +15,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_INK, _FAINT, _RULE = "#1c2530", "#5a6673", "#dfe4e9"
+_INK = "#1c2530"
+_FAINT = "#5a6673"
+_RULE = "#dfe4e9"
 _DAMAGE_TEXT = "#a8691a"
 
 
 def draw_demo(
-    story: Story, replayed: ReplayResult, fixed: Plan, alarm: dict[str, Any], verdict: str
+    story: Story,
+    *,
+    scheduled: Plan,
+    fixed: Plan,
+    levels: Floats,
+    alarm_times: list[float],
+    caught_at: float,
+    verdict: str,
 ) -> "Figure":
-    """The statistic comes from the replay, whose alarms were the daemon's."""
+    """Draw the story's last day. `levels` holds the statistic over its threshold, at each step."""
     figure = new_figure(10, 7.6)
     figure.set_layout_engine("constrained", w_pad=0.18, h_pad=0.1)
     top, middle, bottom = figure.subplots(3, 1, sharex=True)
     times = story.times[story.last_day]
     edges = np.append(times, times[-1] + STEP_SECONDS)
-    _draw_plan(top, edges, replayed.plan, fixed)
+    _draw_plan(top, edges, scheduled, fixed)
     _draw_readings(middle, story)
-    _draw_statistic(bottom, edges, story, replayed, alarm)
+    _draw_statistic(bottom, edges, story, scheduled, levels, alarm_times, caught_at)
     for axes in (middle, bottom):
         axes.axvspan(story.attack_start, story.attack_end, color=ATTACK, alpha=0.07, linewidth=0)
     ticks = edges[edges % (3 * HOUR) == 0]
@@ -52,9 +59,8 @@ def draw_demo(
 def _draw_plan(axes: "Axes", edges: Floats, plan: Plan, fixed: Plan) -> None:
     _title(axes, "The plan: strict when an attack would do most damage", "Threshold")
     positions = edges[:-1] % DAY
-    scheduled, constant = (
-        each.settings(district.SENSOR, positions).threshold for each in (plan, fixed)
-    )
+    scheduled = plan.settings(district.SENSOR, positions).threshold
+    constant = fixed.settings(district.SENSOR, positions).threshold
     axes.stairs(scheduled, edges, baseline=None, color=SCHEDULED, linewidth=2.2, label="Schedule")
     axes.stairs(
         constant, edges, baseline=None, color=FIXED, linestyle=(0, (4, 3)), label="Best fixed"
@@ -76,9 +82,9 @@ def _draw_plan(axes: "Axes", edges: Floats, plan: Plan, fixed: Plan) -> None:
 def _draw_readings(axes: "Axes", story: Story) -> None:
     title = f"The attack: {district.OFFSET:g} L/s hidden, at the attacker's best time"
     _title(axes, title, "Inflow, L/s")
-    times, honest, readings = (
-        each[story.last_day] for each in (story.times, story.honest, story.readings)
-    )
+    times = story.times[story.last_day]
+    honest = story.honest[story.last_day]
+    readings = story.readings[story.last_day]
     middles = times + STEP_SECONDS / 2
     axes.plot(middles, readings, color=_INK, linewidth=1.3, label="Reported", zorder=3)
     forged = (story.attack_start <= times) & (times < story.attack_end)
@@ -91,27 +97,32 @@ def _draw_readings(axes: "Axes", story: Story) -> None:
 
 
 def _draw_statistic(
-    axes: "Axes", edges: Floats, story: Story, replayed: ReplayResult, caught: dict[str, Any]
+    axes: "Axes",
+    edges: Floats,
+    story: Story,
+    plan: Plan,
+    levels: Floats,
+    alarm_times: list[float],
+    caught_at: float,
 ) -> None:
     """Draw the chart that is nearest an alarm, on the scale of the first chart's threshold."""
     _title(axes, "The daemon: evidence builds until it passes the threshold", "CUSUM statistic")
     times = edges[:-1]
-    threshold = replayed.plan.settings(district.SENSOR, times % DAY).threshold
-    _, levels, _ = Levels.of_run(replayed._run).of(district.SENSOR)
+    threshold = plan.settings(district.SENSOR, times % DAY).threshold
     statistic = threshold * levels[story.last_day]
-    at = np.isin(times, [alarm.time for alarm in replayed.alarms])
+    alarmed = np.isin(times, alarm_times)
     axes.stairs(threshold, edges, baseline=None, color=SCHEDULED, linewidth=2.2, label="Threshold")
     middles = times + STEP_SECONDS / 2
     axes.bar(middles, statistic, 0.8 * STEP_SECONDS, color=_FAINT, alpha=0.55, label="Statistic")
-    axes.bar(middles[at], statistic[at], 0.8 * STEP_SECONDS, color=ATTACK, label="Alarm")
+    axes.bar(middles[alarmed], statistic[alarmed], 0.8 * STEP_SECONDS, color=ATTACK, label="Alarm")
     top = 1.3 * max(threshold.max(), statistic.max())
     axes.set_ylim(0, top)
     _legend(axes, axes.get_legend_handles_labels()[0])
-    minutes = (alarm_time(caught) - story.attack_start) / 60
-    middle = alarm_time(caught) + STEP_SECONDS / 2
+    minutes = (caught_at - story.attack_start) / 60
+    middle = caught_at + STEP_SECONDS / 2
     axes.annotate(
         f"Alarm after {minutes:g} minutes" if minutes else "Alarm on the first sample",
-        (middle, statistic[times.searchsorted(alarm_time(caught))]),
+        (middle, statistic[times.searchsorted(caught_at)]),
         (middle, 0.9 * top),
         color=ATTACK,
         fontsize=10,

@@ -1,16 +1,16 @@
-"""What the demo showed."""
+"""What `demo` returns."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cusumd._commands.demo import district, story
 from cusumd._commands.demo.picture import draw_demo
-from cusumd._commands.plan.function import PlanResult
-from cusumd._commands.replay.result import ReplayResult
+from cusumd._commands.plan.result import PlanResult
 from cusumd._commands.simulate.result import SimulationResult
 from cusumd._results import Block, Result, SummaryTable
+from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import format_position
 from cusumd.detector.plan.file import Plan
 from cusumd.simulator.statistics.figures import Estimate, Figures
@@ -46,14 +46,14 @@ class DemoResult(Result):
     folder: Path
     notes: list[str]
     _story: story.Story = field(repr=False, compare=False)
-    _replayed: ReplayResult = field(repr=False, compare=False)
+    _levels: Floats = field(repr=False, compare=False)
 
     @property
     def picture(self) -> Path:
         return self.folder / "demo.png"
 
     def to_json(self) -> dict[str, Any]:
-        """What `--json` prints. docs/demo.md lists the keys."""
+        """Return what `--json` prints. docs/demo.md lists the keys."""
         return {
             "generated": True,
             "attack": {"start": self.attack_start, "offset": -district.OFFSET},
@@ -77,8 +77,16 @@ class DemoResult(Result):
 
     def plot(self) -> "Figure":
         """Draw the plan, the attack and the alarm, as in `picture`."""
-        fixed, _ = _contenders(self)["fixed"]
-        return draw_demo(self._story, self._replayed, fixed, self.alarm, _verdict(self))
+        contenders = _contenders(self)
+        return draw_demo(
+            self._story,
+            scheduled=contenders["scheduled"].plan,
+            fixed=contenders["fixed"].plan,
+            levels=self._levels,
+            alarm_times=[story.alarm_time(alarm) for alarm in self.alarms],
+            caught_at=story.alarm_time(self.alarm),
+            verdict=_verdict(self),
+        )
 
     def _summary(self) -> Iterator[Block]:
         yield from (_comparison_table(self), "", _verdict(self))
@@ -88,10 +96,18 @@ class DemoResult(Result):
         yield "Beside it are the history, model, plan, readings and replay.html."
 
 
+class _Contender(NamedTuple):
+    """A plan, and what the simulator measured of it."""
+
+    plan: Plan
+    figures: Figures
+
+
 def _verdict(result: DemoResult) -> str:
-    """The schedule against the fixed threshold, by measurement and whichever wins."""
+    """Say how the schedule did against the fixed threshold in simulation, whichever won."""
     fixed = result.simulated.comparisons[0]
-    difference, base = fixed.difference["worst_damage"], fixed.worst_damage.mean
+    difference = fixed.difference["worst_damage"]
+    base = fixed.worst_damage.mean
     if difference.low <= 0 <= difference.high:
         return "In simulation, the schedule and the best fixed threshold could not be told apart."
     low, high = sorted(abs(end) / base for end in (difference.low, difference.high))
@@ -103,19 +119,19 @@ def _verdict(result: DemoResult) -> str:
 
 
 def _comparison_table(result: DemoResult) -> SummaryTable:
-    """Fixed against scheduled: what was promised, then what the simulator measured."""
-    columns = [_column(*each) for each in _contenders(result).values()]
+    """Set the two plans side by side, with what was promised and what was measured."""
+    columns = [_column(plan, figures) for plan, figures in _contenders(result).values()]
     rows = [[title, *(column[title] for column in columns)] for title in columns[0]]
     return SummaryTable(["", "Fixed", "Scheduled"], rows)
 
 
-def _contenders(result: DemoResult) -> dict[str, tuple[Plan, Figures]]:
+def _contenders(result: DemoResult) -> dict[str, _Contender]:
     fixed, scheduled = result.planned.fixed_plan, result.planned.plan
     assert fixed is not None
     assert scheduled is not None
     return {
-        "fixed": (fixed, result.simulated.comparisons[0]),
-        "scheduled": (scheduled, result.simulated),
+        "fixed": _Contender(fixed, result.simulated.comparisons[0]),
+        "scheduled": _Contender(scheduled, result.simulated),
     }
 
 

@@ -26,12 +26,13 @@ from cusumd.detector.errors import import_extra
 from cusumd.detector.files import write_atomically
 
 PATIENCE_SECONDS = 60.0
+"""How long to wait for the daemon. It is a judgement, which allows for a busy machine."""
 
 _HOST = "127.0.0.1"
 _STOP_SECONDS = 10.0
 _CONFIG = b'[broker]\nprotocol = "3.1.1"  # all that the embedded broker speaks\n'
 _NOT_INHERITED = (PASSWORD_VARIABLE, "CREDENTIALS_DIRECTORY", "NOTIFY_SOCKET")
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # from Linux's prctl.h
 
 
 class DemoError(Exception):
@@ -45,7 +46,7 @@ def check_extras() -> None:
 
 @contextlib.contextmanager
 def embedded_broker() -> Iterator[Broker]:
-    """amqtt in a thread, so that it cannot outlive this process."""
+    """Run amqtt in a thread, so that it cannot outlive this process."""
     port = _free_port()
     started: Future[Callable[[], object]] = Future()
     thread = threading.Thread(target=lambda: asyncio.run(_serve(port, started)), daemon=True)
@@ -91,7 +92,7 @@ async def _serve(port: int, started: "Future[Callable[[], object]]") -> None:
 
 
 @dataclass(frozen=True)
-class Daemon:
+class DaemonProcess:
     """A running `cusumd run`."""
 
     process: "subprocess.Popen[bytes]"
@@ -103,22 +104,25 @@ class Daemon:
         return f"http://{_HOST}:{self.port}/metrics"
 
     def metrics(self, until: Callable[[dict[str, float]], bool], what: str) -> dict[str, float]:
-        """The metrics by name, once they pass `until`. Of several series, the greatest counts."""
+        """Return the metrics once they pass `until`. Of a name's series, the greatest counts."""
         for answer in self.answers("/metrics", what):
             families = text_string_to_metric_families(answer)
             samples = (sample for family in families for sample in family.samples)
-            values = {each.name: each.value for each in sorted(samples, key=lambda s: s.value)}
+            ascending = sorted(samples, key=lambda sample: sample.value)
+            values = {sample.name: sample.value for sample in ascending}
             if until(values):
                 break
         return values
 
     def answers(self, path: str, what: str) -> Iterator[str]:
         """Yield each good answer, while the daemon lives and there is patience for `what`."""
-        deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.001
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        pause = 0.001
         while self.process.poll() is None and time.monotonic() < deadline:
             if (answer := self._get(path)) is not None:
                 yield answer
-            time.sleep(pause := min(2 * pause, 0.1))
+            pause = min(2 * pause, 0.1)
+            time.sleep(pause)
         cause = "timed out" if self.process.returncode is None else "the daemon stopped"
         raise DemoError(f"{cause} while waiting for {what}. The daemon's log is {self.log}")
 
@@ -136,9 +140,11 @@ class Daemon:
 
 
 @contextlib.contextmanager
-def running_daemon(folder: Path, broker: Broker) -> Iterator[Daemon]:
-    """The daemon on the folder's `plan.json`, once it is ready. It starts with no state."""
-    config, log, port = folder / "cusumd.toml", folder / "daemon.log", _free_port()
+def running_daemon(folder: Path, broker: Broker) -> Iterator[DaemonProcess]:
+    """Start a daemon with no state on the folder's `plan.json`, and wait until it is ready."""
+    config = folder / "cusumd.toml"
+    log = folder / "daemon.log"
+    port = _free_port()
     write_atomically(config, _CONFIG)
     write_atomically(log, b"")
     with tempfile.TemporaryDirectory(prefix="cusumd-demo-") as state, log.open("ab") as output:
@@ -161,7 +167,7 @@ def running_daemon(folder: Path, broker: Broker) -> Iterator[Daemon]:
             preexec_fn=_end_with_parent(),
         )
         try:
-            daemon = Daemon(process, port, log)
+            daemon = DaemonProcess(process, port, log)
             next(daemon.answers("/-/ready", "it to be ready"))
             yield daemon
         finally:

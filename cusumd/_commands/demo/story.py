@@ -14,7 +14,7 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from cusumd._commands.demo import district
-from cusumd._commands.demo.servers import PATIENCE_SECONDS, Daemon, DemoError
+from cusumd._commands.demo.servers import PATIENCE_SECONDS, DaemonProcess, DemoError
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.detector.core.detector import Detector
@@ -28,6 +28,7 @@ STEP_SECONDS = 15 * 60
 HISTORY_DAYS = 182
 QUIET_DAYS = 4
 
+# The attack ends a response time after its first alarm, and the readings go on for an aftermath.
 _LONGEST_ATTACK_SECONDS = 16 * HOUR
 _RESPONSE_SECONDS = 2 * HOUR
 _AFTERMATH_SECONDS = 4 * HOUR
@@ -51,7 +52,7 @@ class Story:
 
 
 @dataclass
-class Seen:
+class DaemonOutput:
     """The alarms from MQTT, and `/metrics` after the last sample."""
 
     alarms: list[dict[str, Any]] = field(default_factory=list)
@@ -59,18 +60,21 @@ class Seen:
 
 
 def write_story(plan: Plan, attack_step: int, random: np.random.Generator) -> Story:
-    """The attack goes on until somebody has had time to answer its first alarm."""
+    """Make readings with an attack, which lasts until somebody could answer its first alarm."""
     midnight = district.HISTORY_END + QUIET_DAYS * DAY
     start = midnight + attack_step * STEP_SECONDS
     times = np.arange(district.HISTORY_END, midnight + 2 * DAY, STEP_SECONDS)
-    honest, readings = district.meter(times, random), []
-    detector, end = Detector(plan), start + _LONGEST_ATTACK_SECONDS
-    for time, reading in zip(times.tolist(), honest.tolist(), strict=True):
-        readings.append(round(reading - district.OFFSET * (start <= time < end), 2))
-        events = detector.update(district.SENSOR, time, readings[-1])
-        if time >= start and any(
-            isinstance(each, Alarm) and each.side == "down" for each in events
-        ):
+    honest = district.meter(times, random)
+    detector = Detector(plan)
+    end = start + _LONGEST_ATTACK_SECONDS
+    readings = []
+    for time, true_reading in zip(times.tolist(), honest.tolist(), strict=True):
+        lie = district.OFFSET if start <= time < end else 0.0
+        reading = round(true_reading - lie, 2)
+        readings.append(reading)
+        events = detector.update(district.SENSOR, time, reading)
+        alarmed = any(isinstance(event, Alarm) and event.side == "down" for event in events)
+        if time >= start and alarmed:
             end = min(end, time + _RESPONSE_SECONDS)
     sent = times < max(midnight + DAY, end + _AFTERMATH_SECONDS)
     return Story(times[sent], honest[sent], np.array(readings)[sent], start, end)
@@ -84,9 +88,9 @@ def clock_face(time: float) -> str:
     return f"{datetime.fromtimestamp(time, UTC):%a %H:%M}"
 
 
-def stream(story: Story, broker: Broker, daemon: Daemon, narrate: Narrate) -> Seen:
+def stream(story: Story, broker: Broker, daemon: DaemonProcess, narrate: Narrate) -> DaemonOutput:
     """Send the quiet days at full speed, then the last day a sample at a time."""
-    seen = Seen()
+    seen = DaemonOutput()
     with _listening(broker) as (client, inbox):
         for index, time in enumerate(story.times.tolist()):
             client.publish(district.TOPIC, district.payload(time, story.readings[index]), qos=1)
@@ -107,7 +111,7 @@ def stream(story: Story, broker: Broker, daemon: Daemon, narrate: Narrate) -> Se
 
 @contextlib.contextmanager
 def _listening(broker: Broker) -> Iterator[tuple[paho.Client, queue.Queue[bytes]]]:
-    """A client, and the alarms that it gets. No event loop, so Ctrl-C may land anywhere."""
+    """Give a client and the alarms that it gets. With no event loop, Ctrl-C may land anywhere."""
     inbox: queue.Queue[bytes] = queue.Queue()
     client = paho.Client(CallbackAPIVersion.VERSION2)
     client.on_message = lambda _client, _data, message: inbox.put(bytes(message.payload))
@@ -120,7 +124,7 @@ def _listening(broker: Broker) -> Iterator[tuple[paho.Client, queue.Queue[bytes]
         client.disconnect()
 
 
-def _scrape_after(daemon: Daemon, samples: int) -> dict[str, float]:
+def _scrape_after(daemon: DaemonProcess, samples: int) -> dict[str, float]:
     return daemon.metrics(
         lambda scrape: scrape["cusumd_samples_total"] >= samples, f"sample {samples}"
     )

@@ -1,1 +1,4 @@
-"""TODO"""
+"""`cusumd generate` makes attack-free sensor history from an EPANET network.
+
+Start at `function.py`. The simulation lives in `simulator/hydraulics/`.
+"""

@@ -1,9 +1,10 @@
-"""`cusumd harm`."""
+"""The flags of `cusumd harm`."""
 
 from typing import Any
 
 import click
 
+from cusumd._cli.defaults import given, option_with_default
 from cusumd._cli.network_options import demand_noise_option, seed_option, step_option
 from cusumd._cli.output import json_option, print_result, progress_bar
 
@@ -20,8 +21,8 @@ from cusumd._cli.output import json_option, print_result, progress_bar
     metavar="X",
     help="A lie, such as 12m or --offset=-12m. Default: the tank's depth, up and down.",
 )
-@click.option("--hours", default=24, show_default=True, metavar="N", help="The longest attack.")
-@click.option("--days", default=5, show_default=True, metavar="N", help="Days to take the mean of.")
+@option_with_default("--hours", type=int, metavar="N", help="The longest attack.")
+@option_with_default("--days", type=int, metavar="N", help="Days to take the mean of.")
 @step_option
 @demand_noise_option
 @seed_option
@@ -32,5 +33,5 @@ def command(network: str, as_json: bool, **options: Any) -> None:
     from cusumd._commands.harm.function import harm
 
     with progress_bar() as progress:
-        result = harm(network, progress=progress, **options)
+        result = harm(network, progress=progress, **given(options))
     print_result(result, as_json=as_json, written=[options["output"], options["plot"]])

@@ -22,8 +22,6 @@ from cusumd.simulator.hydraulics.simulation import Conditions, whole_step
 from cusumd.simulator.hydraulics.survey import survey
 from cusumd.simulator.hydraulics.totals import unsound_note
 
-__all__ = ["HarmResult", "harm"]
-
 
 @checked
 def harm(
@@ -61,15 +59,18 @@ def harm(
     """
     conditions = Conditions(whole_step(parse_duration(step, "step")), demand_noise)
     given = [offset] if isinstance(offset, str | int | float) else offset
-    offsets = [parse_length(each, "offset") for each in given]
-    if any(each.per_seconds for each in offsets):
+    offsets = [parse_length(text, "offset") for text in given]
+    if any(length.per_seconds for length in offsets):
         raise InputError("`offset` is a constant lie, not a rate. `cusumd simulate` has ramps.")
     check_outputs([output, plot], [network])
     if plot is not None:
         check_picture(plot)
-    water, sensors = read_network(network), [sensor] if isinstance(sensor, str) else list(sensor)
-    metres = [each.metres for each in offsets]
-    check_harm(water, conditions, len(choose_lies(water.forgeable(sensors), metres)), days, hours)
+    water = read_network(network)
+    sensors = [sensor] if isinstance(sensor, str) else list(sensor)
+    metres = [length.metres for length in offsets]
+    # Mistakes are found before the survey, which is slow.
+    lie_count = len(choose_lies(water.forgeable(sensors), metres))
+    check_harm(water, conditions, lie_count, days, hours)
     water = survey(water, progress)
     seed = secrets.randbelow(2**32) if seed is None else seed
     lies = choose_lies(water.forgeable(sensors), metres)
@@ -77,11 +78,10 @@ def harm(
         water, conditions, lies, days=days, hours=hours, seed=seed, progress=progress
     )
     notes = [*water.notes, *clean.notes("the run with no attack")]
-    notes += [
-        unsound_note(each.unsound, each.runs, f"in which {describe_lie(each.lie)}")
-        for each in curves
-        if each.unsound
-    ]
+    for measured in curves:
+        if measured.unsound:
+            which = f"in which {describe_lie(measured.lie)}"
+            notes.append(unsound_note(measured.unsound, measured.runs, which))
     result = HarmResult(
         network=water.name,
         hours=hours,

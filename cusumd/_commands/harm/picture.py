@@ -19,7 +19,7 @@ _MOST_PANELS = 24
 
 
 def draw_harm(lies: Sequence[HarmCurves]) -> "Figure":
-    """A panel for each lie; of very many, for those that do most harm."""
+    """Draw a panel for each lie. Of very many lies, only the most harmful are drawn."""
     worst = sorted(range(len(lies)), key=lambda index: -lies[index].harm.max())[:_MOST_PANELS]
     columns = min(len(worst), 2 if len(worst) <= 6 else 4)
     rows = math.ceil(len(worst) / columns)

@@ -1,1 +1,7 @@
-"""Between a person's options and the planner's arrays, and back again to a plan."""
+"""`cusumd plan` chooses thresholds. Start at `function.py`; the solving is done in `planner/`.
+
+inputs, shared_flags     reading the files, and the flags, which `sweep` uses too
+summary, sizes, wording  the printed summary
+picture, size_picture    the picture
+frames                   the tables of `to_frame`
+"""

@@ -1,9 +1,10 @@
-"""`cusumd plan`."""
+"""The flags of `cusumd plan`."""
 
 from typing import Any
 
 import click
 
+from cusumd._cli.defaults import given
 from cusumd._cli.output import json_option, print_result, progress_bar, say
 from cusumd._cli.table_options import table_options
 from cusumd._commands.plan.shared_flags import planning_options
@@ -28,7 +29,8 @@ def command(as_json: bool, **options: Any) -> None:
     from cusumd._commands.plan.function import plan
 
     with progress_bar() as progress:
-        result = plan(**options, progress=progress)
+        result = plan(progress=progress, **given(options))
     print_result(result, as_json=as_json, written=[options["output"], options["plot"]])
     if not (as_json or options["output"]):
-        say("No plan was written." + (" Add -o plan.json to keep it." if result.plan else ""))
+        advice = " Add -o plan.json to keep it." if result.plan else ""
+        say(f"No plan was written.{advice}")

@@ -1,9 +1,8 @@
 """The tables of a plan, as columns for `to_frame`."""
 
 from dataclasses import asdict
-from typing import Any
 
-from cusumd._results import Columns
+from cusumd._results import Columns, as_columns
 from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize
@@ -16,12 +15,14 @@ def threshold_columns(problem: Problem, answer: Answer) -> Columns:
 
     The thresholds of a sensor's further charts are in `threshold_2` and so on.
     """
-    timeline, solutions = problem.timeline, answer.predicted
+    timeline = problem.timeline
+    solutions = answer.predicted
     rows = []
     for name, outcome in solutions.scheduled.outcomes.items():
+        charts = outcome.plan.charts if outcome.plan else ()
         further = {
             f"threshold_{number}": values_at(chart.thresholds, timeline.period, timeline.positions)
-            for number, chart in enumerate(outcome.plan.charts if outcome.plan else (), start=2)
+            for number, chart in enumerate(charts, start=2)
         }
         rows += [
             {
@@ -56,8 +57,3 @@ def size_rows(curve: BySize | None) -> list[dict[str, float]]:
     titles = ["offset" if title == "offsets" else title for title in figures]
     rows = zip(*figures.values(), strict=True)
     return [dict(zip(titles, map(float, row), strict=True)) for row in rows]
-
-
-def as_columns(rows: list[dict[str, Any]]) -> Columns:
-    titles = dict.fromkeys(title for row in rows for title in row)
-    return {title: [row.get(title) for row in rows] for title in titles}

@@ -1,54 +1,54 @@
-"""What `plan` and `sweep` do first: guard their files, read them, and state the problem."""
+"""What `plan` and `sweep` do first: read their files, and state the problem."""
 
-import inspect
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-from cusumd._drawing.canvas import check_picture
-from cusumd._tables import read_damage, read_tradeoff
-from cusumd.detector.files import check_outputs
+from cusumd._tables import TableFormat, TableLike, read_damage, read_tradeoff
+from cusumd.detector.files import StrPath
 from cusumd.planner.game.tradeoff import Tradeoff
 from cusumd.planner.model import Model, load_model
 from cusumd.planner.problem.costs import checked_amount
 from cusumd.planner.problem.formulation import Problem, formulate, steady_damage
-from cusumd.planner.problem.options import settle_options
+from cusumd.planner.problem.options import Options
 
 
-def read_problem(arguments: Mapping[str, Any]) -> Problem:
-    """Build the problem from the arguments of `plan` or `sweep`, by name."""
-    damage, model, tradeoff = inputs = [arguments[key] for key in ("damage", "model", "tradeoff")]
-    check_outputs([arguments.get("output"), arguments["plot"]], inputs)
-    if arguments["plot"] is not None:
-        check_picture(arguments["plot"])
-    arguments["progress"]("Reading", 0.0)
-    if model is not None and not isinstance(model, Model):
-        model = load_model(model)
-    known = {**arguments, "model": model, "has_tradeoff": tradeoff is not None}
-    options = settle_options(
-        **{key: known[key] for key in inspect.signature(settle_options).parameters}
-    )
+def read_model(model: Model | StrPath | None) -> Model | None:
+    if model is None or isinstance(model, Model):
+        return model
+    return load_model(model)
 
-    notes = []
+
+def read_problem(
+    options: Options,
+    *,
+    damage: TableLike | Sequence[float] | None,
+    alpha: float,
+    tradeoff: TableLike | None,
+    table_format: TableFormat | None,
+) -> Problem:
+    """Read the damage and the trade-off, where they are given, and build the problem."""
+    notes: list[str] = []
+    curve = None
     if tradeoff is not None:
-        table = read_tradeoff(tradeoff, table_format=arguments["table_format"])
-        tradeoff = Tradeoff(table.delays[None], table.false_alarm_rates, table.thresholds)
+        table = read_tradeoff(tradeoff, table_format=table_format)
+        curve = Tradeoff(table.delays[None], table.false_alarm_rates, table.thresholds)
         notes += table.notes
-    alpha = checked_amount("alpha", arguments["alpha"])
+    alpha = checked_amount("alpha", alpha)
     if damage is None:
-        problem = formulate(options, *steady_damage(options, alpha), tradeoff)
+        problem = formulate(options, *steady_damage(options, alpha), curve)
     else:
-        read = read_damage(
+        sensors_are_known = options.model is not None or options.sensors_named
+        profile = read_damage(
             damage,
             period=options.period,
             step_seconds=options.step_seconds,
             timezone=options.timezone,
-            sensors=list(options.sensors) if model or options.sensors_named else (),
+            sensors=list(options.sensors) if sensors_are_known else (),
             alpha=alpha,
-            table_format=arguments["table_format"],
-            one_step_a_row=tradeoff is not None,
+            table_format=table_format,
+            one_step_a_row=curve is not None,
         )
-        step_seconds = options.step_seconds or read.step_seconds
-        problem = formulate(options, read.attacks or read.by_sensor, step_seconds, tradeoff)
-        notes += read.notes
+        step_seconds = options.step_seconds or profile.step_seconds
+        problem = formulate(options, profile.attacks or profile.by_sensor, step_seconds, curve)
+        notes += profile.notes
     return replace(problem, notes=problem.notes + notes)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cusumd._commands.plan.size_picture import draw_sizes
-from cusumd._drawing.canvas import ATTACK, DAMAGE, FIXED, SCHEDULED, new_figure
+from cusumd._drawing.canvas import ATTACK, DAMAGE, FIXED, SCHEDULED, legend_handles, new_figure
 from cusumd.detector.clock import WEEKDAYS
 from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.game.tradeoff import GameOutcome
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 4
+_CROWDED_CHANGES = 50
+"""A schedule with this many changes is drawn with a thin line."""
 
 
 def draw_thresholds(problem: Problem, answer: Answer, curve: BySize | None) -> "Figure":
@@ -37,7 +39,7 @@ def draw_thresholds(problem: Problem, answer: Answer, curve: BySize | None) -> "
             damage_axes.twinx(), problem, outcomes[name], answer.found.fixed.outcomes[name]
         )
         _mark_times(damage_axes, problem.timeline)
-    handles = [each for axes in figure.axes[:2] for each in axes.get_legend_handles_labels()[0]]
+    handles = legend_handles(figure.axes[:2])
     if curve:
         panels = (figure.add_subplot(grid[-1, 0]), figure.add_subplot(grid[-1, 1]))
         draw_sizes(*panels, problem, names[0], outcomes[names[0]], curve)
@@ -55,8 +57,10 @@ def draw_thresholds(problem: Problem, answer: Answer, curve: BySize | None) -> "
 
 
 def _draw_damage(axes: "Axes", target: Target, outcome: Outcome) -> None:
-    damage, start = target.damage, outcome.worst_start
-    delay = outcome.delay[outcome.damage[:, start].argmax(), start]
+    damage = target.damage
+    start = outcome.worst_start
+    worst_size = outcome.damage[:, start].argmax()
+    delay = outcome.delay[worst_size, start]
     attacked = np.zeros(len(damage), dtype=bool)
     if delay + 1 < len(damage):  # one that outlasts the period shows only its start
         attacked[(start + np.arange(round(delay) + 1)) % len(damage)] = True
@@ -74,10 +78,11 @@ def _draw_levels(axes: "Axes", problem: Problem, outcome: Outcome, fixed: Outcom
         scheduled, constant = outcome.scheduled_delays, fixed.scheduled_delays
         axes.set_ylabel("Delay, in steps")
     highest = max(scheduled.max(), constant.max())
-    width = 2 if outcome.changes < 50 else 0.7
+    width = 2 if outcome.changes < _CROWDED_CHANGES else 0.7
     axes.stairs(scheduled, baseline=None, color=SCHEDULED, linewidth=width, label="Plan")
     charts = outcome.plan.charts if outcome.plan else ()
-    for number, chart in enumerate(each for each in charts if each.kind != "stuck"):
+    drawn = [chart for chart in charts if chart.kind != "stuck"]
+    for number, chart in enumerate(drawn):
         further = values_at(chart.thresholds, problem.timeline.period, problem.timeline.positions)
         label = None if number else "Further charts"
         axes.stairs(further, baseline=None, color=SCHEDULED, linewidth=0.8, alpha=0.6, label=label)

@@ -5,6 +5,8 @@ from typing import TypeVar
 
 import click
 
+from cusumd._cli.defaults import option_with_default
+
 _Command = TypeVar("_Command", bound=Callable[..., object])
 
 _OPTIONS = (
@@ -14,7 +16,7 @@ _OPTIONS = (
         help="A column of damage, a damage table, a demand history or an EPANET .inp.  "
         "[default: 1 an hour]",
     ),
-    click.option("--alpha", default=1.0, show_default=True, help="What a unit of damage is worth."),
+    option_with_default("--alpha", type=float, help="What a unit of damage is worth."),
     click.option(
         "--pages",
         metavar="RATE",
@@ -28,9 +30,7 @@ _OPTIONS = (
         metavar="RATE",
         help="A budget that counts every false alarm, for all sensors together.",
     ),
-    click.option(
-        "--change-cost", default=0.0, show_default=True, help="The price of a threshold change."
-    ),
+    option_with_default("--change-cost", type=float, help="The price of a threshold change."),
     click.option(
         "--model", metavar="FILE", help="What calibrate learnt.  [default: N(0,1) residuals]"
     ),
@@ -48,27 +48,22 @@ _OPTIONS = (
     click.option(
         "--shift",
         multiple=True,
-        callback=lambda context, flag, sizes: sizes or None,
         metavar="SIZE",
         help="The attack: standard deviations (1.5), the sensor's units (0.8L/s), a share of its "
         "mean reading (20%) or a range (10%..40%). Repeat it for several sizes; 3:2.5 does 2.5 "
         "times the damage.  [default: a damage table's offsets, a range with --pages, or 1]",
     ),
-    click.option(
+    option_with_default(
         "--sides",
         type=click.Choice(["both", "up", "down", "abs"]),
-        default="both",
-        show_default=True,
         help="The directions to watch.",
     ),
     click.option(
         "--step", metavar="S", help="Such as 5m.  [default: the model's, the damage's, or 1h]"
     ),
-    click.option(
+    option_with_default(
         "--period",
         type=click.Choice(["day", "week"]),
-        default="day",
-        show_default=True,
         help="How often the schedule repeats.",
     ),
     click.option(
@@ -79,19 +74,17 @@ _OPTIONS = (
         type=click.Choice(["cusum", "paper"]),
         help="Plan for the real chart, or solve the paper's game.  [default: cusum]",
     ),
-    click.option(
+    option_with_default(
         "--horizon",
         type=click.Choice(["periodic", "finite"]),
-        default="periodic",
-        show_default=True,
         help="In the paper's game, finite ends all attacks at the last step.",
     ),
-    click.option(
+    option_with_default(
         "--basis",
         type=click.Choice(["auto", "gaussian", "history"]),
-        default="auto",
-        show_default=True,
-        help="Where predictions come from. auto uses the history if it isn't white noise.",
+        help="Where predictions come from. auto is history if the model keeps a record of "
+        "residuals, or if a model is planned with --pages or a range of sizes. Otherwise it is "
+        "gaussian.",
     ),
 )
 

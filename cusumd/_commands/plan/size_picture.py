@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEAST_DELAY_DRAWN = 0.1
-"""In steps. A logarithmic axis has no room for an offset that is always caught at once."""
+"""This is in steps. A logarithmic axis has no room for an offset that is always caught at once."""
+
+_BAND_MARGIN = 1.03
+"""Widens the band of planned sizes, so that a single size shows too."""
 
 
 def draw_sizes(
@@ -41,7 +44,8 @@ def draw_sizes(
             delay_axes.text(curve.offsets[-1], wait, label, color=FIXED, ha="right", va="bottom")
     damage_axes.semilogx(curve.offsets, curve.damage, "o-", color=SCHEDULED, markersize=3)
     damage_axes.set(ylabel="Worst damage", ylim=(0, None))
-    planned = min(sensor.target.offsets) / 1.03, max(sensor.target.offsets) * 1.03
+    offsets = sensor.target.offsets
+    planned = min(offsets) / _BAND_MARGIN, max(offsets) * _BAND_MARGIN
     for axes in (delay_axes, damage_axes):
         axes.axvspan(*planned, color=DAMAGE, alpha=0.5, linewidth=0, label="Planned against")
         if hidden := hidden_offset(sensor, outcome):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cusumd._commands.plan.wording import unit_of
-from cusumd._results import Block, SummaryTable
+from cusumd._results import Block, SummaryTable, table_of_columns
 from cusumd._wording import figure
 from cusumd.detector.clock import HOUR
 from cusumd.planner.problem.formulation import Problem
@@ -12,13 +12,15 @@ from cusumd.planner.solving.outlook import MOST, Reach, hidden_offset, reach
 
 _YEAR_HOURS = 8766
 _MOST_ROWS = 11
+"""A longer table of sizes shows only every other row."""
 
 
 def size_summary(
     problem: Problem, name: str, outcome: Outcome, curve: BySize | None
 ) -> Iterator[Block]:
     """Describe one sensor against plain offsets of many sizes, and then against an insider."""
-    sensor, unit = problem.sensors[name], unit_of(problem)
+    sensor = problem.sensors[name]
+    unit = unit_of(problem)
     count = len(chart_kinds(outcome))
     charts = (
         f"{count} charts ({charts_of(outcome)})" if count > 1 else f"{charts_of(outcome)} chart"
@@ -68,15 +70,20 @@ def _size_table(problem: Problem, name: str, curve: BySize) -> SummaryTable:
     if mean := problem.sensors[name].threat.reading_mean:
         columns["Of the mean"] = [f"{figure(100 * size / abs(mean), 2)}%" for size in curve.offsets]
     columns["Hours to page"] = [
-        figure(round(each, 3), 3) if each < _YEAR_HOURS else "over a year" for each in hours
+        figure(round(wait, 3), 3) if wait < _YEAR_HOURS else "over a year" for wait in hours
     ]
     # A table knows the damage of its own offsets only.
     title = "Worst damage, pro rata" if problem.sensors[name].target.tables else "Worst damage"
-    columns[title] = [figure(each) for each in curve.damage]
+    columns[title] = [figure(damage) for damage in curve.damage]
     shares = {"Within an hour": curve.within_hour, "Within a day": curve.within_day}
     if curve.ever.min() < 1:
         shares["Ever"] = curve.ever
-    columns |= {title: [f"{share:.0%}" for share in each] for title, each in shares.items()}
-    rows = list(zip(*columns.values(), strict=True))
-    planned = int(abs(curve.offsets - min(problem.sensors[name].target.offsets)).argmin())
-    return SummaryTable(list(columns), rows[planned % 2 :: 2] if len(rows) > _MOST_ROWS else rows)
+    for title, by_offset in shares.items():
+        columns[title] = [f"{share:.0%}" for share in by_offset]
+    table = table_of_columns(columns)
+    if len(table.rows) <= _MOST_ROWS:
+        return table
+    # The rows that are kept include that of the smallest offset planned against.
+    smallest_planned = min(problem.sensors[name].target.offsets)
+    planned_row = int(abs(curve.offsets - smallest_planned).argmin())
+    return SummaryTable(table.header, table.rows[planned_row % 2 :: 2])

@@ -1,7 +1,6 @@
-"""Plans and sweeps in an operator's words. A summary does not grow with sensors or steps."""
+"""A plan in an operator's words. The summary does not grow with the sensors or the steps."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,10 +10,9 @@ from cusumd._commands.plan.wording import (
     describe,
     judge_saving,
     span,
-    sweep_axis,
     weekly,
 )
-from cusumd._results import Block, SummaryTable
+from cusumd._results import Block, SummaryTable, table_of_columns
 from cusumd._wording import figure
 from cusumd.detector.arrays import Floats
 from cusumd.planner.game.tradeoff import GameOutcome
@@ -22,8 +20,8 @@ from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize, Outcome, Solution
 from cusumd.planner.solving.methods import Answer
 from cusumd.planner.solving.outlook import hidden_offset, reach
-from cusumd.planner.solving.sweeps import SweepPoint, Swept
 
+# The most rows of the table of sensors, and of the table of times.
 _MOST_SENSORS = 10
 _MOST_TIMES = {"day": 24, "week": 28}
 
@@ -46,75 +44,57 @@ def plan_summary(
     yield from ("", *_times(problem, answer), "")
 
 
-def sweep_summary(problem: Problem, sweeps: dict[Swept, list[SweepPoint]]) -> Iterator[Block]:
-    timeline = problem.timeline
-    yield describe(problem)
-    for swept, points in sweeps.items():
-        title, values, held = sweep_axis(problem, swept, points)
-        columns = {
-            title: map(figure, values),
-            "Fixed loss": (figure(point.fixed_loss) for point in points),
-            "Scheduled": (figure(point.loss) for point in points),
-            "Saving": (f"{point.saving:z.1%}" for point in points),
-            "Changes": (f"{point.changes:,}" for point in points),
-        }
-        if points[0].real_loss is None:
-            columns["Worst damage"] = (figure(point.worst_damage) for point in points)
-        else:
-            columns["Real fixed"] = (figure(p.real_fixed_loss or 0.0) for p in points)
-            columns["Real scheduled"] = (figure(p.real_loss or 0.0) for p in points)
-        if all(point.pages is not None for point in points) and problem.options.counts_pages:
-            columns["Pages a week"] = (figure(weekly(timeline, p.pages or 0.0)) for p in points)
-        else:
-            raised = (figure(weekly(timeline, point.false_alarms)) for point in points)
-            columns[f"Alarms{a_week(timeline)}"] = raised
-        uncharged = "" if points[0].false_alarm_budget is None else " (losses omit false alarms)"
-        yield from ("", f"With {held}{uncharged}:")
-        yield SummaryTable(list(columns), list(zip(*columns.values(), strict=True)))
-    if steady := [each.change_cost for each in sweeps.get("change_cost", []) if not each.changes]:
-        yield ""
-        yield f"At a change cost of {figure(steady[0])}, the schedule is the fixed threshold."
-
-
 def _totals(problem: Problem, answer: Answer, fixed_only: bool) -> SummaryTable:
-    found, real, timeline = answer.found, answer.real, problem.timeline
-    columns = {"Scheduled": found.scheduled, "Fixed": found.fixed}
-    if real:
-        columns = {
+    """Set the schedule beside the fixed threshold, with a column for each."""
+    found = answer.found
+    solutions = {"Scheduled": found.scheduled, "Fixed": found.fixed}
+    if answer.real:
+        solutions = {
             "Scheduled in the game": found.scheduled,
             "Fixed in the game": found.fixed,
-            "Scheduled real chart": real.scheduled,
-            "Fixed real chart": real.fixed,
+            "Scheduled real chart": answer.real.scheduled,
+            "Fixed real chart": answer.real.fixed,
         }
     if fixed_only:
-        columns = {title: each for title, each in columns.items() if title.startswith("Fixed")}
+        solutions = {title: solutions[title] for title in solutions if title.startswith("Fixed")}
+    with_pages = all(solution.pages is not None for solution in solutions.values())
+    columns = [_column(problem, answer, solution, with_pages) for solution in solutions.values()]
+    rows = [[title, *(column[title] for column in columns)] for title in columns[0]]
+    return SummaryTable(["", *solutions], rows)
 
-    rows: dict[str, Callable[[Solution], str]] = {}
-    each_period = f" a {timeline.period}" if timeline.fills_period else ""
+
+def _column(
+    problem: Problem, answer: Answer, solution: Solution, with_pages: bool
+) -> dict[str, str]:
+    """Give one solution's totals, by the title of their row."""
+    timeline = problem.timeline
+    worst = solution.worst_outcome
+    a_period = f" a {timeline.period}" if timeline.fills_period else ""
     priced = answer.costs.false_alarm_budget is None
-    rows["Loss" if priced else "Loss, without false alarms"] = lambda s: figure(answer.loss(s))
-    if all(solution.pages is not None for solution in columns.values()):
-        rows["False pages a week"] = lambda s: figure(weekly(timeline, s.pages or 0.0), 3)
-    rows[f"False alarms{a_week(timeline)}"] = lambda s: figure(weekly(timeline, s.false_alarms))
-    rows[f"Threshold changes{each_period}"] = lambda s: f"{s.changes:,}"
-    rows["Worst damage"] = lambda s: figure(s.worst_damage)
-    rows["Attacker's best time"] = lambda s: timeline.label(s.worst_outcome.worst_start)
+    loss_title = "Loss" if priced else "Loss, without false alarms"
+    cells = {loss_title: figure(answer.loss(solution))}
+    if with_pages:
+        cells["False pages a week"] = figure(weekly(timeline, solution.pages or 0.0), 3)
+    cells[f"False alarms{a_week(timeline)}"] = figure(weekly(timeline, solution.false_alarms))
+    cells[f"Threshold changes{a_period}"] = f"{solution.changes:,}"
+    cells["Worst damage"] = figure(solution.worst_damage)
+    cells["Attacker's best time"] = timeline.label(worst.worst_start)
     if len(problem.sensors) > 1:
-        rows["Attacker's best sensor"] = lambda s: s.worst_sensor
+        cells["Attacker's best sensor"] = solution.worst_sensor
     if any(len(target.offsets) > 1 for target in problem.targets):
-        rows["Attacker's best size"] = lambda s: _name_worst_size(problem, s)
-    rows[f"{_time_to_detect(problem)} then"] = lambda s: figure(
-        _delays(problem, s.worst_outcome)[s.worst_outcome.worst_start]
-    )
-    cells = [[title, *map(of, columns.values())] for title, of in rows.items()]
-    return SummaryTable(["", *columns], cells)
+        cells["Attacker's best size"] = _name_worst_size(problem, solution)
+    cells[f"{_time_to_detect(problem)} then"] = figure(_delays(problem, worst)[worst.worst_start])
+    return cells
 
 
 def _name_worst_size(problem: Problem, solution: Solution) -> str:
-    attack, shifts = _worst_size(solution.worst_outcome), problem.options.shifts
+    attack = _worst_size(solution.worst_outcome)
+    shifts = problem.options.shifts
     size = problem.sensors[solution.worst_sensor].threat.sizes[attack]
     sign = {"up": "+", "down": "-", "either": ""}[size.direction]
-    return sign + (str(shifts[attack % len(shifts)]) if shifts else figure(size.offset, 3))
+    if shifts:
+        return sign + str(shifts[attack % len(shifts)])
+    return sign + figure(size.offset, 3)
 
 
 def _sensors(problem: Problem, solution: Solution) -> Iterator[Block]:
@@ -125,31 +105,36 @@ def _sensors(problem: Problem, solution: Solution) -> Iterator[Block]:
     outcomes = shown.values()
     columns = {"Sensor": list(shown), "Charts": list(map(charts_of, outcomes))}
     if solution.counted == "pages":
-        columns["Pages a week"] = [figure(weekly(timeline, o.pages or 0.0), 2) for o in outcomes]
+        pages = [weekly(timeline, outcome.pages or 0.0) for outcome in outcomes]
+        columns["Pages a week"] = [figure(count, 2) for count in pages]
     else:
-        raised = [figure(weekly(timeline, each.false_alarms), 2) for each in outcomes]
+        raised = [figure(weekly(timeline, outcome.false_alarms), 2) for outcome in outcomes]
         columns[f"Alarms{a_week(timeline)}"] = raised
-    columns["Worst damage"] = [figure(each.worst_damage) for each in outcomes]
-    if all(each.by_size for each in outcomes):
-        sizes = (reach(each.by_size, each).day for each in outcomes if each.by_size)
+    columns["Worst damage"] = [figure(outcome.worst_damage) for outcome in outcomes]
+    if all(outcome.by_size for outcome in outcomes):
+        sizes = (reach(outcome.by_size, outcome).day for outcome in outcomes if outcome.by_size)
         columns["Seen in a day"] = [figure(size, 3) if size else "none" for size in sizes]
     else:
-        columns[_time_to_detect(problem)] = [span(_delays(problem, each)) for each in outcomes]
+        columns[_time_to_detect(problem)] = [
+            span(_delays(problem, outcome)) for outcome in outcomes
+        ]
     if problem.has_thresholds:
-        hidden = (hidden_offset(problem.sensors[name], each) for name, each in shown.items())
+        hidden = (hidden_offset(problem.sensors[name], outcome) for name, outcome in shown.items())
         columns["Insider hides"] = [figure(offset, 3) for offset in hidden]
-    yield SummaryTable(list(columns), list(zip(*columns.values(), strict=True)))
+    yield table_of_columns(columns)
     if len(names) > _MOST_SENSORS:
         yield f"... and {len(names) - _MOST_SENSORS} more, which the JSON lists."
 
 
 def _times(problem: Problem, answer: Answer) -> Iterator[Block]:
-    """The attacked sensor through the period. A row holds until the next.
+    """Follow the attacked sensor through the period.
 
-    One that covers several steps gives ranges.
+    A row holds until the next one starts. A row that covers several steps gives ranges.
     """
-    timeline, name = problem.timeline, answer.predicted.scheduled.worst_sensor
-    outcome, claim = (each.scheduled.outcomes[name] for each in (answer.predicted, answer.found))
+    timeline = problem.timeline
+    name = answer.predicted.scheduled.worst_sensor
+    outcome = answer.predicted.scheduled.outcomes[name]
+    claim = answer.found.scheduled.outcomes[name]
     target = problem.sensors[name].target
     columns = {} if target.tables else {"Damage a step": target.damage}
     if problem.has_thresholds:
@@ -159,15 +144,13 @@ def _times(problem: Problem, answer: Answer) -> Iterator[Block]:
     columns[_time_to_detect(problem)] = _delays(problem, outcome)
     columns["Damage until then"] = outcome.damage.max(axis=0)
     yield f"{name!r}, by the time at which an attack starts:"
-    blocks = np.array_split(
-        np.arange(timeline.steps), min(timeline.steps, _MOST_TIMES[timeline.period])
-    )
-    rows = (
-        [timeline.label(int(steps[0])), *(span(values[steps]) for values in columns.values())]
-        for steps in blocks
-    )
-    alike = itertools.groupby(rows, key=lambda row: row[1:])
-    yield SummaryTable(["From", *columns], [next(run) for _, run in alike])
+    most_rows = min(timeline.steps, _MOST_TIMES[timeline.period])
+    rows: list[list[str]] = []
+    for steps in np.array_split(np.arange(timeline.steps), most_rows):
+        cells = [span(values[steps]) for values in columns.values()]
+        if not rows or cells != rows[-1][1:]:
+            rows.append([timeline.label(int(steps[0])), *cells])
+    yield SummaryTable(["From", *columns], rows)
 
 
 def _worst_size(outcome: Outcome) -> int:
@@ -175,7 +158,7 @@ def _worst_size(outcome: Outcome) -> int:
 
 
 def _delays(problem: Problem, outcome: Outcome) -> Floats:
-    """By start step, for the attack size that does the most damage."""
+    """Give the delay from each start, for the size of attack that does the most damage."""
     unit = problem.timeline.step_seconds / 60 if problem.timeline.fills_period else 1.0
     return np.asarray(outcome.delay[_worst_size(outcome)] * unit)
 

@@ -1,4 +1,4 @@
-"""Sentences and numbers that the summaries share."""
+"""Sentences and numbers that the summaries of `plan` and `sweep` share."""
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.shifts import Shift
 from cusumd.planner.problem.timeline import Timeline
 from cusumd.planner.solving.methods import Answer
-from cusumd.planner.solving.sweeps import SweepPoint, Swept
 
 _NO_GAIN = 0.0005
+"""A saving below this would be printed as 0.0%."""
+
 _BASES = {
     "gaussian": "Basis: Gaussian white noise.",
     "history": "Basis: held-out history, or white noise for a sensor whose residuals pass for it.",
@@ -20,8 +21,9 @@ _BASES = {
 
 
 def describe(problem: Problem) -> str:
-    """What was planned, against what, and on which basis."""
-    timeline, count = problem.timeline, len(problem.sensors)
+    """Say what was planned, against what, and on which basis."""
+    timeline = problem.timeline
+    count = len(problem.sensors)
     sensors = repr(next(iter(problem.sensors))) if count == 1 else f"{count} sensors together"
     method = "the real chart"
     if problem.options.method == "paper":
@@ -35,7 +37,7 @@ def describe(problem: Problem) -> str:
 
 
 def judge_saving(answer: Answer) -> str:
-    """Whether the schedule is worth having, against the best fixed threshold."""
+    """Say whether the schedule is worth having, against the best fixed threshold."""
     saving = answer.saving(answer.found)
     terms = "" if answer.costs.false_alarm_budget is None else ", on the same budget"
     if saving < _NO_GAIN:
@@ -51,8 +53,10 @@ def judge_saving(answer: Answer) -> str:
 
 
 def span(values: Floats) -> str:
-    """The least and the greatest, or one figure where they read the same."""
-    return "–".join(dict.fromkeys(figure(float(end), 3) for end in (values.min(), values.max())))
+    """Write the least and the greatest value, or one figure where they read the same."""
+    least = figure(float(values.min()), 3)
+    greatest = figure(float(values.max()), 3)
+    return least if least == greatest else f"{least}–{greatest}"
 
 
 def weekly(timeline: Timeline, count: float) -> float:
@@ -74,7 +78,8 @@ def unit_of(problem: Problem) -> str:
 
 
 def _describe_attack(problem: Problem) -> str:
-    options, (first, *others) = problem.options, problem.targets
+    options = problem.options
+    first, *others = problem.targets
     if problem.has_default_range:
         sizes = span(np.array(first.offsets)).replace("–", " to ")
         where = f" on {first.name!r}, and likewise on the others" if others else ""
@@ -93,22 +98,5 @@ def _describe_attack(problem: Problem) -> str:
 def _describe_shift(shift: Shift) -> str:
     unit = shift.unit or f"standard deviation{'' if shift.size == 1 else 's'}"
     damage = "" if shift.damage_scale == 1 else f" (damage × {shift.damage_scale:g})"
-    return f"{shift.size:g}{'' if unit == '%' else ' '}{unit}{damage}"
-
-
-def sweep_axis(
-    problem: Problem, swept: Swept, points: list[SweepPoint]
-) -> tuple[str, list[float], str]:
-    """What a sweep varies, its values, and what it holds still."""
-    first, timeline = points[0], problem.timeline
-    pages = " pages" if problem.options.counts_pages else ""
-    budgets = [weekly(timeline, point.false_alarm_budget or 0.0) for point in points]
-    held = f"change cost {figure(first.change_cost)}"
-    if swept == "false_alarm_cost":
-        return "False-alarm cost", [point.false_alarm_cost for point in points], held
-    if swept == "false_alarm_budget":
-        return f"{'Page budget' if pages else 'Budget'}{a_week(timeline)}", budgets, held
-    held = f"false-alarm cost {figure(first.false_alarm_cost)}"
-    if first.false_alarm_budget is not None:
-        held = f"a budget of {figure(budgets[0])}{pages}{a_week(timeline)}"
-    return "Change cost", [point.change_cost for point in points], held
+    space = "" if unit == "%" else " "
+    return f"{shift.size:g}{space}{unit}{damage}"

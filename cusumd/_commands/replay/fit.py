@@ -16,12 +16,13 @@ from cusumd.planner.readings import apply_rules, held_samples
 from cusumd.planner.readings.sampling import sampling_interval
 
 _RATE_TOLERANCE = 1.2
+"""Sampling within this ratio of the plan's step gets no note. It is a judgement."""
 
 
 def sampling_intervals(
     series: Series, plan: Plan | None = None, hold_seconds: float | None = None
 ) -> dict[str, float | None]:
-    """The usual seconds between the samples judged, for each signal that the table has.
+    """Find the usual seconds between the samples judged, for each signal that the table has.
 
     It is None for a signal with fewer than two.
     """
@@ -34,16 +35,18 @@ def sampling_intervals(
         if plan and hold_seconds:  # reports and held samples mingle, so no one interval is usual
             held, _ = held_samples(times, plan.step_seconds, hold_seconds, series.times[-1])
             gaps = np.diff(np.union1d(times, held))
-            if len(gaps := gaps[gaps <= GAP_STEPS * plan.step_seconds]):
+            gaps = gaps[gaps <= GAP_STEPS * plan.step_seconds]
+            if len(gaps):
                 interval = float(gaps.mean())
-        if plan and interval and plan.readings.get(name, DEFAULT_RULE).total:
-            interval = plan.step_seconds if interval <= GAP_STEPS * plan.step_seconds else interval
+        is_total = plan and plan.readings.get(name, DEFAULT_RULE).total
+        if plan and is_total and interval and interval <= GAP_STEPS * plan.step_seconds:
+            interval = plan.step_seconds  # a total is judged once a step
         intervals[name] = interval
     return intervals
 
 
 def measured(series: Series, plan: Plan) -> Series:
-    """The table as the observers see it, to draw: valid readings, and the rates of totals."""
+    """Give the table as the observers see it: its valid readings, and the rates of its totals."""
     rules = [plan.readings.get(name, DEFAULT_RULE) for name in series.names]
     times, values = apply_rules(
         series.times, series.values.copy(order="F"), rules, plan.step_seconds, plan.timezone
@@ -62,8 +65,8 @@ def fit_notes(plan: Plan, intervals: dict[str, float | None], *, aggregate: bool
         )
     step = plan.step_seconds
     known = {name: seconds for name, seconds in intervals.items() if seconds}
-    faster = {name: each for name, each in known.items() if each * _RATE_TOLERANCE < step}
-    slower = {name: each for name, each in known.items() if each > step * _RATE_TOLERANCE}
+    faster = {name: seconds for name, seconds in known.items() if seconds * _RATE_TOLERANCE < step}
+    slower = {name: seconds for name, seconds in known.items() if seconds > step * _RATE_TOLERANCE}
     if faster and not aggregate:
         yield (
             f"{_rates(faster, step)}, so the plan's false alarms and delays don't hold. "
@@ -79,9 +82,13 @@ def fit_notes(plan: Plan, intervals: dict[str, float | None], *, aggregate: bool
 def step_times(
     times: Floats, plan: Plan, *, aggregate: bool, hold_seconds: float | None = None
 ) -> Floats:
-    """The steps that a score counts: the file's times, or with `aggregate` the steps they fill."""
+    """List the steps that a score counts.
+
+    They are the file's times, or with `aggregate` the steps that those times fall in.
+    """
     if hold_seconds:
-        times = np.append(times, held_samples(times, plan.step_seconds, hold_seconds, times[-1])[0])
+        held, _ = held_samples(times, plan.step_seconds, hold_seconds, times[-1])
+        times = np.append(times, held)
     if aggregate:
         times = times - WallClock(plan.timezone).local_array(times) % plan.step_seconds
     return np.unique(times)

@@ -1,9 +1,10 @@
-"""`cusumd replay`."""
+"""The flags of `cusumd replay`."""
 
 from typing import Any
 
 import click
 
+from cusumd._cli.defaults import given
 from cusumd._cli.output import json_option, print_result, progress_bar
 from cusumd._cli.table_options import table_options
 
@@ -23,6 +24,6 @@ def command(plan: str, data: str, as_json: bool, **options: Any) -> None:
     from cusumd._commands.replay.function import replay
 
     with progress_bar() as progress:
-        result = replay(plan, data, progress=progress, **options)
+        result = replay(plan, data, progress=progress, **given(options))
     written = options["report"], options["csv"]
     print_result(result, as_json=as_json, written=written)

@@ -24,8 +24,6 @@ from cusumd.planner.progress import Progress, silent
 from cusumd.simulator.statistics.incident_groups import group_incidents
 from cusumd.simulator.statistics.scores import Window, score, steps_within
 
-__all__ = ["ReplayResult", "replay"]
-
 
 @checked
 def replay(
@@ -59,7 +57,8 @@ def replay(
     """
     check_outputs([report, csv], inputs=[plan, data, attacks])
     plan = plan if isinstance(plan, Plan) else load_plan(plan)
-    zone, hold_seconds = plan.timezone, None if hold is None else parse_duration(hold)
+    zone = plan.timezone
+    hold_seconds = None if hold is None else parse_duration(hold)
     windows = []
     if attacks is not None:
         windows = read_attack_windows(attacks, timezone=zone, table_format=table_format)
@@ -110,7 +109,7 @@ def replay(
     if report is not None and levels:
         levels.add_alarms(result.alarms)
         title = Path(data).name if isinstance(data, str | PathLike) else "a table"
-        write_replay_report(report, result, levels, f"Replay of {title}")
+        write_replay_report(report, result, run, levels, f"Replay of {title}")
     if csv is not None:
         write_replay_csv(csv, result)
     return result
@@ -137,8 +136,12 @@ def _within_data(
 def _periods_judged(
     run: Run, samples: dict[str, int], intervals: dict[str, float | None]
 ) -> dict[str, float]:
-    """A gap can raise no alarm, so a promise covers only the time that a sensor was judged."""
-    step, periods = run.plan.step_seconds, {}
+    """Count the periods for which each sensor was judged.
+
+    A gap can raise no alarm, so a promise covers only that time.
+    """
+    step = run.plan.step_seconds
+    periods = {}
     for name, count in samples.items():
         interval = intervals.get(name) or step
         seconds = count * (max(interval, step) if run.aggregate else interval)
@@ -156,10 +159,11 @@ def _promised(plan: Plan, figure: str, periods: dict[str, float]) -> dict[str, f
 
 
 def _incident_share(plan: Plan, incidents: list[Incident], steps: Floats) -> dict[str, float]:
-    start, end = float(steps[0]), float(steps[-1]) + plan.step_seconds
+    start = float(steps[0])
+    end = float(steps[-1]) + plan.step_seconds
     seconds = dict.fromkeys(plan.sensors, 0.0)
-    for each in incidents:
-        seconds[each.sensor] += (each.closed or end) - max(each.opened, start)
+    for incident in incidents:
+        seconds[incident.sensor] += (incident.closed or end) - max(incident.opened, start)
     return {name: inside / (end - start) for name, inside in seconds.items()}
 
 

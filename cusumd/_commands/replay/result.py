@@ -1,32 +1,29 @@
-"""What a replay found."""
+"""What `replay` returns."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cusumd._commands.replay.outcome import ReplayOutcome
+from cusumd._commands.replay.picture import draw_replay
 from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.summary import replay_summary
 from cusumd._commands.replay.trace import trace_columns
 from cusumd._results import Block, Columns, Result, Times
 from cusumd.detector.clock import WallClock
-from cusumd.detector.events import Alarm, Incident, Relearning
-from cusumd.detector.plan.file import Plan
-from cusumd.simulator.statistics.incident_groups import IncidentGroup
-from cusumd.simulator.statistics.scores import Score, Window
+from cusumd.detector.events import Alarm, Incident
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMN_TYPES = dict.fromkeys(("id", "sensor", "side", "chart"), str) | {
-    "alarms": int,
-    "late": bool,
-}
+_COLUMN_TYPES = {"id": str, "sensor": str, "side": str, "chart": str, "alarms": int, "late": bool}
+"""The columns of the frames that hold neither times nor floats."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReplayResult(Result):
+class ReplayResult(ReplayOutcome, Result):
     """What `replay` found. Times are seconds since 1970; `to_json` writes them in ISO 8601.
 
     `to_frame` gives `"alarms"`, `"incidents"` and `"trace"`. The trace has a row for each sample
@@ -52,31 +49,10 @@ class ReplayResult(Result):
         notes: What a person should know about the table and the run.
     """
 
-    plan: Plan
-    start: float
-    end: float
-    samples: dict[str, int]
-    alarms: list[Alarm]
-    incidents: list[Incident]
-    events: list[IncidentGroup]
-    promised_alarms: dict[str, float] | None
-    promised_pages: dict[str, float] | None
-    incident_share: dict[str, float]
-    rejected: dict[str, int]
-    relearning: list[Relearning]
-    attacks: list[Window]
-    score: Score | None
-    notes: list[str]
     _run: Run = field(compare=False)
 
-    @property
-    def pages(self) -> dict[str, int]:
-        """How many incidents opened, for each of the plan's sensors."""
-        counts = Counter(incident.sensor for incident in self.incidents)
-        return {name: counts[name] for name in self.samples}
-
     def to_json(self) -> dict[str, Any]:
-        """The object that `cusumd replay --json` prints."""
+        """Return the object that `cusumd replay --json` prints."""
         clock = WallClock(self.plan.timezone)
         result = {
             "samples": self.samples,
@@ -89,8 +65,8 @@ class ReplayResult(Result):
             "incident_share": self.incident_share,
             "rejected": self.rejected,
             "relearning": [
-                {"sensor": each.sensor, "time": clock.isoformat(each.time)}
-                for each in self.relearning
+                {"sensor": event.sensor, "time": clock.isoformat(event.time)}
+                for event in self.relearning
             ],
         }
         if self.score:
@@ -100,14 +76,10 @@ class ReplayResult(Result):
 
     def plot(self) -> "Figure":
         """Draw reported beside expected, and the statistic, for the sensors with most alarms."""
-        from cusumd._commands.replay.picture import draw_replay
-
-        return draw_replay(self)
+        return draw_replay(self, self._run)
 
     def _summary(self) -> Iterator[Block]:
-        from cusumd._commands.replay.summary import blocks
-
-        return blocks(self)
+        return replay_summary(self)
 
     def _frames(self) -> dict[str, Callable[[], Columns]]:
         return {
@@ -117,7 +89,7 @@ class ReplayResult(Result):
         }
 
     def _columns(self, kind: type[Alarm | Incident], events: Sequence[object]) -> Columns:
-        """A column for each field, of the same type whether or not there are any rows."""
+        """Give a column for each field, of the same type whether or not there are any rows."""
         columns: dict[str, object] = {}
         for key in (*kind.__struct_fields__, "id"):
             values = [getattr(event, key) for event in events]

@@ -1,4 +1,4 @@
-"""`cusumd run`."""
+"""The flags of `cusumd run`."""
 
 import logging
 import os
@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from cusumd._cli.daemon_options import daemon_options
+from cusumd._cli.defaults import given
 from cusumd._cli.output import for_terminal, json_option, print_json
 
 
@@ -31,6 +32,6 @@ def command(plan: str, as_json: bool, **options: Any) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(f"{stamp}%(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
     logging.basicConfig(level=logging.INFO, handlers=[handler])
-    result = run(plan, **options)
+    result = run(plan, **given(options))
     if as_json:
         print_json(result.to_json())

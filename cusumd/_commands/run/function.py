@@ -1,34 +1,9 @@
 """`cusumd run` starts the daemon."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
-
-from cusumd._results import Block, Result, SummaryTable
+from cusumd._commands.run.result import RunResult
 from cusumd.detector.arguments import checked
 from cusumd.detector.files import StrPath
 from cusumd.detector.plan.file import Plan
-
-
-@dataclass(frozen=True)
-class RunResult(Result):
-    """The counts when the daemon stopped."""
-
-    samples: dict[str, int]
-    """Samples judged, by sensor, since the state folder was begun."""
-    alarms: dict[str, int]
-    """Alarms raised, by sensor, since the state folder was begun."""
-    rejected: dict[str, int]
-    """What this run did not judge, by reason."""
-    notes: tuple[str, ...] = ()
-
-    def to_json(self) -> dict[str, Any]:
-        return {"samples": self.samples, "alarms": self.alarms, "rejected": self.rejected}
-
-    def _summary(self) -> Iterator[Block]:
-        rows = [(name, f"{n:,}", f"{self.alarms[name]:,}") for name, n in self.samples.items()]
-        yield SummaryTable(("Sensor", "Samples", "Alarms"), rows)
-        yield from (f"Rejected as {reason}: {n:,}." for reason, n in self.rejected.items())
 
 
 @checked

@@ -1,9 +1,10 @@
-"""`cusumd simulate`."""
+"""The flags of `cusumd simulate`."""
 
 from typing import Any
 
 import click
 
+from cusumd._cli.defaults import given, option_with_default
 from cusumd._cli.output import json_option, print_result, progress_bar
 from cusumd._cli.table_options import table_options
 
@@ -46,7 +47,7 @@ from cusumd._cli.table_options import table_options
 @click.option("--broker", metavar="URL", help="Attack the daemon there. Its alarms are real.")
 @click.option("--config", metavar="TOML", help="That daemon's config, for topics and credentials.")
 @click.option("--speed", type=float, metavar="X", help="1 is real time. Default: flat out.")
-@click.option("--workers", type=int, default=1, metavar="N", help="Processes on this machine.")
+@option_with_default("--workers", type=int, metavar="N", help="Processes on this machine.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, such as tcp://host:8786.")
 @click.option("--report", metavar="HTML", help="Write a page with the verdict and pictures.")
 @click.option("--csv", metavar="FILE", help="Write every figure, a row each.")
@@ -57,6 +58,6 @@ def command(plan: str | None, as_json: bool, **options: Any) -> None:
     from cusumd._commands.simulate.function import simulate
 
     with progress_bar() as progress:
-        result = simulate(plan, progress=progress, **options)
+        result = simulate(plan, progress=progress, **given(options))
     written = options["report"], options["csv"]
     print_result(result, as_json=as_json, written=written)

@@ -1,9 +1,10 @@
-"""`cusumd sweep`."""
+"""The flags of `cusumd sweep`."""
 
 from typing import Any
 
 import click
 
+from cusumd._cli.defaults import given
 from cusumd._cli.output import json_option, print_result, progress_bar
 from cusumd._cli.table_options import table_options
 from cusumd._commands.plan.shared_flags import planning_options
@@ -58,5 +59,5 @@ def command(as_json: bool, **options: Any) -> None:
     from cusumd._commands.sweep.function import sweep
 
     with progress_bar() as progress:
-        result = sweep(**options, progress=progress)
+        result = sweep(progress=progress, **given(options))
     print_result(result, as_json=as_json, written=[options["plot"]])

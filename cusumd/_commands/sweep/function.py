@@ -1,77 +1,19 @@
-"""`cusumd sweep` as a function."""
+"""`cusumd sweep` plans at several costs."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
-from cusumd._commands.plan.frames import as_columns
-from cusumd._commands.plan.inputs import read_problem
-from cusumd._commands.plan.summary import sweep_summary
-from cusumd._commands.sweep.picture import draw_sweeps
-from cusumd._drawing.canvas import save_picture
-from cusumd._results import Block, Columns, Result
+from cusumd._commands.plan.inputs import read_model, read_problem
+from cusumd._commands.sweep.result import SweepResult
+from cusumd._drawing.canvas import check_picture, save_picture
 from cusumd._tables import TableFormat, TableLike
 from cusumd.detector.arguments import checked
 from cusumd.detector.clock import Period
-from cusumd.detector.files import StrPath
+from cusumd.detector.files import StrPath, check_outputs
 from cusumd.detector.plan.file import Sides
 from cusumd.planner.model import Model
-from cusumd.planner.problem.formulation import Problem
-from cusumd.planner.problem.options import BasisChoice, Horizon, Method
+from cusumd.planner.problem.options import BasisChoice, Horizon, Method, settle_options
 from cusumd.planner.progress import Progress, silent
-from cusumd.planner.solving.sweeps import SweepPoint, Sweeps, Swept, run_sweeps
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-__all__ = ["SweepPoint", "SweepResult", "sweep"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class SweepResult(Result):
-    """The points of each sweep, in rising order. A sweep that was not run has none."""
-
-    notes: list[str]
-    _sweeps: dict[Swept, list[SweepPoint]]
-    _problem: Problem = field(repr=False, compare=False)
-
-    @property
-    def false_alarm_costs(self) -> list[SweepPoint]:
-        return self._sweeps.get("false_alarm_cost", [])
-
-    @property
-    def budgets(self) -> list[SweepPoint]:
-        return self._sweeps.get("false_alarm_budget", [])
-
-    @property
-    def change_costs(self) -> list[SweepPoint]:
-        return self._sweeps.get("change_cost", [])
-
-    def to_json(self) -> dict[str, Any]:
-        """Return what `--json` prints."""
-        return {
-            "false_alarm_costs": [asdict(point) for point in self.false_alarm_costs],
-            "budgets": [asdict(point) for point in self.budgets],
-            "change_costs": [asdict(point) for point in self.change_costs],
-            "method": self._problem.options.method,
-            "basis": self._problem.basis,
-            "notes": self.notes,
-        }
-
-    def plot(self) -> "Figure":
-        """Draw the loss against each cost that was swept. It needs `cusumd[plot]`."""
-        return draw_sweeps(self._problem, self._sweeps)
-
-    def _summary(self) -> Iterable[Block]:
-        return sweep_summary(self._problem, self._sweeps)
-
-    def _frames(self) -> dict[str, Callable[[], Columns]]:
-        rows = [
-            {"swept": swept, **asdict(point)}
-            for swept, points in self._sweeps.items()
-            for point in points
-        ]
-        return {"points": lambda: as_columns(rows)}
+from cusumd.planner.solving.sweeps import Sweeps, run_sweeps
 
 
 @checked
@@ -127,7 +69,27 @@ def sweep(
         change_costs=change_costs,
         period=period,
     )
-    problem = read_problem(locals())
+    check_outputs([plot], [damage, model, tradeoff])
+    if plot is not None:
+        check_picture(plot)
+    progress("Reading", 0.0)
+    options = settle_options(
+        model=read_model(model),
+        has_tradeoff=tradeoff is not None,
+        sensor=sensor,
+        shift=shift,
+        pages=pages,
+        sides=sides,
+        step=step,
+        period=period,
+        timezone=timezone,
+        method=method,
+        horizon=horizon,
+        basis=basis,
+    )
+    problem = read_problem(
+        options, damage=damage, alpha=alpha, tradeoff=tradeoff, table_format=table_format
+    )
     points, warnings = run_sweeps(problem, asked, progress)
     result = SweepResult(notes=[*problem.notes, *warnings], _sweeps=points, _problem=problem)
     if plot is not None:

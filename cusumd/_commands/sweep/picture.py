@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cusumd._commands.plan.wording import sweep_axis
+from cusumd._commands.sweep.axis import sweep_axis
 from cusumd._drawing.canvas import FIXED, SCHEDULED, new_figure
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.solving.sweeps import SweepPoint, Swept
@@ -10,6 +10,10 @@ from cusumd.planner.solving.sweeps import SweepPoint, Swept
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LOGARITHMIC_RATIO = 50
+"""Costs that span more than this ratio get a logarithmic axis."""
+
+# For each line: the field of a point, the label, the colour and matplotlib's style.
 _LINES = (
     ("fixed_loss", "Fixed threshold", FIXED, "s--"),
     ("loss", "Schedule", SCHEDULED, "o-"),
@@ -29,7 +33,7 @@ def draw_sweeps(problem: Problem, sweeps: dict[Swept, list[SweepPoint]]) -> "Fig
             losses = [getattr(point, key) for point in points]
             if None not in losses:
                 axes.plot(values, losses, style, color=colour, label=label, markersize=4)
-        if values[0] > 0 and values[-1] > 50 * values[0]:
+        if values[0] > 0 and values[-1] > _LOGARITHMIC_RATIO * values[0]:
             axes.set_xscale("log")
         priced = points[0].false_alarm_budget is None
         axes.set(xlabel=title, ylabel="Loss" if priced else "Loss, without false alarms")

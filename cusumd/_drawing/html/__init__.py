@@ -1,6 +1,5 @@
-"""Reports: one HTML file that opens offline, and CSV for a spreadsheet.
+"""HTML pages that open offline. They need neither matplotlib nor SciPy.
 
-page                 the frame: verdict, sections and tables
-charts, marks, axes  inline SVG that needs no plotting library
-spreadsheet          CSV in which names stay text
+page    the frame: verdict, sections and tables. Start here.
+charts  a chart as inline SVG, made of `marks` (lines, bands and dots) on `axes`
 """

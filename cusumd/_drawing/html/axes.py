@@ -8,6 +8,7 @@ from datetime import datetime, timedelta, tzinfo
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, WEEKDAYS, Period, find_zone
 
 _MOST_TICKS = 8
+# The round gaps that may lie between ticks: in seconds, in days and in months.
 _CLOCK_GAPS = (1, 5, 15, 30, 60, 300, 900, 1800, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR)
 _DAY_GAPS = (1, 2, 4, 7, 14)
 _MONTH_GAPS = (1, 2, 3, 6, 12, 24, 60, 120, 600, 1200, 12_000, 24_000)
@@ -16,7 +17,7 @@ _MONTH = 30.4 * DAY
 
 @dataclass(frozen=True)
 class Axis:
-    """`ticks` are places with their labels, in order."""
+    """A range of values. Its `ticks` are places with their labels, in order."""
 
     low: float
     high: float
@@ -26,17 +27,21 @@ class Axis:
 
 def number_axis(low: float, high: float, label: str = "", *, gaps: int = 5) -> Axis:
     """Make an axis from `low` to `high`, with at most about `gaps` round steps."""
-    if high - low <= 1e-12 * max(abs(low), abs(high), 1e-200):
+    is_flat = high - low <= 1e-12 * max(abs(low), abs(high), 1e-200)
+    if is_flat:
         margin = abs(low) / 10 or 1.0
-        low, high = low - (margin if low else 0), high + margin
+        high += margin
+        if low:  # an axis that starts at 0 stays there
+            low -= margin
     unit = 10.0 ** math.floor(math.log10((high - low) / gaps))
-    gap = next(unit * each for each in (1, 2, 5, 10, 20) if (high - low) / (unit * each) <= gaps)
+    round_gaps = [unit * multiple for multiple in (1, 2, 5, 10, 20)]
+    gap = next(gap for gap in round_gaps if (high - low) / gap <= gaps)
     places = [index * gap for index in range(math.ceil(low / gap), math.floor(high / gap) + 1)]
     return Axis(low, high, [(place, _number(place, gap)) for place in places], label)
 
 
 def period_axis(period: Period, label: str = "") -> Axis:
-    """A day or a week, for positions in seconds."""
+    """Make an axis of a day or a week, for positions in seconds."""
     ticks = [(hour * HOUR, f"{hour:02}:00") for hour in range(0, 25, 3)]
     if period == "week":
         ticks = [(index * DAY, day) for index, day in enumerate(WEEKDAYS)]
@@ -44,7 +49,7 @@ def period_axis(period: Period, label: str = "") -> Axis:
 
 
 def time_axis(start: float, end: float, timezone: str, label: str = "") -> Axis:
-    """Instants, labelled by the wall clock."""
+    """Make an axis of instants, labelled by the wall clock."""
     end = max(end, start + 1)
     least_gap = (end - start) / _MOST_TICKS
     zone = find_zone(timezone)
@@ -56,16 +61,16 @@ def time_axis(start: float, end: float, timezone: str, label: str = "") -> Axis:
     else:
         gaps = (*_CLOCK_GAPS, *(days * DAY for days in _DAY_GAPS))
         gap = next(gap for gap in gaps if gap >= least_gap)
+        # An hour to spare at each end allows for a change of the clocks.
         first = max(0, int((start - midnight.timestamp() - HOUR) // gap))
+        count = int((end - start + 2 * HOUR) // gap) + 3
         moments = (
-            midnight + timedelta(seconds=index * gap)
-            for index in range(first, first + int((end - start + 2 * HOUR) // gap) + 3)
+            midnight + timedelta(seconds=index * gap) for index in range(first, first + count)
         )
         # Keyed by instant, because a skipped hour falls on the one after it.
         ticks = {moment.timestamp(): _moment(moment, gap) for moment in moments}
-    return Axis(
-        start, end, sorted(each for each in ticks.items() if start <= each[0] <= end), label
-    )
+    inside = [(place, text) for place, text in ticks.items() if start <= place <= end]
+    return Axis(start, end, sorted(inside), label)
 
 
 def _month_ticks(first: int, last: int, least_gap: float, zone: tzinfo) -> dict[float, str]:
@@ -75,7 +80,8 @@ def _month_ticks(first: int, last: int, least_gap: float, zone: tzinfo) -> dict[
         for month in range(first * 12, last * 12 + 12)
         if month % gap == 0
     )
-    return {each.timestamp(): each.strftime("%b %Y" if gap < 12 else "%Y") for each in moments}
+    form = "%b %Y" if gap < 12 else "%Y"
+    return {moment.timestamp(): moment.strftime(form) for moment in moments}
 
 
 def _moment(moment: datetime, gap: float) -> str:
@@ -85,8 +91,11 @@ def _moment(moment: datetime, gap: float) -> str:
 
 
 def _number(value: float, gap: float) -> str:
+    """Write a tick with enough digits to tell it from one that is `gap` away."""
     if value == 0:
         return "0"
     if abs(value) >= 1e7 or abs(value) < 1e-4:
-        return f"{value:.{max(1, math.floor(math.log10(abs(value) / gap)) + 2)}g}"
-    return f"{value:,.{max(0, -math.floor(math.log10(gap) + 1e-9))}f}"
+        digits = max(1, math.floor(math.log10(abs(value) / gap)) + 2)
+        return f"{value:.{digits}g}"
+    decimals = max(0, -math.floor(math.log10(gap) + 1e-9))
+    return f"{value:,.{decimals}f}"

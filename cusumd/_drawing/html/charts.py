@@ -13,12 +13,13 @@ from cusumd._drawing.html.marks import HEIGHT, WIDTH, Canvas, Mark
 from cusumd._drawing.html.page import Html, element
 
 _LABEL_CHARACTERS_ON_A_PHONE = 40
-_LEAST_LABEL_WIDTH = 5
+_LEAST_LABEL_WIDTH = 5  # in characters, so that most charts line up
+# The legend's SVG path for each style of mark that is not a line.
 _SWATCHES = {"dots": "M10 5h0", "filled": "M1 0h18v10H1z", "span": "M1 0h18v10H1z"}
 
 
 def chart(title: str, *marks: Mark, x: Axis, height: int = 180, from_zero: bool = True) -> Html:
-    """Later marks are drawn over earlier ones. The title says what the y axis shows."""
+    """Draw the marks, later ones over earlier ones. The title says what the y axis shows."""
     canvas = Canvas(x, _y_axis(marks, from_zero, gaps=5 if height >= 140 else 3))
     drawn = [(mark, path) for mark in marks if (path := mark.path(canvas))]
     stretched = element(
@@ -52,7 +53,9 @@ def _y_axis(marks: tuple[Mark, ...], from_zero: bool, gaps: int) -> Axis:
         return number_axis(0, 1, gaps=gaps)
     low, high = float(np.nanmin(heights)), float(np.nanmax(heights))
     margin = (high - low) / 20
-    low, high = low - (margin if low else 0), high + margin
+    high += margin
+    if low:  # an axis that starts at 0 stays there
+        low -= margin
     axis = number_axis(low, high, gaps=gaps)
     # One label alone gives no scale.
     return axis if len(axis.ticks) > 1 else number_axis(low, high, gaps=gaps + 2)

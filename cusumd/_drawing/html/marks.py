@@ -20,7 +20,13 @@ WIDTH, HEIGHT = 2000, 500
 """The grid that paths are drawn on. It is stretched to fit the page."""
 
 _COLUMNS = 500
+"""A long line is thinned to its least and greatest value in each of this many columns."""
+
 _DENSE = 170
+"""A mark with more points than this is drawn finer."""
+
+_DOT_CELL = 8
+"""Of the dots within one square of this size on the grid, only one is drawn."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,9 @@ class Line(Mark):
 
     @property
     def style(self) -> str:
-        return "dashed" if self.dashed else "dense" if np.size(self.y) > _DENSE else ""
+        if self.dashed:
+            return "dashed"
+        return "dense" if np.size(self.y) > _DENSE else ""
 
     @property
     def heights(self) -> Floats:
@@ -100,7 +108,8 @@ class Band(Mark):
         return np.concatenate([_floats(self.low), _floats(self.high)])
 
     def path(self, canvas: Canvas) -> str:
-        (x, low), (_, high) = _points(self.x, self.low), _points(self.x, self.high)
+        x, low = _points(self.x, self.low)
+        _, high = _points(self.x, self.high)
         if len(x) > 2 * _COLUMNS:
             x, low, high = _envelope(x, low, high)
         return "".join(
@@ -136,7 +145,7 @@ class Markers(Mark):
     def path(self, canvas: Canvas) -> str:
         places = np.column_stack([canvas.across(self.x), canvas.down(self.y)])
         places = places[np.isfinite(self.heights)]
-        _, distinct = np.unique(places // 8, axis=0, return_index=True)
+        _, distinct = np.unique(places // _DOT_CELL, axis=0, return_index=True)
         return "".join(f"M{x:.0f} {y:.0f}h0" for x, y in places[distinct].tolist())
 
 
@@ -174,7 +183,7 @@ def _share(values: ArrayLike, axis: Axis) -> Floats:
 
 
 def _points(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
-    """The corners of a line, or of steps if `x` holds edges."""
+    """Give the corners of a line, or of steps if `x` holds edges."""
     x, y = _floats(x), _floats(y)
     if len(x) == len(y) + 1:
         return np.repeat(x, 2)[1:-1], np.repeat(y, 2)
@@ -182,7 +191,7 @@ def _points(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def _envelope(x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
-    """The first x, least `low` and greatest `high` in each narrow column that has points."""
+    """Give the first x, least `low` and greatest `high` in each narrow column that has points."""
     starts = np.unique(x.searchsorted(np.linspace(x[0], x[-1], _COLUMNS + 1)))
     return x[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
 

@@ -29,7 +29,10 @@ class Html(str):
 
 
 def element(tag: str, *children: str, **attributes: object) -> Html:
-    """An element. Write `class_` for `class` and `aria_label` for `aria-label`; None is omitted."""
+    """Make an element. An attribute that is None is left out.
+
+    Write `class_` for `class`, and `aria_label` for `aria-label`.
+    """
     written = "".join(
         f' {name.rstrip("_").replace("_", "-")}="{_escaped(str(value))}"'
         for name, value in attributes.items()
@@ -43,7 +46,7 @@ def joined(parts: Iterable[str]) -> Html:
 
 
 def verdict(headline: str, *sentences: str, tone: Tone = "neutral") -> Html:
-    """The answer, for the top of the page."""
+    """Frame the answer, for the top of the page."""
     return element(
         "section", element("h2", headline), *map(paragraph, sentences), class_=f"verdict {tone}"
     )
@@ -62,12 +65,12 @@ def bullets(items: Iterable[str]) -> Html:
 
 
 def folded(summary: str, *blocks: Html, is_open: bool = False) -> Html:
-    """Blocks that the reader can unfold."""
+    """Hide blocks under a summary, for the reader to unfold."""
     return element("details", element("summary", summary), *blocks, open="" if is_open else None)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
-    """Columns of numbers, after the first, align right. A wide table scrolls by itself."""
+    """Make a table, which scrolls if it is wide. Numbers after the first column align right."""
     body = list(rows)
     kinds = [
         "number" if column and _is_numeric([row[column] for row in body]) else None
@@ -87,10 +90,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
 
 
 def write_page(path: StrPath, title: str, *blocks: Html, footer: str = "") -> None:
-    """Write a whole report. The first block is its verdict; `footer` says what it was made from."""
+    """Write what `whole_page` makes to a file."""
+    document = whole_page(title, *blocks, footer=footer)
+    write_atomically(path, document.encode(errors="replace"))
+
+
+def whole_page(title: str, *blocks: Html, footer: str = "") -> str:
+    """Make a document. The first block is its verdict, and `footer` says what it was made from."""
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     made_by = element("footer", f"{footer} Written by cusumd {__version__}.".strip())
-    document = f"""<!doctype html>
+    return f"""<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
@@ -103,7 +112,6 @@ def write_page(path: StrPath, title: str, *blocks: Html, footer: str = "") -> No
 {element("body", element("main", element("h1", title), *blocks), made_by)}
 </html>
 """
-    write_atomically(path, document.encode(errors="replace"))
 
 
 def _escaped(text: str) -> str:
@@ -111,5 +119,6 @@ def _escaped(text: str) -> str:
 
 
 def _is_numeric(cells: list[str]) -> bool:
+    """Say whether at least half of the filled cells start with a number."""
     filled = [cell for cell in cells if cell]
     return 2 * sum(bool(_NUMBER.match(cell)) for cell in filled) >= len(filled)

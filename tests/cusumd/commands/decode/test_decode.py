@@ -26,14 +26,16 @@ EXPECTED = {
 @pytest.mark.parametrize("name", sorted(path.parent.name for path in FOLDER.glob("*/cusumd.toml")))
 def test_example(name):
     result = decode(PLAN, EXAMPLES[name].messages, config=EXAMPLES[name].config)
-    assert (list(result.samples), [each.reason for each in result.rejected]) == EXPECTED[name]
+    assert (list(result.samples), [rejection.reason for rejection in result.rejected]) == EXPECTED[
+        name
+    ]
 
 
 def test_payloads_as_text_file_and_standard_input():
     topic, file = f"sensors/{FLOW}", FOLDER / "node-red/payload.txt"
     result = cusumd_json("decode", PLAN, topic, "-0.5", topic, f"@{file}", topic, "-", input="NaN")
     assert result["samples"] == [{"sensor": FLOW, "time": None, "value": v} for v in (-0.5, 12.5)]
-    assert [each["reason"] for each in result["rejected"]] == ["not_finite"]
+    assert [rejection["reason"] for rejection in result["rejected"]] == ["not_finite"]
 
 
 def test_a_person_sees_samples_and_reasons():
@@ -86,4 +88,7 @@ def test_messages_of_the_wrong_shape(messages):
 
 def test_a_value_that_is_no_measurement_is_rejected_as_the_daemon_would():
     result = decode(PLAN, [(f"sensors/{FLOW}", "-9999")])
-    assert (result.samples, [each.reason for each in result.rejected]) == ((), ["invalid"])
+    assert (result.samples, [rejection.reason for rejection in result.rejected]) == (
+        (),
+        ["invalid"],
+    )

@@ -77,7 +77,7 @@ def test_the_whole_demo_and_looking_round_afterwards(tmp_path):
         story = read_until(process.stderr, "The daemon's log")
         result, daemon = json.loads(process.stdout.readline()), daemon_of(process)
         sockets = [*psutil.Process(process.pid).net_connections(), *daemon.net_connections()]
-        listening = {each.laddr for each in sockets if each.status == psutil.CONN_LISTEN}
+        listening = {opened.laddr for opened in sockets if opened.status == psutil.CONN_LISTEN}
         ports = [urlsplit(result[key]).port for key in ("broker", "metrics_url")]
         assert listening == {("127.0.0.1", port) for port in ports}
         with Peer(ports[0], "cusumd/alarms/#") as peer:

@@ -39,7 +39,7 @@ def test_an_additive_table_gives_what_its_profile_gives(costs):
         for start in range(24)
         for hours, total in enumerate(np.resize(np.roll(TWO_PEAKS, -start), 72).cumsum(), start=1)
     ]
-    tabled, profiled = (plan(damage=each, **costs) for each in (pd.DataFrame(rows), TWO_PEAKS))
+    tabled, profiled = (plan(damage=damage, **costs) for damage in (pd.DataFrame(rows), TWO_PEAKS))
     assert tabled.fixed_loss == pytest.approx(profiled.fixed_loss, rel=1e-4)
     assert tabled.loss == pytest.approx(profiled.loss, rel=2e-3)
 
@@ -70,7 +70,7 @@ def test_the_attacker_picks_the_sensor_and_the_signed_offset():
 
     as_seen = plan(damage=table, shift=1.5, fixed=True, **BUDGET).plan.sensors["a"].threat
     assert [size.offset for size in as_seen.sizes] == [1.5, 1.5]
-    assert sorted(each.offset for each in as_seen.tables) == [-1, 2]
+    assert sorted(attack.offset for attack in as_seen.tables) == [-1, 2]
 
 
 def test_a_models_sensors_that_the_table_leaves_out_are_named(model):

@@ -80,7 +80,7 @@ def test_the_picture_shows_the_plan_over_the_damage(two_peaks):
     )
     drawn = [patch.get_data().values.tolist() for patch in threshold_axes.patches]
     plans = (result.plan, result.fixed_plan)
-    assert drawn == [each.settings("sensor").threshold.tolist() for each in plans]
+    assert drawn == [made.settings("sensor").threshold.tolist() for made in plans]
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,9 @@ def test_local_times_across_a_clock_change_give_a_naive_cusums_alarms(
     start = datetime.fromisoformat(first_day).replace(tzinfo=rome).timestamp()
     moments = [datetime.fromtimestamp(start + 900 * step, rome) for step in range(400)]
     values = np.random.default_rng(1).normal(0, 1.6, 400).round(3).tolist()
-    rows = (f"{each:%Y-%m-%d %H:%M},{value}" for each, value in zip(moments, values, strict=True))
+    rows = (
+        f"{moment:%Y-%m-%d %H:%M},{value}" for moment, value in zip(moments, values, strict=True)
+    )
     (tmp_path / "data.csv").write_text("\n".join([f"time,{name}", *rows]))
     thresholds = [{"from": "02:30", "value": 2.0}, {"from": "22:00", "value": 5.0}]
     plan = write_plan(tmp_path, [name], timezone=rome.key, step_seconds=900, thresholds=thresholds)
@@ -59,7 +61,7 @@ def test_json_lists_each_incident_once_in_its_final_state(tmp_path):
         "statistic",
         "threshold",
     ]
-    assert [tuple(each.values())[1:] for each in result["incidents"]] == [
+    assert [tuple(incident.values())[1:] for incident in result["incidents"]] == [
         ("p1", "closed", iso(2), iso(4), 2),
         ("p1", "open", iso(7), None, 1),
     ]
@@ -73,7 +75,7 @@ def test_overlapping_incidents_are_one_event_with_its_drivers_ranked(tmp_path):
         {
             "opened": iso(1),
             "closed": iso(4),
-            "incidents": [each["id"] for each in result["incidents"]],
+            "incidents": [incident["id"] for incident in result["incidents"]],
             "sensors": [
                 {"sensor": "b", "alarms": 2, "share": 0.75},
                 {"sensor": "a", "alarms": 2, "share": 0.25},
@@ -120,7 +122,7 @@ def test_aggregate_judges_each_steps_mean_and_the_last_step_too(tmp_path):
     attacks = write_attacks(tmp_path, (2, 2.5))
     result = cusumd_json("replay", write_plan(tmp_path), table, "--aggregate", "--attacks", attacks)
     assert result["samples"] == {"p1": 3}
-    assert [(each["time"], each["statistic"]) for each in result["alarms"]] == [(iso(2), 3.5)]
+    assert [(alarm["time"], alarm["statistic"]) for alarm in result["alarms"]] == [(iso(2), 3.5)]
     assert (result["score"]["s"], result["notes"]) == (1, [])
 
 

@@ -57,6 +57,6 @@ def test_levels_are_the_statistic_over_the_threshold_with_alarms_capped(tmp_path
     table = write_table(tmp_path, {"p1": [3, 1.5, 4.5, -1, 99]}, hours=[0, 1, 2, 5, 6])
     run = replay(write_plan(tmp_path, mean=1), table)._run
     levels = Levels.of_run(run)
-    times, heights, expected = (each.tolist() for each in levels.of("p1"))
+    times, heights, expected = (column.tolist() for column in levels.of("p1"))
     assert times == [START + 3600 * hour for hour in (0, 1, 2, 5, 6)]
     assert (heights, expected) == ([0.5, 0.5, 1.5, 0.5, 2], [1] * 5)

@@ -1,7 +1,12 @@
+"""Inputs that the tests of several commands share."""
+
 import json
+import socket
 
 import numpy as np
 import pytest
+
+from tests.support.samples import flat_plan
 
 TWO_PEAKS = [2.5, 2.5, 2.5, 2.5, 2.7, 4.0, 7.9, 13.8, 22.0, 18.7, 13.4, 10.0]
 TWO_PEAKS += [8.1, 8.5, 8.4, 9.1, 10.9, 14.2, 18.1, 20.1, 17.8, 14.9, 5.0, 3.4]
@@ -39,3 +44,23 @@ def model(tmp_path):
     document = {"format": 1, "timezone": "Europe/Rome", "step_seconds": 1800, "sensors": sensors}
     (tmp_path / "model.json").write_text(json.dumps(document))
     return tmp_path / "model.json"
+
+
+@pytest.fixture
+def listener():
+    """A port of ours, which stands for a broker or for a port that is busy."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setblocking(False)
+        yield server
+
+
+@pytest.fixture
+def address(listener):
+    return f"127.0.0.1:{listener.getsockname()[1]}"
+
+
+@pytest.fixture
+def plan_file(tmp_path):
+    path = tmp_path / "plan.json"
+    path.write_text(json.dumps(flat_plan()))
+    return path
