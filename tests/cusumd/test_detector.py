@@ -12,6 +12,7 @@ import pytest
 import cusumd
 from tests.support.replaying import START, write_plan
 from tests.support.samples import naive_alarms, noisy, observed_plan
+from tests.support.signals import chart, written_plan
 
 
 def stream(detector, samples):
@@ -21,11 +22,11 @@ def stream(detector, samples):
 def test_its_alarms_are_those_of_a_plain_cusum(tmp_path):
     samples = noisy(["a", "b"], 600)
     events = stream(cusumd.Detector(write_plan(tmp_path, ["a", "b"])), samples)
-    alarms = [each for each in events if isinstance(each, cusumd.Alarm)]
+    alarms = [event for event in events if isinstance(event, cusumd.Alarm)]
     expected = naive_alarms(samples, lambda sensor, time: 3.0)
     assert len(expected) > 20
     assert [(a.sensor, a.time, a.side, a.statistic, a.threshold) for a in alarms] == expected
-    assert {type(each) for each in events} == {cusumd.Alarm, cusumd.Incident}
+    assert {type(event) for event in events} == {cusumd.Alarm, cusumd.Incident}
 
 
 @pytest.mark.parametrize(
@@ -101,7 +102,7 @@ def test_a_pickle_continues_exactly_from_any_sample(tmp_path, aggregate):
         pickled = pickle.loads(pickle.dumps(pickled))
         events += pickled.update(*sample)
     assert [*events, *copy.deepcopy(pickled).flush()] == expected
-    assert any(isinstance(each, cusumd.Incident) and each.alarms > 3 for each in expected)
+    assert any(isinstance(event, cusumd.Incident) and event.alarms > 3 for event in expected)
 
 
 def test_accepting_a_new_level_closes_the_incident(tmp_path):
@@ -110,3 +111,43 @@ def test_accepting_a_new_level_closes_the_incident(tmp_path):
     (incident,) = detector.accept("p1")
     assert incident.closed == START + 3600
     assert not detector.update("p1", START + 3600, 9)
+
+
+def test_the_status_follows_a_sum_worked_by_hand():
+    detector = cusumd.Detector(written_plan({"p1": chart(threshold=3, mean=10, scale=2)}))
+
+    def shown():
+        status = detector.status("p1")
+        return status.reading, status.expected, status.statistic, status.threshold
+
+    assert shown() == (None, None, 0, None)
+    detector.update("p1", START, 14)
+    assert shown() == (14, 10, 1.5, 3)
+    detector.update("p1", START + 3600, 4)
+    assert shown() == (4, 10, 2.5, 3)
+    assert not detector.status("p1").in_incident
+    detector.update("p1", START + 7200, 4)
+    assert shown() == (4, 10, 0, 3)
+    assert (detector.status("p1").in_incident, detector.status("p1").time) == (True, START + 7200)
+
+
+def test_the_status_is_that_of_the_chart_nearest_to_an_alarm():
+    jump = chart(threshold=2, drift=2, kind="jump")
+    detector = cusumd.Detector(written_plan({"p1": chart(threshold=10, charts=[jump])}))
+    detector.update("p1", START, 3)
+    status = detector.status("p1")
+    assert (status.chart, status.statistic, status.threshold) == ("jump", 1, 2)
+
+
+def test_a_copy_has_the_same_status():
+    detector = cusumd.Detector(written_plan(**observed_plan()))
+    stream(detector, noisy(["p1", "meter", "level", "flow"], 60))
+    copied = copy.deepcopy(pickle.loads(pickle.dumps(detector)))
+    for sensor in ("p1", "meter", "level"):
+        assert detector.status(sensor).expected is not None
+        assert copied.status(sensor) == detector.status(sensor)
+
+
+def test_only_a_watched_sensor_has_a_status():
+    with pytest.raises(cusumd.InputError, match="`sensor` 'flow' is not in the plan"):
+        cusumd.Detector(written_plan(**observed_plan())).status("flow")

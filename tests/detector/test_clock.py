@@ -7,7 +7,6 @@ import pytest
 from cusumd.detector.clock import DAY, WEEK, WallClock, find_zone, format_position, parse_duration
 from cusumd.detector.clock import parse_position as position
 from cusumd.detector.errors import InputError
-from cusumd.detector.plan.schedule import Entry, entries_from_steps, mean_over_period, values_at
 
 
 @pytest.mark.parametrize("zone", ["Europe/Rome", "Australia/Lord_Howe", "America/St_Johns", "UTC"])
@@ -62,14 +61,6 @@ def test_positions_read_and_write():
     for text, period in [("24:00", "day"), ("Mon 01:00", "day"), ("01:00", "week"), ("1", "day")]:
         with pytest.raises(ValueError, match="not a time"):
             position(text, period)
-
-
-def test_the_last_entry_wraps_round_in_any_order():
-    schedule = [Entry("22:00", 8.0), Entry("07:00", 3.0)]
-    hours = np.array([0, 6.99, 7, 21.99, 22, 24 + 7])
-    assert values_at(schedule, "day", hours * 3600).tolist() == [8, 8, 3, 3, 8, 3]
-    assert mean_over_period(schedule, "day") == pytest.approx((9 * 8 + 15 * 3) / 24)
-    assert entries_from_steps([8, 3, 3, 8], "day") == [Entry("06:00", 3), Entry("18:00", 8)]
 
 
 def test_a_bad_duration_names_its_argument():

@@ -74,7 +74,9 @@ def test_the_model_still_plans():
 def test_the_second_model_still_plans():
     plan = cusumd.plan(model=GOLDEN / "model-2/model.json", pages="2/week", fixed=True).plan
     incidents = cusumd.replay(plan, GOLDEN / "plan-2/readings.csv").incidents
-    assert {"tank", "flow", "north", "chlorine", "twin"} <= {each.sensor for each in incidents}
+    assert {"tank", "flow", "north", "chlorine", "twin"} <= {
+        incident.sensor for incident in incidents
+    }
 
 
 @pytest.mark.parametrize("name", ["2", "2b"])
@@ -89,9 +91,11 @@ def test_a_state_of_format_2_goes_on_as_it_would_have(name, tmp_path):
     expected = json.loads((GOLDEN / f"state-{name}/expected.json").read_text())
     with open_ledger(folder, cusumd.load_plan(GOLDEN / f"plan-{name}/plan.json")) as ledger:
         detector = ledger.detector
-        events = [each for sample in expected["next_samples"] for each in detector.update(*sample)]
+        events = [
+            event for sample in expected["next_samples"] for event in detector.update(*sample)
+        ]
     assert folder.damaged_files() == []
-    published = [each for each in events if isinstance(each, cusumd.Alarm | cusumd.Incident)]
+    published = [event for event in events if isinstance(event, cusumd.Alarm | cusumd.Incident)]
     for event, stored in zip(published, expected["events"], strict=True):
         found = event.to_json(detector.clock)
         assert {key: found[key] for key in stored} == pytest.approx(stored)
@@ -101,9 +105,9 @@ def test_a_pickled_detector_goes_on_as_it_would_have():
     """It was saved in mid-step, inside three incidents."""
     detector = pickle.loads((GOLDEN / "detector-2/detector.pickle").read_bytes())
     expected = json.loads((GOLDEN / "detector-2/expected.json").read_text())
-    events = [each for sample in expected["next_samples"] for each in detector.update(*sample)]
+    events = [event for sample in expected["next_samples"] for event in detector.update(*sample)]
     events += detector.flush()
-    published = [each for each in events if isinstance(each, cusumd.Alarm | cusumd.Incident)]
+    published = [event for event in events if isinstance(event, cusumd.Alarm | cusumd.Incident)]
     for event, stored in zip(published, expected["events"], strict=True):
         found = event.to_json(WallClock(detector.plan.timezone))
         assert {key: found[key] for key in stored} == pytest.approx(stored)

@@ -79,7 +79,7 @@ def town(days, *, start=MONDAY, seed=0):
     """Four meters, each with its own rhythm and noise of 1, that share weather of 3."""
     rhythms = np.tile(np.random.default_rng(0).normal(0, 10, (24, 4)), (days, 1))
     weather = 3 * correlated_noise(np.random.default_rng([seed, 1]), days * 24, 0.7)
-    columns = [meter(days, start=start, seed=[seed, 2, each])[1] + weather for each in range(4)]
+    columns = [meter(days, start=start, seed=[seed, 2, number])[1] + weather for number in range(4)]
     return hours(days * 24, start), np.column_stack(columns) + rhythms
 
 
@@ -177,7 +177,7 @@ def feed_with_restarts(plan, times, values, names=("p1",), *, chance=0.3, **opti
 
 def pages(events):
     """The sensor and the hour since `MONDAY` of each incident's opening."""
-    opened = dict.fromkeys((each.sensor, each.opened) for each in only(events, Incident))
+    opened = dict.fromkeys((event.sensor, event.opened) for event in only(events, Incident))
     return [(sensor, (time - MONDAY) / HOUR) for sensor, time in opened]
 
 

@@ -50,7 +50,7 @@ def test_the_chart_that_is_furthest_over_raises_the_one_alarm(values, hour, stat
         Alarm("p1", time, "up", statistic, threshold, values[-1], 0.0, "offset"),
         Incident("p1", time, None, 1),
     ]
-    assert [each.up for each in detector.sensors["p1"].charts] == [0, 0]
+    assert [running.up for running in detector.sensors["p1"].charts] == [0, 0]
 
 
 def test_an_incident_lasts_while_any_chart_has_evidence():
@@ -101,13 +101,17 @@ def test_new_charts_remember_how_bad_an_incident_has_been():
     before, after = detector_of(ESCALATING, LARGE), detector_of(ESCALATING | {"drift": 0.6}, LARGE)
     run(before, [9, 9])
     after.restore(before.state())
-    assert {each.opened for each in only(run(after, [2, 2, 9], hour=2), Incident)} == {MONDAY}
+    assert {incident.opened for incident in only(run(after, [2, 2, 9], hour=2), Incident)} == {
+        MONDAY
+    }
 
 
 def test_an_incident_of_unknown_size_is_not_outgrown():
     detector = detector_of(ESCALATING)
     detector.resume_incident("p1", MONDAY - HOUR, 1)
-    assert {each.opened for each in only(run(detector, [9, 9]), Incident)} == {MONDAY - HOUR}
+    assert {incident.opened for incident in only(run(detector, [9, 9]), Incident)} == {
+        MONDAY - HOUR
+    }
 
 
 def test_an_alarm_says_what_its_own_chart_expected():
@@ -121,7 +125,7 @@ def test_an_alarm_says_what_its_own_chart_expected():
 def test_a_chart_with_no_observer_shares_the_one_before_it():
     detector = detector_of(chart(99), chart(99, observer=JUMP), chart(99, scale=4))
     run(detector, [5, 7])
-    assert [each.r for each in detector.sensors["p1"].charts] == [7, 2, 0.5]
+    assert [running.r for running in detector.sensors["p1"].charts] == [7, 2, 0.5]
 
 
 def test_a_value_is_stuck_at_its_fourth_repeat_until_it_moves():
@@ -153,7 +157,7 @@ def test_accepting_moves_a_plain_charts_mean_and_a_trackers_level():
     run(detector, [10, 10, 16, 16, 16])
     detector.accept("p1")
     assert run(detector, [16], hour=5) == []
-    assert [each.r for each in detector.sensors["p1"].charts] == [0, 0, 0]
+    assert [running.r for running in detector.sensors["p1"].charts] == [0, 0, 0]
     assert pages(run(detector, [10], hour=6)) == [("p1", 6)]
 
 
@@ -192,4 +196,4 @@ def test_a_level_seen_by_an_old_chart_is_not_accepted_for_a_new_one():
     new.restore(old.state())
     run(new, [105, 105], hour=50)
     new.accept("p1")
-    assert [each.mean for each in new.sensors["p1"].charts] == [105, 105]
+    assert [running.mean for running in new.sensors["p1"].charts] == [105, 105]

@@ -18,7 +18,7 @@ def rates(hours, totals, *, step=HOUR, zone="UTC", start=MONDAY, **rule):
     register = Register(rule, step, WallClock(zone))
     readings = zip(hours, totals, strict=True)
     steps = [
-        each for hour, total in readings for each in register.rates(start + hour * HOUR, total)
+        rate for hour, total in readings for rate in register.rates(start + hour * HOUR, total)
     ]
     return [((end - start) / HOUR, rate) for end, rate in steps]
 

@@ -87,9 +87,11 @@ def test_the_live_events_are_those_that_there_would_be_without_the_stored_sample
         for hour in range(300)
         for name in plan.signals
     ]
-    stored = [each for each in samples if 100 <= (each[1] - START) // HOUR < 130]
-    live = [each for each in samples if each not in stored]
-    mixed = live[:410] + [each for pair in zip(stored, live[410:], strict=False) for each in pair]
+    stored = [sample for sample in samples if 100 <= (sample[1] - START) // HOUR < 130]
+    live = [sample for sample in samples if sample not in stored]
+    mixed = live[:410] + [
+        sample for pair in zip(stored, live[410:], strict=False) for sample in pair
+    ]
     events = send(Detector(plan), mixed + live[410 + len(stored) :])
     late = [event for event in events if isinstance(event, Alarm) and event.late]
     assert {alarm.sensor for alarm in late} == set(plan.sensors)

@@ -77,7 +77,7 @@ class Site:
 
     def pages_for_the_lie(self, incidents):
         start, end = self.times[LIE][[0, -1]]
-        return [each for each in incidents if start <= each.opened <= end]
+        return [incident for incident in incidents if start <= incident.opened <= end]
 
     def detector(self, **options):
         """One chart on this observer, which never alarms."""
@@ -135,7 +135,7 @@ def test_its_model_and_plan_survive_saving(site, tmp_path):
 def test_replay_pages_once_for_a_lie_and_says_which_chart_saw_it(site):
     result = cusumd.replay(plan_of(site), as_table(site.times, site.forged, site.names))
     (incident,) = site.pages_for_the_lie(result.incidents)
-    alarm = next(each for each in result.alarms if each.time == incident.opened)
+    alarm = next(alarm for alarm in result.alarms if alarm.time == incident.opened)
     assert (alarm.sensor, alarm.chart) == (site.name, site.case.chart)
     row = np.searchsorted(site.times, alarm.time)
     assert alarm.reading == site.forged[row, 0]
@@ -238,7 +238,7 @@ def test_a_wild_value_in_any_signal_does_not_blind_it(site, wild, row):
         values[row, column] = wild
         alarms = only(feed(Detector(plan), site.times, values, site.names))
         assert {alarm.sensor for alarm in alarms} == {site.name}
-        alarm = next(each for each in alarms if each.time >= site.times[LIE.start])
+        alarm = next(alarm for alarm in alarms if alarm.time >= site.times[LIE.start])
         assert alarm.time < site.times[LIE.stop]
         assert abs(alarm.reading - alarm.expected) < 3 * (site.case.lie or 1)
 

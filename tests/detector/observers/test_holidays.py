@@ -75,5 +75,5 @@ def test_a_holiday_runs_from_local_midnight_and_expects_a_sunday():
     holidays = {"dates": ["2024-01-03"], "until": "2025-01-01"}
     plan = written_plan({"p1": sensor}, timezone="+02:00", holidays=holidays)
     seen, readings = [], [10] * 46 + [3] * 24 + [10] * 24
-    feed(Detector(plan, trace=lambda each: seen.append(each.expected)), hours(94), readings)
+    feed(Detector(plan, trace=lambda sensor: seen.append(sensor.expected)), hours(94), readings)
     assert seen == readings

@@ -42,4 +42,4 @@ def test_the_planners_arrays_are_the_running_predictors():
 @pytest.mark.parametrize(("generate", "offered"), [(turbidity, True), (chlorine, False)])
 def test_it_is_offered_only_to_a_signal_that_jumps_by_itself(generate, offered):
     found = fitted(*generate(42)).sensors["p1"].residuals
-    assert any(isinstance(each.observer, LoneJump) for each in found) == offered
+    assert any(isinstance(candidate.observer, LoneJump) for candidate in found) == offered

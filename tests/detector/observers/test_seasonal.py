@@ -99,7 +99,7 @@ def test_a_lasting_change_to_one_hour_of_the_day_is_relearnt_after_the_limit(pla
     readings[(times >= CHANGE) & (times % DAY == CHANGE % DAY)] += 30
     events = feed(Detector(plan), times, readings)
     assert [alarm.time for alarm in only(events)] == [CHANGE + day * DAY for day in range(4)]
-    assert [each.time for each in only(events, Relearning)] == [CHANGE + 3 * DAY]
+    assert [event.time for event in only(events, Relearning)] == [CHANGE + 3 * DAY]
 
 
 @pytest.mark.parametrize("wild", [100, 9999, 3.4e38])

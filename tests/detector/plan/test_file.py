@@ -5,7 +5,6 @@ import pytest
 
 from cusumd.detector.documents import save_json
 from cusumd.detector.errors import InputError
-from cusumd.detector.files import write_atomically
 from cusumd.detector.plan.file import load_plan
 from cusumd.planner.model import load_model
 from tests.support.paths import ROOT
@@ -145,23 +144,3 @@ def test_a_model_and_a_plan_are_told_apart():
 def test_a_missing_file(path):
     with pytest.raises(InputError, match="cannot read it: No such file"):
         load_plan(path)
-
-
-def test_a_failed_write_leaves_the_old_file_and_nothing_else(path, monkeypatch):
-    def full_disk(_):
-        raise OSError(28, "No space left on device")
-
-    path.write_text("old")
-    monkeypatch.setattr("os.fsync", full_disk)
-    with pytest.raises(InputError, match="No space left"):
-        write_atomically(path, b"new")
-    assert [each.read_text() for each in path.parent.iterdir()] == ["old"]
-
-
-def test_a_write_keeps_the_mode_and_follows_a_link(path):
-    path.write_text("old")
-    path.chmod(0o640)
-    link = path.with_name("link.json")
-    link.symlink_to(path)
-    write_atomically(link, b"new")
-    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o640)

@@ -91,8 +91,15 @@ def comes_and_goes(values, hours):
 
 
 def spans(events, sensor):
-    closed = (each for each in only(events, Incident) if each.closed and each.sensor == sensor)
-    return [((each.opened - MONDAY) / HOUR, (each.closed - MONDAY) / HOUR) for each in closed]
+    closed = (
+        incident
+        for incident in only(events, Incident)
+        if incident.closed and incident.sensor == sensor
+    )
+    return [
+        ((incident.opened - MONDAY) / HOUR, (incident.closed - MONDAY) / HOUR)
+        for incident in closed
+    ]
 
 
 def test_an_incident_stays_open_while_its_group_disagrees(patient, plan):
