@@ -183,8 +183,8 @@ def charts(meters: int = 10, weeks: int = 8) -> None:
                 assert daemon.metric("cusumd_rejected_total") == 0
                 time.sleep(0.5)  # seldom, since scrapes cost too
             rate = count / (cpu_of(daemon) - before)
-    each = sum(len(sensor.all_charts) for sensor in planned.sensors.values()) / meters
-    work = f"The daemon, {each:.1f} charts a meter, neighbours on ({rate / bare:.1f} times)"
+    charts = sum(len(sensor.all_charts) for sensor in planned.sensors.values()) / meters
+    work = f"The daemon, {charts:.1f} charts a meter, neighbours on ({rate / bare:.1f} times)"
     report(
         work, f"{rate:,.0f} messages/CPU-s", target="3 times the bare loop", met=rate >= 3 * bare
     )
@@ -258,21 +258,21 @@ def batches(sensors: int = 100, steps: int = 3000) -> None:
     report(work, f"{rate:,.0f} samples/CPU-s", target="50,000", met=rate >= 50_000)
 
 
-def sensors(each: int = 100_000) -> None:
+def sensors(batch: int = 100_000) -> None:
     with running(plan_for(10)) as (broker, daemon):
-        costs = [cost_of(broker, daemon, with_end(10, each, n * each)) for n in range(3)]
-    few = float(np.median(costs)) / each * 1e6
+        costs = [cost_of(broker, daemon, with_end(10, batch, n * batch)) for n in range(3)]
+    few = float(np.median(costs)) / batch * 1e6
     report("A sample's cost at 10 sensors", f"{few:.1f} µs")
     costs, sizes = [], []
     with running(plan_for(10_000)) as (broker, daemon):
-        for first in range(0, 11 * each, each):
-            costs.append(cost_of(broker, daemon, with_end(10_000, each, first)))
+        for first in range(0, 11 * batch, batch):
+            costs.append(cost_of(broker, daemon, with_end(10_000, batch, first)))
             sizes.append(megabytes_of(daemon, "VmRSS"))
         for count, zone in enumerate(("UTC", "Europe/Rome"), 1):
             daemon.reload(plan_for(10_000) | {"timezone": zone})
             daemon.wait_for(lambda n=count: daemon.log.count("reloaded") == n, "the reload")
         peak = megabytes_of(daemon, "VmHWM")
-    many = float(np.median(costs)) / each * 1e6
+    many = float(np.median(costs)) / batch * 1e6
     work = f"A sample's cost at 10,000 sensors ({many / few:.2f} times)"
     report(work, f"{many:.1f} µs", target="within 2 times", met=many <= 2 * few)
     work = "Peak memory at 10,000 sensors, with scrapes and reloads"

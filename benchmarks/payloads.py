@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from benchmarks.measure import cpu_seconds, report
 from cusumd.detector.payloads import Router, Sample, Source
-from cusumd.detector.payloads.json_paths import Paths
+from cusumd.detector.payloads.formats.json_paths import Paths
 from cusumd.detector.payloads.sparkplug.wire import Payload
 
 NOW = 1_772_344_800

@@ -1,6 +1,19 @@
 """The daemon: everything with I/O or a clock that stands round the core.
 
-    broker -> link -> intake -> store -> outbox -> outlet -> link -> broker
+Start at `session.py`, whose `_take` judges, commits and acknowledges each batch of messages:
+
+    broker -> mqtt/link -> intake -> state/ledger -> mqtt/outbox -> mqtt/link -> broker
+
+Each part imports only from those below it in this list.
+
+    service.py     the process: its tasks, its signals and its reloads
+    setup.py       reads and checks what `run` is given
+    monitoring/    the metrics, the HTTP endpoints and systemd
+    session.py     keeps connected and subscribed
+    intake.py      turns messages into judged samples, with `timing.py` and `waiting.py`
+    mqtt/          the connection to the broker
+    state/         what outlives the process
+    health.py, config.py and logs.py are shared by the others.
 
 It all runs on one event loop. A batch of messages is judged, committed and acknowledged with no
 `await` in between, so a reload, a scrape or a stop always falls between two batches.

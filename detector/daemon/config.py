@@ -22,6 +22,13 @@ Text = Annotated[str, msgspec.Meta(min_length=1, max_length=1000, pattern=r"^[^\
 
 _BROKER_FILES = ("password_file", "ca_file", "cert_file", "key_file")
 
+# MQTT's packets have room for no more than these.
+_LONGEST_KEEPALIVE_SECONDS = 2**16 - 1
+_LONGEST_SESSION_SECONDS = 2**32 - 1
+_LARGEST_PACKET_BYTES = 2**28
+
+_LONGEST_DURATION_SECONDS = 1e12  # a judgement: far beyond any use, and safe to add to a time
+
 
 class BrokerConfig(Document, frozen=True, kw_only=True):
     """The table `[broker]`, which `resolve_broker` makes ready to use."""
@@ -42,8 +49,10 @@ class BrokerConfig(Document, frozen=True, kw_only=True):
     retain: bool = True
 
     def __post_init__(self) -> None:
-        _check_duration("keepalive", self.keepalive, least=1, most=2**16 - 1)
-        _check_duration("session_expiry", self.session_expiry, least=1, most=2**32 - 1)
+        _check_duration("keepalive", self.keepalive, least=1, most=_LONGEST_KEEPALIVE_SECONDS)
+        _check_duration(
+            "session_expiry", self.session_expiry, least=1, most=_LONGEST_SESSION_SECONDS
+        )
         if self.client_id and not re.fullmatch(r"[\w.:@-]+", self.client_id, re.ASCII):
             raise ValueError("client_id may hold only letters, digits and . : @ _ -")
         if self.key_file and not self.cert_file:
@@ -68,7 +77,7 @@ class TopicsConfig(Document, frozen=True, kw_only=True):
 class SamplesConfig(Document, frozen=True, kw_only=True):
     """The table `[samples]` says which samples are judged, and at what time."""
 
-    max_payload_bytes: Annotated[int, msgspec.Meta(ge=1, le=2**28)] = 1_000_000
+    max_payload_bytes: Annotated[int, msgspec.Meta(ge=1, le=_LARGEST_PACKET_BYTES)] = 1_000_000
     max_future: Duration = "5m"
     max_lag: Duration | None = None
     judge_by: Literal["sample", "arrival"] = "sample"
@@ -115,17 +124,21 @@ def load_config(path: StrPath | None) -> Config:
     config = load_toml(path, Config)
 
     def located(name: str | None) -> str | None:
-        return name and str(Path(path).parent / Path(name).expanduser())
+        if not name:
+            return name
+        return str(Path(path).parent / Path(name).expanduser())
 
     try:
         files = {key: located(getattr(config.broker, key)) for key in _BROKER_FILES}
         state_dir = located(config.state_dir)
-    except RuntimeError as error:  # ~name of nobody
+    except RuntimeError as error:  # as in ~name, where there is no such user
         raise InputError(f"{path}: a path starts with ~, but there is no such home") from error
     return replace(config, state_dir=state_dir, broker=replace(config.broker, **files))
 
 
-def _check_duration(key: str, duration: Duration, least: float = 0, most: float = 1e12) -> None:
+def _check_duration(
+    key: str, duration: Duration, least: float = 0, most: float = _LONGEST_DURATION_SECONDS
+) -> None:
     try:
         seconds = parse_duration(duration)
     except InputError as error:

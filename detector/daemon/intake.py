@@ -9,16 +9,19 @@ from cusumd.detector.clock import format_duration, parse_duration
 from cusumd.detector.core import detector as core
 from cusumd.detector.daemon import timing
 from cusumd.detector.daemon.config import Config
-from cusumd.detector.daemon.monitoring.logs import LimitedLog
+from cusumd.detector.daemon.logs import LONGEST_LOGGED_TOPIC, LimitedLog
 from cusumd.detector.daemon.mqtt.framing import Message
 from cusumd.detector.daemon.state.ledger import Ledger
 from cusumd.detector.daemon.timing import Pace, TimeRules
-from cusumd.detector.daemon.waiting import Waiting
+from cusumd.detector.daemon.waiting import WaitTimers
 from cusumd.detector.events import Rejection
 from cusumd.detector.payloads import Command, Sample
 from cusumd.detector.plan.file import Plan
 
 REASONS = tuple(dict.fromkeys((*payloads.REASONS, *timing.REASONS, *core.REASONS)))
+
+# A judgement: the clock has jumped if it moves by more than this against the monotonic one.
+_CLOCK_JUMP_SECONDS = 1.0
 
 
 class Intake:
@@ -50,7 +53,9 @@ class Intake:
         heard = time.monotonic()
         for message in messages:
             if message.skipped_bytes:
-                size = f"{message.skipped_bytes:,} bytes on {message.topic[:100]!r}"
+                size = (
+                    f"{message.skipped_bytes:,} bytes on {message.topic[:LONGEST_LOGGED_TOPIC]!r}"
+                )
                 self._reject(Rejection("too_large", size))
             elif not message.topic.startswith(self._own_topics):
                 self._judge(self._decode(message), message, heard)
@@ -67,8 +72,10 @@ class Intake:
             self._log.write("sources", note)
 
     def warn_of_fast_sensors(self) -> None:
+        if self.aggregate:
+            return
         step = self.ledger.detector.plan.step_seconds
-        for name, pace in () if self.aggregate else self.paces.items():
+        for name, pace in self.paces.items():
             if pace.is_too_fast(step) and name not in self._warned:
                 self._warned.add(name)
                 self._log.write(
@@ -82,43 +89,53 @@ class Intake:
         try:
             return self.router.decode(message.topic, message.payload, message.arrived)
         except Exception as fault:  # else the message would come again, and crash every restart
-            cause = f"on {message.topic[:100]!r}: a fault in cusumd's decoder: {fault!r}"
+            topic = message.topic[:LONGEST_LOGGED_TOPIC]
+            cause = f"on {topic!r}: a fault in cusumd's decoder: {fault!r}"
             return [Rejection("malformed", cause)]
 
     def _judge(
         self, decoded: Iterable[Sample | Rejection | Command], message: Message, heard: float
     ) -> None:
+        """Pass a message's samples to the core. `heard` is its arrival on the monotonic clock.
+
+        This runs for every sample, so it is one loop with no helpers.
+        """
         detector = self.ledger.detector
         step_seconds = detector.plan.step_seconds
         for item in decoded:
-            if isinstance(item, Sample):
-                pace = self.paces[item.sensor]
-                when = self._rules.time_for(item, message, pace)
-                if isinstance(when, Rejection):
-                    if not item.held:
-                        self._reject(when)
-                    continue
-                if item.held:
-                    events = detector.update_held(item.sensor, when, item.value)
-                elif when > message.arrived and self._rules.is_in_doubt(item, when, message):
-                    events = detector.update_in_doubt(item.sensor, when, item.value)
+            if not isinstance(item, Sample):
+                if isinstance(item, Rejection):
+                    self._reject(item)
                 else:
-                    events = detector.update(item.sensor, when, item.value)
-                if events:
-                    if isinstance(events[0], Rejection):
-                        self._reject(events[0])
-                        continue
-                    self.ledger.record(events)
-                if (when > pace.time > 0 and not item.held) or detector.is_latest(
-                    item.sensor, when
-                ):
-                    pace.note(when, message.arrived, heard, step_seconds)
-                elif not item.held:  # a stored sample says nothing of the lag or the rate
-                    pace.heard = heard
-            elif isinstance(item, Rejection):
-                self._reject(item)
+                    self.commands.append(item)
+                continue
+
+            pace = self.paces[item.sensor]
+            when = self._rules.time_for(item, message, pace)
+            if isinstance(when, Rejection):
+                if not item.held:  # nobody sent a held sample, so it is not counted
+                    self._reject(when)
+                continue
+
+            if item.held:
+                events = detector.update_held(item.sensor, when, item.value)
+            elif when > message.arrived and self._rules.is_in_doubt(item, when, message):
+                events = detector.update_in_doubt(item.sensor, when, item.value)
             else:
-                self.commands.append(item)
+                events = detector.update(item.sensor, when, item.value)
+            if events:
+                if isinstance(events[0], Rejection):
+                    self._reject(events[0])
+                    continue
+                self.ledger.record(events)
+
+            # A report that follows the last one is live. Of any other, only the core can tell.
+            has_earlier_sample = pace.time > 0
+            is_next_report = has_earlier_sample and when > pace.time and not item.held
+            if is_next_report or detector.is_latest(item.sensor, when):
+                pace.note(when, message.arrived, heard, step_seconds)
+            elif not item.held:  # a stored sample says nothing of the lag or the rate
+                pace.heard = heard
 
     def _reject(self, rejection: Rejection) -> None:
         self.rejected[rejection.reason] += 1
@@ -128,10 +145,10 @@ class Intake:
         self._log.write(f"rejections for {rejection.reason}", text, level)
 
     def _check_clock(self) -> None:
-        """At the start, and after a jump of the clock, free the signals that it has stranded."""
+        """At the start, and after a jump of the clock, rewind the signals left in the future."""
         now = time.time()
         boot_time = now - time.monotonic()
-        if abs(boot_time - self._boot_time) > 1:
+        if abs(boot_time - self._boot_time) > _CLOCK_JUMP_SECONDS:
             self._boot_time = boot_time
             for name in self._rules.stranded(now):
                 self.ledger.detector.rewind(name, now)
@@ -142,7 +159,8 @@ class Intake:
                 )
 
     def _follow_plan(self) -> None:
-        detector, now = self.ledger.detector, time.monotonic()
+        detector = self.ledger.detector
+        now = time.monotonic()
         step = detector.plan.step_seconds
         self.paces = {
             name: self.paces.get(name) or Pace(heard=now, interval=step)
@@ -150,6 +168,6 @@ class Intake:
         }
         self._rules = TimeRules(self._config, detector)
         wait_seconds = parse_duration(self._config.wait)
-        self._waiting = Waiting(detector, wait_seconds, aggregate=self.aggregate)
+        self._waiting = WaitTimers(detector, wait_seconds, aggregate=self.aggregate)
         self._warned: set[str] = set()
         self._boot_time = float("-inf")

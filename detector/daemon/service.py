@@ -10,14 +10,14 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from cusumd.detector.daemon.health import Health
 from cusumd.detector.daemon.intake import Intake
-from cusumd.detector.daemon.monitoring.health import Health
+from cusumd.detector.daemon.logs import log, one_line
 from cusumd.detector.daemon.monitoring.http import Endpoints, listen
-from cusumd.detector.daemon.monitoring.logs import log, one_line
 from cusumd.detector.daemon.monitoring.metrics import Metrics
 from cusumd.detector.daemon.monitoring.systemd import Notifier
 from cusumd.detector.daemon.mqtt.broker import join_address
-from cusumd.detector.daemon.mqtt.session import Session
+from cusumd.detector.daemon.session import Session
 from cusumd.detector.daemon.setup import Setup
 from cusumd.detector.daemon.state.ledger import Ledger, open_ledger
 from cusumd.detector.daemon.state.requests import answer_requests, discard_requests
@@ -26,12 +26,13 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import load_plan
 from cusumd.detector.version import __version__
 
-_TICK_SECONDS = 0.25
-_LOCK_WAIT_SECONDS = 1.0
-_LONGEST_START_SECONDS = 15.0
+# These times are judgements.
+_TICK_SECONDS = 0.25  # how often waits, held values and operators' requests are looked at
+_LOCK_WAIT_SECONDS = 1.0  # how long a start waits for another process to leave the state folder
+_LONGEST_START_SECONDS = 15.0  # systemd is told "ready" by then, even if the broker is silent
 
 
-class Totals(NamedTuple):
+class RunCounts(NamedTuple):
     """The counts of samples and alarms since the state began, and of rejections in this run."""
 
     samples: dict[str, int]
@@ -39,17 +40,20 @@ class Totals(NamedTuple):
     rejected: dict[str, int]
 
 
-class Signals:
+class ProcessSignals:
     """The signals to stop and to reload, caught early: by default each would kill the process."""
 
     def __init__(self) -> None:
-        self.stop, self.reload = asyncio.Event(), asyncio.Event()
+        self.stop = asyncio.Event()
+        self.reload = asyncio.Event()
 
     @contextlib.contextmanager
     def caught(self, loop: asyncio.AbstractEventLoop) -> Iterator[None]:
         events = {signal.SIGTERM: self.stop, signal.SIGINT: self.stop, signal.SIGHUP: self.reload}
-        is_main = threading.current_thread() is threading.main_thread()
-        before = {number: signal.getsignal(number) for number in events if is_main}
+        if threading.current_thread() is not threading.main_thread():  # only that one gets signals
+            yield
+            return
+        before = {number: signal.getsignal(number) for number in events}
         for number in before:
             loop.add_signal_handler(number, events[number].set)
         try:
@@ -60,9 +64,10 @@ class Signals:
                 signal.signal(number, handler or signal.SIG_DFL)
 
 
-def serve(setup: Setup) -> Totals:
+def serve(setup: Setup) -> RunCounts:
     """Run until SIGTERM or SIGINT."""
-    signals, aggregate = Signals(), setup.config.samples.aggregate
+    signals = ProcessSignals()
+    aggregate = setup.config.samples.aggregate
     with (
         asyncio.Runner() as runner,
         signals.caught(runner.get_loop()),
@@ -70,14 +75,14 @@ def serve(setup: Setup) -> Totals:
         setup.folder.locked(_LOCK_WAIT_SECONDS),
         open_ledger(setup.folder, setup.plan, aggregate=aggregate) as ledger,
     ):
-        _settle_memory()
+        _freeze_heap()
         try:
             return runner.run(Service(setup, ledger, signals).run(listener))
         finally:
             gc.unfreeze()
 
 
-def _settle_memory() -> None:
+def _freeze_heap() -> None:
     """Free any old plan, and spare the collector the new one: a pass over it would delay alarms."""
     gc.unfreeze()
     gc.collect()
@@ -87,22 +92,27 @@ def _settle_memory() -> None:
 class Service:
     """The daemon's tasks: the MQTT session, the HTTP endpoints, a heartbeat and reloads."""
 
-    def __init__(self, setup: Setup, ledger: Ledger, signals: Signals) -> None:
-        self._setup, self._ledger, self._signals = setup, ledger, signals
+    def __init__(self, setup: Setup, ledger: Ledger, signals: ProcessSignals) -> None:
+        self._setup = setup
+        self._ledger = ledger
+        self._signals = signals
         self._health = Health(plan_loaded=time.time())
         self._intake = Intake(ledger, setup.config)
         client_id = setup.config.broker.client_id or setup.folder.client_id()
         self._session = Session(setup.broker, client_id, setup.config, self._intake, self._health)
         self._systemd = Notifier()
 
-    async def run(self, listener: socket.socket) -> Totals:
+    async def run(self, listener: socket.socket) -> RunCounts:
         self._log_start(join_address(*listener.getsockname()[:2]))
         discard_requests(self._setup.folder)
         metrics = Metrics(self._intake, self._health, self._setup.folder)
         endpoints = Endpoints(metrics, self._health)
         async with endpoints.served_on(listener), asyncio.TaskGroup() as group:
             group.create_task(self._session.run())
-            chores = [group.create_task(each) for each in (self._beat(), self._take_reloads())]
+            chores = [
+                group.create_task(self._tick_forever()),
+                group.create_task(self._take_reloads()),
+            ]
             await self._signals.stop.wait()
             self._systemd.stopping()
             self._session.stop()
@@ -111,21 +121,23 @@ class Service:
         self._session.commit()
         log.info("stopped")
         sensors = self._ledger.detector.sensors
-        return Totals(
+        return RunCounts(
             samples={name: sensor.samples for name, sensor in sensors.items()},
             alarms={name: sensor.alarms for name, sensor in sensors.items()},
             rejected={reason: count for reason, count in self._intake.rejected.items() if count},
         )
 
-    async def _beat(self) -> None:
+    async def _tick_forever(self) -> None:
         session = self._session
         while True:
-            began, session.busy_seconds = time.monotonic(), 0.0
+            began = time.monotonic()
+            session.busy_seconds = 0.0
             await asyncio.sleep(_TICK_SECONDS)
             # A late tick means that we were stalled, and messages may be waiting unread.
             late = time.monotonic() - began > 2 * _TICK_SECONDS
             draining = session.busy_seconds > _TICK_SECONDS / 2
-            session.tick(0.0 if late or draining else _TICK_SECONDS)
+            idle_seconds = 0.0 if late or draining else _TICK_SECONDS
+            session.tick(idle_seconds)
             answer_requests(self._setup.folder, self._ledger, session.commit)
             self._intake.warn_of_fast_sensors()
             self._systemd.alive(self._health.summary)
@@ -154,14 +166,18 @@ class Service:
             self._setup.plan = plan
             self._intake.change_plan(plan)
             self._session.commit()
-            _settle_memory()
-        self._health.reload_successful, self._health.plan_loaded = True, time.time()
+            _freeze_heap()
+        self._health.reload_successful = True
+        self._health.plan_loaded = time.time()
         log.info("reloaded %s; sensors: %d", path, len(plan.sensors))
 
     def _log_start(self, address: str) -> None:
         log.info(
             "cusumd %s; sensors: %d; state: %s; metrics: http://%s/metrics",
-            *(__version__, len(self._setup.plan.sensors), self._setup.folder.path, address),
+            __version__,
+            len(self._setup.plan.sensors),
+            self._setup.folder.path,
+            address,
         )
         for note in self._setup.notes:
             log.warning("%s", note)

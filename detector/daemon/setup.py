@@ -28,7 +28,8 @@ class Setup:
     @property
     def notes(self) -> list[str]:
         """The warnings about settings that are allowed, but have a price."""
-        broker, notes = self.broker, []
+        broker = self.broker
+        notes = []
         if broker.tls and not self.config.broker.verify:
             notes.append("the broker's certificate is not verified, so anyone could pose as it")
         if broker.password and not broker.tls and broker.host not in _LOOPBACK:
@@ -47,7 +48,8 @@ def prepare(
     config: StrPath | None,
 ) -> Setup:
     """Read and check the inputs, writing nothing. An argument that is given beats the config."""
-    loaded, plan_path = (plan, None) if isinstance(plan, Plan) else (load_plan(plan), plan)
+    plan_path = None if isinstance(plan, Plan) else plan
+    loaded = plan if isinstance(plan, Plan) else load_plan(plan)
     settings = load_config(config)
     try:
         subscriptions = settings.router(loaded).subscriptions

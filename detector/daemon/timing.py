@@ -11,7 +11,7 @@ doubt. It is taken only if it leads by little more than the stamp before it did.
 import math
 from dataclasses import dataclass
 
-from cusumd.detector.clock import DAY, format_duration, parse_duration
+from cusumd.detector.clock import DAY, HOUR, format_duration, parse_duration
 from cusumd.detector.core.detector import Detector
 from cusumd.detector.core.totals import GAP_STEPS
 from cusumd.detector.daemon.config import SamplesConfig
@@ -26,12 +26,31 @@ CLOCK_SET_AFTER = 1_735_689_600.0
 
 _YEAR = 365 * DAY
 _APART_SECONDS = 2e-6  # enough to give two samples' alarms different ids
-_INTERVAL_MEMORY = 10
+
+# The rest are judgements.
+# While our clock is unset, a signal's first stamp is believed up to this time, and each later one
+# up to a year after the one before.
+_LATEST_FIRST_STAMP = CLOCK_SET_AFTER + 15 * _YEAR
+# A stamp's lead may grow by half a step from one sample to the next, within these bounds.
+_LEAST_SLACK_SECONDS = 1.0
+_MOST_SLACK_SECONDS = 60.0
+_INTERVAL_MEMORY = 10  # a signal's interval is the mean of about this many gaps between samples
+_LONGEST_GAP_STEPS = 4  # a gap counts for at most this many steps or intervals, whichever is longer
+_TOO_FAST_SHARE = 2 / 3  # an interval below this share of the plan's step earns a warning
 
 
 @dataclass(slots=True)
 class Pace:
-    """How one signal keeps time. `heard` is monotonic, and `lead` its latest stamp's lead."""
+    """How one signal keeps time. All times are in seconds.
+
+    Attributes:
+        heard: When its latest good sample arrived, on the monotonic clock.
+        interval: The recent mean time between its samples.
+        time: Its latest sample's own time.
+        lag: How far that time was behind the sample's arrival.
+        lead: How far its latest stamp was ahead of our clock.
+        gaps: How many gaps between samples are in `interval`.
+    """
 
     heard: float
     interval: float
@@ -46,13 +65,16 @@ class Pace:
         if 0 < gap < math.inf:
             if self.gaps < _INTERVAL_MEMORY:
                 self.gaps += 1
-            if gap > 4 * step_seconds and self.gaps > 1:  # one outage says little about the rate
-                gap = min(gap, 4 * max(step_seconds, self.interval))
+            # One outage says little about the rate.
+            if gap > _LONGEST_GAP_STEPS * step_seconds and self.gaps > 1:
+                gap = min(gap, _LONGEST_GAP_STEPS * max(step_seconds, self.interval))
             self.interval += (gap - self.interval) / self.gaps
-        self.time, self.lag, self.heard = time, arrived - time, heard
+        self.time = time
+        self.lag = arrived - time
+        self.heard = heard
 
     def is_too_fast(self, step_seconds: float) -> bool:
-        return self.interval < step_seconds * 2 / 3 and self.gaps == _INTERVAL_MEMORY
+        return self.interval < step_seconds * _TOO_FAST_SHARE and self.gaps == _INTERVAL_MEMORY
 
 
 class TimeRules:
@@ -63,11 +85,14 @@ class TimeRules:
         self._by_arrival = config.judge_by == "arrival"
         self._max_future = parse_duration(config.max_future)
         self._max_lag = math.inf if config.max_lag is None else parse_duration(config.max_lag)
-        self._slack = min(max(detector.plan.step_seconds / 2, 1.0), 60.0)
+        half_step = detector.plan.step_seconds / 2
+        self._slack = min(max(half_step, _LEAST_SLACK_SECONDS), _MOST_SLACK_SECONDS)
         self._gap_seconds = GAP_STEPS * detector.plan.step_seconds
 
     def time_for(self, sample: Sample, message: Message, pace: Pace) -> float | Rejection:
-        time, now = sample.time, message.arrived
+        """Return the time to judge a sample at, or the reason not to judge it."""
+        time = sample.time
+        now = message.arrived
         if time is None or self._by_arrival:
             if message.retained:
                 return Rejection("retained", f"{sample.sensor!r}: its age is unknown")
@@ -80,7 +105,7 @@ class TimeRules:
             return Rejection("too_old", f"{sample.sensor!r}: {_span(now - time)} behind the clock")
         if now < CLOCK_SET_AFTER:
             last = self._detector.last_time(sample.sensor) or 0.0
-            believable = last + _YEAR if last > CLOCK_SET_AFTER else CLOCK_SET_AFTER + 15 * _YEAR
+            believable = last + _YEAR if last > CLOCK_SET_AFTER else _LATEST_FIRST_STAMP
         elif self._detector.judged_at_once(sample.sensor):
             believable = now + self._max_future
         else:
@@ -92,9 +117,10 @@ class TimeRules:
         return Rejection("future", f"{sample.sensor!r}: {_span(time - now)} ahead of the clock")
 
     def is_in_doubt(self, sample: Sample, time: float, message: Message) -> bool:
-        """Whether a time that is ahead of our clock may be followed by an earlier live one.
+        """Say whether a time that is ahead of our clock may be followed by an earlier live one.
 
-        Not so when it is barely ahead and ends a gap: an earlier sample is then a stored one.
+        A time that is barely ahead and ends a gap is not in doubt. An earlier sample that follows
+        it is taken for one that the gateway stored during the gap.
         """
         detector = self._detector
         if time != sample.time or not detector.judged_at_once(sample.sensor):
@@ -103,13 +129,17 @@ class TimeRules:
         return time - message.arrived > self._slack or silence <= self._gap_seconds
 
     def stranded(self, now: float) -> list[str]:
-        """The signals whose latest time only a wrong clock could have let in."""
+        """List the signals whose latest time only a wrong clock could have let in."""
         if now < CLOCK_SET_AFTER:
             return []
-        detector, limit = self._detector, now + self._max_future + self._slack
+        detector = self._detector
+        limit = now + self._max_future + self._slack
         return [name for name in detector.plan.signals if (detector.last_time(name) or 0) > limit]
 
 
 def _span(seconds: float) -> str:
-    unit = next((size for size in (DAY, 3600, 60) if seconds >= 2 * size), 1)
-    return format_duration(round(seconds / unit) * unit)
+    """Write a duration roughly, in the largest unit of which it has two."""
+    for unit in (DAY, HOUR, 60):
+        if seconds >= 2 * unit:
+            return format_duration(round(seconds / unit) * unit)
+    return format_duration(round(seconds))

@@ -8,55 +8,67 @@ outage nor a backlog cuts a step short.
 from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Event
 
+_Waits = dict[str, tuple[float, float]]
+"""By name: the time of the sample that waits, and the seconds left to wait."""
 
-class Waiting:
+
+class WaitTimers:
     """The countdown for each step, join and backfill that has samples waiting."""
 
     def __init__(self, detector: Detector, wait_seconds: float, *, aggregate: bool) -> None:
         self._detector = detector
         self._wait_seconds = wait_seconds
         self._aggregate = aggregate
-        # By name: the time of the sample that waits, and the seconds left to wait.
-        self._steps: dict[str, tuple[float, float]] = {}
-        self._joins: dict[str, tuple[float, float]] = {}
-        self._backfills: dict[str, tuple[float, float]] = {}
+        self._steps = _Countdown()
+        self._joins = _Countdown()
+        self._backfills = _Countdown()
 
     def release_due(self, idle_seconds: float) -> list[Event]:
         """Count some more idle time, and judge whatever has now waited long enough."""
-        detector, events = self._detector, list[Event]()
-        steps = {}
-        for signal, start in detector.open_steps().items() if self._aggregate else ():
-            # By the sensor's own clock, which may be far from ours.
-            time = detector.last_time(signal) or start
-            rest_of_step = start + detector.plan.step_seconds - time
-            steps[signal] = (time, rest_of_step + self._wait_seconds)
-        self._steps = _count_down(self._steps, steps, idle_seconds)
-        for signal in _due(self._steps):
+        detector = self._detector
+        events: list[Event] = []
+        for signal in self._steps.advance(self._step_waits(), idle_seconds):
             events += detector.release_step(signal)
-        # A relative's mean may itself be waiting, for as long after the step's end.
-        join_seconds = self._wait_seconds * (2 if self._aggregate else 1)
-        joins = {name: (time, join_seconds) for name, time in detector.open_joins().items()}
-        self._joins = _count_down(self._joins, joins, idle_seconds)
-        for sensor in _due(self._joins):
+        for sensor in self._joins.advance(self._join_waits(), idle_seconds):
             events += detector.release_join(sensor)
-        backfills = {
-            name: (time, rest_of_step + self._wait_seconds)
-            for name, (time, rest_of_step) in detector.open_backfills().items()
-        }
-        self._backfills = _count_down(self._backfills, backfills, idle_seconds)
-        for signal in _due(self._backfills):
+        for signal in self._backfills.advance(self._backfill_waits(), idle_seconds):
             events += detector.release_backfill(signal)
         return events
 
+    def _step_waits(self) -> _Waits:
+        if not self._aggregate:
+            return {}
+        detector = self._detector
+        waits = {}
+        for signal, start in detector.open_steps().items():
+            # The rest of the step is told by the sensor's own clock, which may be far from ours.
+            time = detector.last_time(signal) or start
+            rest_of_step = start + detector.plan.step_seconds - time
+            waits[signal] = (time, rest_of_step + self._wait_seconds)
+        return waits
 
-def _count_down(
-    before: dict[str, tuple[float, float]], now: dict[str, tuple[float, float]], seconds: float
-) -> dict[str, tuple[float, float]]:
-    for name, (time, left) in before.items():
-        if name in now and now[name][0] == time:
-            now[name] = (time, left - seconds)
-    return now
+    def _join_waits(self) -> _Waits:
+        # A relative's mean may itself be waiting, for as long after the step's end.
+        seconds = 2 * self._wait_seconds if self._aggregate else self._wait_seconds
+        return {name: (time, seconds) for name, time in self._detector.open_joins().items()}
+
+    def _backfill_waits(self) -> _Waits:
+        return {
+            name: (time, rest_of_step + self._wait_seconds)
+            for name, (time, rest_of_step) in self._detector.open_backfills().items()
+        }
 
 
-def _due(waits: dict[str, tuple[float, float]]) -> list[str]:
-    return [name for name, (_, left) in waits.items() if left <= 0]
+class _Countdown:
+    """The waits of one kind. A wait starts afresh when another sample is the one that waits."""
+
+    def __init__(self) -> None:
+        self._waits: _Waits = {}
+
+    def advance(self, waits: _Waits, seconds: float) -> list[str]:
+        """Take the present waits, at their full lengths, and return the names whose time is up."""
+        for name, (time, left) in self._waits.items():
+            if name in waits and waits[name][0] == time:
+                waits[name] = (time, left - seconds)
+        self._waits = waits
+        return [name for name, (_, left) in waits.items() if left <= 0]

@@ -13,9 +13,12 @@ import msgspec
 from cusumd.detector.payloads.readings import Sample
 from cusumd.detector.payloads.senders import AGREEMENT_SECONDS, Sender, SenderClock
 
-_LONGEST_GRACE_SECONDS = 10.0
-_FURTHEST_AHEAD_SECONDS = 300.0
-_MOST_FILLED_STEPS = 1500
+# These three are judgements.
+_LONGEST_GRACE_SECONDS = 10.0  # the longest that a held sample waits for a real report
+_FURTHEST_AHEAD_SECONDS = 300.0  # a report stamped further ahead does not move its hold on so far
+_MOST_FILLED_STEPS = 1500  # a longer gap between two reports is left unfilled, to bound the work
+
+_TIME_DECIMALS = 6  # held samples' times are rounded to the microsecond
 _ROUNDING_SECONDS = 1e-6
 
 Report = tuple[Sample, Sender | None]
@@ -23,12 +26,19 @@ Report = tuple[Sample, Sender | None]
 
 
 def grace(step_seconds: float) -> float:
-    """How late a report may be, and still be its step's sample in place of a held one."""
+    """Return how late a report may be, and still be its step's sample in place of a held one."""
     return min(step_seconds / 2, _LONGEST_GRACE_SECONDS)
 
 
 class _Hold(msgspec.Struct, gc=False):
-    """A standing value. `reported` and `given` are on the sender's clock, the rest on ours."""
+    """A standing value.
+
+    Attributes:
+        reported: The time of its report, on the sender's clock.
+        given: The time of its latest sample, reported or held, on the sender's clock.
+        arrived: When its report first came, on our clock.
+        renewed: When its report last came, on our clock.
+    """
 
     sender: Sender
     value: float
@@ -54,14 +64,17 @@ class Holds:
         self._holds.clear()
 
     def follow(self, reports: list[Report], now: float) -> tuple[list[Sample], list[Sample]]:
-        """Take reports in time order. Returns the held samples before them, and mere repeats."""
+        """Take reports in time order.
+
+        Returns the held samples that belong before them, and the reports that are mere repeats.
+        """
         filled: list[Sample] = []
         repeats: list[Sample] = []
         holds = self._holds
         for sample, sender in reports:
             time = now if sample.time is None else sample.time
             hold = holds.get(sample.sensor)
-            if sender is None:
+            if sender is None:  # the format knows none, so each signal counts as its own sender
                 if hold and time == hold.reported and sample.value == hold.value:
                     hold.renewed = now
                     repeats.append(sample)
@@ -80,8 +93,9 @@ class Holds:
         return filled, repeats
 
     def due(self, now: float) -> Iterator[Sample]:
-        """A held sample for each signal that has been silent for a further step."""
-        step, delay = self._step, grace(self._step)
+        """Give a held sample for each signal that has been silent for a further step."""
+        step = self._step
+        delay = grace(self._step)
         for signal, hold in self._holds.items():
             clock = hold.sender.clock
             steps = (now + clock.lead - delay - hold.given) // step
@@ -91,13 +105,15 @@ class Holds:
                 within = time - clock.read(hold.renewed) <= self._hold_seconds
                 if within and not math.isnan(hold.value):
                     hold.given = time
-                    yield Sample(signal, round(time, 6), hold.value, held=True)
+                    yield Sample(signal, round(time, _TIME_DECIMALS), hold.value, held=True)
 
     def _before(self, signal: str, hold: _Hold, time: float) -> list[Sample]:
-        """The held samples before a report that `due` has not given, as in a backlog."""
+        """Return the held samples before a report that `due` has not given, as in a backlog."""
         until = min(time - grace(self._step), hold.reported + self._hold_seconds)
         steps = int((until - hold.given) // self._step)
         if steps > _MOST_FILLED_STEPS or math.isnan(hold.value):
             return []
-        times = (round(hold.given + count * self._step, 6) for count in range(1, steps + 1))
+        times = (
+            round(hold.given + count * self._step, _TIME_DECIMALS) for count in range(1, steps + 1)
+        )
         return [Sample(signal, time, hold.value, held=True) for time in times]

@@ -27,7 +27,7 @@ REASONS = (
 """Every reason for which decoding rejects something, in the order of the checks."""
 
 LONGEST_LABEL = 1000
-"""Labels are cut here, or a huge one would be copied for each of its message's many fields."""
+"""A judgement of where to cut labels. A huge one would be copied for each of a message's fields."""
 
 Labels = Mapping[str, object]
 NO_LABELS: Labels = MappingProxyType({})
@@ -72,20 +72,29 @@ class Command(msgspec.Struct, frozen=True):
 Decoded = Sample | Rejection | Command
 
 
-class RefusalError(Exception):
+class RejectionError(Exception):
     """Raised where a message or a reading can't be used. The router makes it a `Rejection`."""
 
     def __init__(self, reason: str, detail: str) -> None:
-        self.reason, self.detail = reason, detail
+        self.reason = reason
+        self.detail = detail
 
 
+# How much of something from the wire is quoted. These are judgements of what suits a log's line.
+_LONGEST_EXCERPT = 200
+_MOST_QUOTED_BYTES = 100
+_MOST_SORTED_KEYS = 20  # reprlib sorts all of a dict's keys, so a larger dict is not shown
 _SHORT = reprlib.Repr()
-_SHORT.maxlevel, _SHORT.maxlist, _SHORT.maxdict = 2, 3, 3
+_SHORT.maxlevel = 2
+_SHORT.maxlist = 3
+_SHORT.maxdict = 3
 _SHORT.maxstring = _SHORT.maxother = 120
 
 
 def excerpt(untrusted: object) -> str:
-    """Something from the wire, short and on one line, at a cost that doesn't grow with its size."""
-    if isinstance(untrusted, dict) and len(untrusted) > 20:  # reprlib would sort all the keys
+    """Quote something from the wire on one short line, at a cost that its size does not raise."""
+    if isinstance(untrusted, dict) and len(untrusted) > _MOST_SORTED_KEYS:
         return "{...}"
-    return _SHORT.repr(untrusted[:100] if isinstance(untrusted, bytes) else untrusted)[:200]
+    if isinstance(untrusted, bytes):
+        untrusted = untrusted[:_MOST_QUOTED_BYTES]
+    return _SHORT.repr(untrusted)[:_LONGEST_EXCERPT]

@@ -3,15 +3,15 @@
 from collections.abc import Collection, Sequence
 
 from cusumd.detector.events import Rejection
-from cusumd.detector.payloads.readings import Decoded, RefusalError, excerpt
+from cusumd.detector.payloads.readings import Decoded, RejectionError, excerpt
 from cusumd.detector.payloads.route import Route
 from cusumd.detector.payloads.source import Source, subscriptions_for
 
-_LONGEST_PAUSE_SECONDS = 60.0
+_LONGEST_PAUSE_SECONDS = 60.0  # a judgement: a longer time between two ticks ends every hold
 
 
 class Router:
-    """The decoder of some sources' messages, or with none, of the default `sensors/<name>`.
+    """The decoder of some sources' messages. With no sources, it reads `sensors/<name>`.
 
     Raises `InputError` if the sources' topics clash.
     """
@@ -42,23 +42,25 @@ class Router:
             route.set_signals(signals, step_seconds)
 
     def decode(self, topic: str, payload: bytes, now: float) -> list[Decoded]:
-        """A message's samples, with one rejection for each bad one, or one for a bad message."""
+        """Return a message's samples, with a rejection for each bad one or for a bad message."""
         try:
             if len(payload) > self._max_payload_bytes:
                 sizes = f"{len(payload):,} bytes, over the limit of {self._max_payload_bytes:,}"
-                raise RefusalError("too_large", sizes)
+                raise RejectionError("too_large", sizes)
             for route in self._routes:
                 if (wildcards := route.pattern.match(topic)) is not None:
                     if not payload:
-                        raise RefusalError("empty", "the payload is empty")
+                        raise RejectionError("empty", "the payload is empty")
                     readings = route.decoder.decode(topic, payload, now)
                     return route.check(readings, topic, wildcards, now)
-            raise RefusalError("unknown_topic", f"the sources are {', '.join(self.subscriptions)}")
-        except RefusalError as refusal:
-            return [Rejection(refusal.reason, f"on {excerpt(topic)}: {refusal.detail}")]
+            raise RejectionError(
+                "unknown_topic", f"the sources are {', '.join(self.subscriptions)}"
+            )
+        except RejectionError as error:
+            return [Rejection(error.reason, f"on {excerpt(topic)}: {error.detail}")]
 
     def tick(self, now: float) -> list[Decoded]:
-        """What is due without a message. Call it each second, or each step, while connected."""
+        """Return what is due without a message. Call it each second or step, while connected."""
         # After a stall or a jump of our clock, we can't say what stood in between.
         if self._last_tick is not None and abs(now - self._last_tick) > _LONGEST_PAUSE_SECONDS:
             self._end_holds()
@@ -67,7 +69,8 @@ class Router:
         for route in self._routes:
             if overdue := list(route.decoder.overdue(now)):
                 due += route.check(overdue, "", (), now)
-            due += route.holds.due(now) if route.holds else ()
+            if route.holds:
+                due += route.holds.due(now)
             due += route.decoder.commands(now)
         return due
 
@@ -79,7 +82,7 @@ class Router:
             route.decoder.disconnected()
 
     def take_notes(self) -> list[str]:
-        """Warnings about the sources' settings that messages have given cause for, once each."""
+        """Return the warnings about the sources' settings that messages have earned, once each."""
         if self._timezone in ("UTC", "Etc/UTC"):
             return []
         guessing = [route for route in self._unwarned if route.local_times.were_read]

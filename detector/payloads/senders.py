@@ -3,9 +3,13 @@
 import math
 
 AGREEMENT_SECONDS = 60.0
-"""A clock that is this close to ours is believed at once."""
+"""A clock that is this close to ours is believed at once. The figure is a judgement."""
 
+# A larger lead must be seen twice. These judgements say how far apart the two stamps must arrive,
+# and how much their leads may differ: some jitter, and a share of the time between them.
 _SHORTEST_PROOF_SECONDS = 4.0
+_JITTER_SECONDS = 1.0
+_DRIFT_SHARE = 0.25
 
 
 class SenderClock:
@@ -23,7 +27,8 @@ class SenderClock:
         """Set by a format that holds nothing until a stamp is believed, which clears it."""
         self.is_waiting = False
         """True while some of the sender's messages are kept back, to be put in order."""
-        self._claimed, self._claimed_at = math.inf, 0.0
+        self._claimed = math.inf
+        self._claimed_at = 0.0
 
     def read(self, now: float) -> float:
         return now + self.lead
@@ -32,14 +37,17 @@ class SenderClock:
         lead = stamp - now
         if abs(lead) > AGREEMENT_SECONDS:
             elapsed = now - self._claimed_at
-            if abs(lead - self._claimed) > min(1 + elapsed / 4, AGREEMENT_SECONDS):
-                self._claimed, self._claimed_at = lead, now
+            tolerance = min(_JITTER_SECONDS + elapsed * _DRIFT_SHARE, AGREEMENT_SECONDS)
+            if abs(lead - self._claimed) > tolerance:
+                self._claimed = lead
+                self._claimed_at = now
                 return
             if elapsed < _SHORTEST_PROOF_SECONDS:
                 return
         else:
             self._claimed = math.inf
-        self.lead, self.in_doubt = lead, False
+        self.lead = lead
+        self.in_doubt = False
 
 
 class Sender:
@@ -48,7 +56,8 @@ class Sender:
     __slots__ = ("clock", "ended")
 
     def __init__(self, clock: SenderClock) -> None:
-        self.clock, self.ended = clock, False
+        self.clock = clock
+        self.ended = False
 
     def is_current(self) -> bool:
         return not (self.ended or self.clock.in_doubt or self.clock.is_waiting)

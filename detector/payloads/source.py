@@ -9,12 +9,12 @@ import msgspec
 from cusumd.detector.clock import DAY, find_zone, parse_duration
 from cusumd.detector.documents import Document
 from cusumd.detector.errors import InputError, suggest
-from cusumd.detector.payloads.decoder import Decoder, Stateless
+from cusumd.detector.payloads.checks.quality import GoodFlags
 from cusumd.detector.payloads.formats import FORMATS
-from cusumd.detector.payloads.json_paths import PathDecoder, Paths
-from cusumd.detector.payloads.names import NameTemplate
-from cusumd.detector.payloads.quality import GoodFlags
-from cusumd.detector.payloads.topics import TopicPattern
+from cusumd.detector.payloads.formats.decoder import Decoder, Stateless
+from cusumd.detector.payloads.formats.json_paths import PathDecoder, Paths
+from cusumd.detector.payloads.naming.templates import NameTemplate
+from cusumd.detector.payloads.naming.topics import TopicPattern
 
 _FORMAT_OF_KEY = {"paths": "json", "rebirth": "sparkplug"}
 
@@ -58,7 +58,7 @@ class Source(Document, frozen=True, kw_only=True):
         self._check_name()
 
     def hold_seconds(self) -> float:
-        """For how long silence means unchanged, or 0 if it doesn't."""
+        """Return for how long silence means that a value is unchanged, or 0 if it never does."""
         if self.hold_for is not None:
             return parse_duration(self.hold_for)
         if self.format == "sparkplug":  # it announces deaths, so it needs no limit
@@ -83,7 +83,8 @@ class Source(Document, frozen=True, kw_only=True):
 
     def _check_name(self) -> None:
         paths = PathDecoder(self.paths) if self.paths else None
-        of_topic, used = self.pattern().labels, self.template().labels
+        of_topic = self.pattern().labels
+        used = self.template().labels
         of_payload = paths.labels if paths else FORMATS[self.format].labels
         if of_payload is not None:
             known = ["field", *of_topic, *of_payload]
@@ -99,7 +100,7 @@ class Source(Document, frozen=True, kw_only=True):
 
 
 def subscriptions_for(sources: Sequence[Source]) -> list[str]:
-    """Filters of which no two match one topic, as a broker may send a message once for each."""
+    """Return filters of which no two match one topic, as a broker may send a copy for each."""
     patterns = [source.pattern() for source in sources]
     for number, pattern in enumerate(patterns):
         for earlier in patterns[:number]:
@@ -108,7 +109,7 @@ def subscriptions_for(sources: Sequence[Source]) -> list[str]:
                     f"the source on {pattern.filter!r} would get no messages, because the one on "
                     f"{earlier.filter!r} comes first. Put the narrower topic first."
                 )
-    widest = [p for p in patterns if not any(q is not p and q.covers(p) for q in patterns)]
+    widest = [pattern for pattern in patterns if not _is_covered(pattern, patterns)]
     for number, pattern in enumerate(widest):
         for earlier in widest[:number]:
             if earlier.overlaps(pattern):
@@ -119,10 +120,17 @@ def subscriptions_for(sources: Sequence[Source]) -> list[str]:
     return [pattern.filter for pattern in widest]
 
 
+def _is_covered(pattern: TopicPattern, patterns: Sequence[TopicPattern]) -> bool:
+    return any(other is not pattern and other.covers(pattern) for other in patterns)
+
+
 def _check_sparkplug_topic(pattern: TopicPattern) -> None:
     """A node's messages are numbered in one sequence, so a source must hear all of them."""
     levels = pattern.levels
-    is_whole = levels[-1] == "#" and len(levels) <= 5 and levels[2:3] in ([], ["+"], ["#"])
+    # The levels are spBv1.0/GROUP/KIND/NODE/DEVICE.
+    has_every_device = levels[-1] == "#" and len(levels) <= 5
+    has_every_kind = len(levels) < 3 or levels[2] in ("+", "#")
+    is_whole = has_every_device and has_every_kind
     if levels[0] != "spBv1.0" or not is_whole or pattern.labels:
         raise ValueError(
             "a Sparkplug topic is spBv1.0/#, spBv1.0/GROUP/# or spBv1.0/GROUP/+/NODE/#"

@@ -73,7 +73,7 @@ def check_dashboard(ask):
         for target in panel["targets"]:
             series = wait_for(partial(series_of, target["expr"]), target["expr"])
             for label in re.findall(r"{{(\w+)}}", target["legendFormat"]):
-                assert all(label in each["metric"] for each in series), panel["title"]
+                assert all(label in found["metric"] for found in series), panel["title"]
 
 
 @contextmanager

@@ -33,7 +33,10 @@ def test_ports_are_on_loopback_and_mounts_exist(name):
 
 def test_cusumd_understands_each_command():
     default = json.loads(re.search(r"^CMD (.+)", shipped("Dockerfile"), re.M)[1])
-    commands = [default, *(each["command"] for each in SERVICES.values() if "build" in each)]
+    commands = [
+        default,
+        *(service["command"] for service in SERVICES.values() if "build" in service),
+    ]
     assert len(commands) == 4
     for name, *arguments in commands:
         cli.get_command(click.Context(cli), name).make_context(name, arguments)

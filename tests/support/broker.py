@@ -80,7 +80,7 @@ class Aedes(_Server):
         self._launch(program("node"), AEDES / "broker.js", str(self.port), rules)
 
     def seen(self, event):
-        """The names that it has printed after `connected`, `denied`, `hidden` or `pong`."""
+        """What it has printed after `connected`, `denied`, `hidden`, `pong` or `closed`."""
         return re.findall(rf"^{event} (.*)", self.log.read_text(), re.MULTILINE)
 
 

@@ -34,16 +34,20 @@ class Metrics:
     def _named(self, name):
         """Only the lines of one metric are parsed, as a large page would take many seconds."""
         lines = "".join(re.findall(rf"\n{name}[{{ ].*", self.text)) + "\n"
-        return [each for family in text_string_to_metric_families(lines) for each in family.samples]
+        return [
+            series for family in text_string_to_metric_families(lines) for series in family.samples
+        ]
 
     def __call__(self, name, **labels):
-        values = [each.value for each in self._named(name) if labels.items() <= each.labels.items()]
+        values = [
+            series.value for series in self._named(name) if labels.items() <= series.labels.items()
+        ]
         assert values, f"there is no series {name} with {labels}"
         return sum(values)
 
     def nonzero(self, name, label="reason"):
         """The values of a metric by one label, without the zeros."""
-        return {each.labels[label]: each.value for each in self._named(name) if each.value}
+        return {series.labels[label]: series.value for series in self._named(name) if series.value}
 
 
 class Daemon:

@@ -16,14 +16,13 @@ def router_for(signals, step_seconds=60, max_payload_bytes=1_000_000, **source):
 
 def brief(results):
     """Samples as tuples, and rejections as their reasons."""
-    return [
-        (item.sensor, item.time, item.value)
-        if isinstance(item, Sample)
-        else item.reason
-        if isinstance(item, Rejection)
-        else item
-        for item in results
-    ]
+    return [_in_brief(item) for item in results]
+
+
+def _in_brief(item):
+    if isinstance(item, Sample):
+        return item.sensor, item.time, item.value
+    return item.reason if isinstance(item, Rejection) else item
 
 
 def decoded(router, topic, payload, now=NOW):

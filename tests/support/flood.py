@@ -27,6 +27,6 @@ def flood(port, messages):
         link.sendall(_CONNECT)
         assert answers.read(4) == b"\x20\x02\x00\x00"
         while some := list(islice(messages, 2000)):
-            link.sendall(b"".join(publish_packet(*each, n) for n, each in enumerate(some, 1)))
+            link.sendall(b"".join(publish_packet(*message, n) for n, message in enumerate(some, 1)))
             assert len(answers.read(4 * len(some))) == 4 * len(some)
         link.sendall(_DISCONNECT)

@@ -101,7 +101,10 @@ def _run(arguments, constants, log, environment, folder):
         os.environ.clear()
         os.environ.update(environment)
         for name, values in constants.items():
-            module = vars(sys.modules[f"cusumd.detector.daemon.mqtt.{name}"])
+            daemon = "cusumd.detector.daemon"
+            module = vars(
+                sys.modules.get(f"{daemon}.{name}") or sys.modules[f"{daemon}.mqtt.{name}"]
+            )
             assert values.keys() <= module.keys()
             module.update(values)
         sys.argv = ["cusumd", *arguments]

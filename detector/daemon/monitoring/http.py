@@ -1,5 +1,6 @@
-"""`/metrics`, `/-/ready` and `/-/healthy`. They are served by the loop that does the judging, so
-that an answer proves it alive.
+"""The HTTP endpoints: `/metrics`, `/-/ready` and `/-/healthy`.
+
+They are served by the event loop that does the judging, so that an answer proves it alive.
 """
 
 import asyncio
@@ -9,27 +10,32 @@ import socket
 from collections.abc import AsyncIterator
 from http import HTTPStatus
 
-from cusumd.detector.daemon.monitoring.health import Health
+from cusumd.detector.daemon.health import Health
 from cusumd.detector.daemon.monitoring.metrics import Metrics
 from cusumd.detector.daemon.mqtt.broker import join_address
 from cusumd.detector.errors import InputError
 
+_METHODS = (b"GET", b"HEAD")
+_HIGHEST_PORT = 65_535
+
+# These bound what clients can cost the daemon. They are judgements.
 _LONGEST_REQUEST_BYTES = 16_384
-_REQUEST_SECONDS = 5.0
-_RESPONSE_SECONDS = 30.0
-_MOST_CLIENTS = 200
-_PAGES_AT_ONCE = 4
+_REQUEST_SECONDS = 5.0  # how long a client may take to send its request
+_RESPONSE_SECONDS = 30.0  # how long it may take to read the answer
+_MOST_CLIENTS = 200  # one more displaces the oldest
+_PAGES_AT_ONCE = 4  # how many metrics pages may be in memory
 
 
 def parse_address(address: str) -> tuple[str, int]:
     """Return the host and port of `HOST:PORT`. With no host, it is loopback."""
     match = re.fullmatch(r"(?:(?:\[([\w:.%]+)\]|([\w.-]*)):)?(\d{1,5})", address, re.ASCII)
-    if not match or int(match[3]) > 65535:
+    if not match or int(match[3]) > _HIGHEST_PORT:
         raise InputError(
             f"{address!r} is not an address for the metrics. Write HOST:PORT, "
             "such as 127.0.0.1:12878."
         )
-    return match[1] or match[2] or "127.0.0.1", int(match[3])
+    ipv6_host, host, port = match.groups()
+    return ipv6_host or host or "127.0.0.1", int(port)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -53,7 +59,8 @@ class Endpoints:
     """A small HTTP server that no client can stall or make grow."""
 
     def __init__(self, metrics: Metrics, health: Health) -> None:
-        self._metrics, self._health = metrics, health
+        self._metrics = metrics
+        self._health = health
         self._clients: dict[asyncio.StreamWriter, asyncio.Task[None]] = {}
         self._rendering = asyncio.Semaphore(_PAGES_AT_ONCE)
 
@@ -93,18 +100,22 @@ class Endpoints:
     async def _answer(self, request: bytes, writer: asyncio.StreamWriter) -> None:
         method, _, rest = request.partition(b" ")
         path = re.split(rb"[ ?]", rest, maxsplit=1)[0]
-        status, text = HTTPStatus.OK, "healthy"
-        if method not in (b"GET", b"HEAD"):
-            status, text = HTTPStatus.METHOD_NOT_ALLOWED, "use GET"
-        elif path == b"/metrics":
+        if method in _METHODS and path == b"/metrics":
             async with self._rendering:
-                return await _respond(writer, method, status, await self._metrics.render())
-        elif path == b"/-/ready":
-            status = HTTPStatus.SERVICE_UNAVAILABLE if self._health.problems else status
-            text = self._health.summary
-        elif path != b"/-/healthy":
-            status, text = HTTPStatus.NOT_FOUND, "cusumd serves /metrics, /-/ready and /-/healthy"
-        return await _respond(writer, method, status, [f"{text}\n".encode(errors="replace")])
+                await _respond(writer, method, HTTPStatus.OK, await self._metrics.render())
+        else:
+            status, text = self._short_answer(method, path)
+            await _respond(writer, method, status, [f"{text}\n".encode(errors="replace")])
+
+    def _short_answer(self, method: bytes, path: bytes) -> tuple[HTTPStatus, str]:
+        if method not in _METHODS:
+            return HTTPStatus.METHOD_NOT_ALLOWED, "use GET"
+        if path == b"/-/healthy":
+            return HTTPStatus.OK, "healthy"
+        if path == b"/-/ready":
+            status = HTTPStatus.SERVICE_UNAVAILABLE if self._health.problems else HTTPStatus.OK
+            return status, self._health.summary
+        return HTTPStatus.NOT_FOUND, "cusumd serves /metrics, /-/ready and /-/healthy"
 
 
 async def _respond(
@@ -116,6 +127,8 @@ async def _respond(
         f"Content-Length: {sum(map(len, body))}\r\n"
         "Connection: close\r\n\r\n".encode()
     )
-    for piece in body if method != b"HEAD" else ():
+    if method == b"HEAD":
+        return
+    for piece in body:
         writer.write(piece)
         await writer.drain()

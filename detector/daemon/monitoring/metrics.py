@@ -9,8 +9,8 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from cusumd.detector.daemon.health import Health, Problem
 from cusumd.detector.daemon.intake import Intake
-from cusumd.detector.daemon.monitoring.health import Health, Problem
 from cusumd.detector.daemon.monitoring.sensor_metrics import MEANINGS, SensorSlice, slices_of
 from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.daemon.timing import CLOCK_SET_AFTER
@@ -22,7 +22,9 @@ class Metrics:
     """The page of one daemon, and prometheus_client's collector for what is not by sensor."""
 
     def __init__(self, intake: Intake, health: Health, folder: StateFolder) -> None:
-        self._intake, self._health, self._folder = intake, health, folder
+        self._intake = intake
+        self._health = health
+        self._folder = folder
         self._plan: Plan | None = None
         self._slices: list[SensorSlice] = []
         self._registry = CollectorRegistry()
@@ -30,28 +32,33 @@ class Metrics:
         ProcessCollector(registry=self._registry)
 
     async def render(self) -> list[bytes]:
-        """The page, in pieces. Samples are judged between one slice of sensors and the next."""
+        """Write the page, in pieces. Samples are judged between two slices of sensors."""
         intake = self._intake
-        detector, paces, alarms = intake.ledger.detector, intake.paces, intake.ledger.latest_alarms
+        detector = intake.ledger.detector
+        paces = intake.paces
+        alarms = intake.ledger.latest_alarms
         if detector.plan is not self._plan:
-            self._plan, self._slices = detector.plan, slices_of(detector.plan)
+            self._plan = detector.plan
+            self._slices = slices_of(detector.plan)
         shortest = detector.plan.step_seconds if intake.aggregate else 0.0
         rendered: list[dict[str, bytes]] = []
-        for each in self._slices:
+        for sensors in self._slices:
             if rendered:
                 await asyncio.sleep(0)
-            rendered.append(each.render(detector, paces, alarms, shortest))
+            rendered.append(sensors.render(detector, paces, alarms, shortest))
         page = []
         for name, meaning in MEANINGS.items():
-            if pieces := [each[name] for each in rendered if name in each]:
+            if pieces := [lines[name] for lines in rendered if name in lines]:
                 kind = "counter" if name.endswith("_total") else "gauge"
                 head = f"# HELP cusumd_{name} {meaning}\n# TYPE cusumd_{name} {kind}\n"
                 page += [head.encode(), *pieces]
         return [*page, generate_latest(self._registry)]
 
     def collect(self) -> Iterator[Metric]:
-        """The metrics of the whole daemon."""
-        health, intake, store = self._health, self._intake, self._intake.ledger.store
+        """Yield the metrics of the whole daemon."""
+        health = self._health
+        intake = self._intake
+        store = self._intake.ledger.store
         rejected = CounterMetricFamily(
             "cusumd_rejected", "Messages and samples that were not judged.", labels=["reason"]
         )

@@ -45,7 +45,7 @@ MEANINGS = {
     "observer_missing_inputs": "Signals that were missing from the latest step of its group.",
 }
 
-_SIGNALS_A_SLICE = 100
+_SIGNALS_A_SLICE = 100  # a judgement: few enough that writing them does not delay an alarm
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 Lines = defaultdict[str, list[str]]
@@ -57,7 +57,9 @@ class SensorSlice:
 
     def __init__(self, plan: Plan, signals: list[str], group_of: Mapping[str, str]) -> None:
         self._labels = {name: f'{{sensor="{name.translate(_ESCAPES)}"' for name in signals}
-        self._observed = {n for n in signals if n in plan.sensors and plan.sensors[n].observers}
+        self._observed = {
+            name for name in signals if name in plan.sensors and plan.sensors[name].observers
+        }
         lines: Lines = defaultdict(list)
         for name, label in self._labels.items():
             lines["step_seconds"].append(f"{label}}} {plan.step_seconds}")
@@ -80,7 +82,7 @@ class SensorSlice:
         alarms: Mapping[str, Alarm],
         shortest_interval: float,
     ) -> dict[str, bytes]:
-        """The lines of each metric."""
+        """Write this slice's lines, by metric."""
         lines: Lines = defaultdict(list)
         now = time.monotonic()
         for name, label in self._labels.items():
@@ -104,7 +106,7 @@ class SensorSlice:
 
 
 def slices_of(plan: Plan) -> list[SensorSlice]:
-    """A plan's signals in slices. A group of related ones is named after its first by alphabet."""
+    """Cut a plan's signals into slices. A related group is named after its first by alphabet."""
     group_of: dict[str, str] = {}
     for group in plan.related:
         group_of |= dict.fromkeys(group.signals, min(group.signals))
@@ -129,14 +131,15 @@ def _add_sensor(lines: Lines, label: str, sensor: Sensor) -> None:
 def _add_charts(lines: Lines, label: str, sensor: Sensor) -> None:
     for number, chart in enumerate(sensor.charts):
         # Writing a float is the costly part, so the first chart's are used twice.
-        own, end = f'{label},chart="{chart.kind}",number="{number}"', f"}} {chart.threshold}"
+        own = f'{label},chart="{chart.kind}",number="{number}"'
+        end = f"}} {chart.threshold}"
         lines["chart_threshold"].append(own + end)
-        if not number:
+        if number == 0:
             lines["threshold"].append(label + end)
         for side in chart.sides:
             end = f',side="{side}"}} {chart.down if side == "down" else chart.up}'
             lines["chart_statistic"].append(own + end)
-            if not number:
+            if number == 0:
                 lines["statistic"].append(label + end)
 
 

@@ -5,7 +5,10 @@ import os
 import socket
 import time
 
-from cusumd.detector.daemon.monitoring.logs import one_line
+from cusumd.detector.daemon.logs import one_line
+
+# A judgement: twice as many as sd_watchdog_enabled(3) advises, so that one may come late.
+_BEATS_A_WATCHDOG_PERIOD = 4
 
 
 class Notifier:
@@ -17,7 +20,8 @@ class Notifier:
         microseconds = os.environ.get("WATCHDOG_USEC", "")
         is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         watched = is_ours and microseconds.isdecimal()
-        self._beat_seconds = int(microseconds) / 4e6 if watched else None
+        watchdog_seconds = int(microseconds) / 1e6 if watched else 0.0
+        self._beat_seconds = watchdog_seconds / _BEATS_A_WATCHDOG_PERIOD
         self._next_beat = 0.0
         self._status = ""
 
@@ -31,7 +35,7 @@ class Notifier:
         self._send("STOPPING=1")
 
     def alive(self, status: str) -> None:
-        """Call this often. It feeds the watchdog, and keeps `systemctl status` true."""
+        """Feed the watchdog, and keep `systemctl status` true. Call this often."""
         if status != self._status:
             self._status = status
             self._send(f"STATUS={one_line(status)}")

@@ -19,6 +19,7 @@ PASSWORD_CREDENTIAL = "mqtt-password"
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 _WITH_TLS = {"mqtt": "mqtts", "ws": "wss"}
 _USUAL_PATH = "/mqtt"
+_LONGEST_PASSWORD_BYTES = 2**16 - 1  # MQTT gives its length two bytes
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,10 @@ def resolve_broker(url: str | None = None, config: BrokerConfig | None = None) -
             "there is a password for the broker but no user name. "
             "Set broker.username in the config, or write the URL as mqtt://NAME@HOST."
         )
-    if (secure := _WITH_TLS.get(scheme)) and (config.ca_file or config.cert_file):
+    is_plain = scheme in _WITH_TLS
+    if is_plain and (config.ca_file or config.cert_file):
         raise InputError(
-            f"the config names certificates, so the broker's URL must start {secure}://"
+            f"the config names certificates, so the broker's URL must start {_WITH_TLS[scheme]}://"
         )
     return Broker(
         url=f"{scheme}://{join_address(host, port)}{path.partition('?')[0]}",
@@ -77,7 +79,7 @@ def resolve_broker(url: str | None = None, config: BrokerConfig | None = None) -
         keepalive_seconds=round(parse_duration(config.keepalive)),
         username=username,
         password=password,
-        tls=None if secure else _tls_context(config),
+        tls=None if is_plain else _tls_context(config),
         websocket_path=path or None,
     )
 
@@ -95,13 +97,17 @@ def _split_url(url: str) -> tuple[str, str | None, str, int, str]:
         )
     try:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-        host, port = parts.hostname or "", parts.port
-        host.encode("idna")
-        path, has_more = "", parts.path.strip("/") or parts.query or parts.fragment
+        host = parts.hostname or ""
+        port = parts.port
+        host.encode("idna")  # raises ValueError for a name that DNS could not hold
         if parts.scheme in ("ws", "wss"):
-            path = (parts.path or _USUAL_PATH) + f"?{parts.query}" * bool(parts.query)
-            path, has_more = quote(path, safe="/?%:&=+,;!$'()*"), parts.fragment
-        if parts.scheme in _PORTS and re.fullmatch(r"\S+", host) and port != 0 and not has_more:
+            path = _websocket_path(parts.path, parts.query)
+            surplus = parts.fragment
+        else:
+            path = ""
+            surplus = parts.path.strip("/") or parts.query or parts.fragment
+        is_address = re.fullmatch(r"\S+", host) and port != 0
+        if parts.scheme in _PORTS and is_address and not surplus:
             username = unquote(parts.username) if parts.username else None
             return parts.scheme, username, host, port or _PORTS[parts.scheme], path
     except ValueError:
@@ -112,18 +118,28 @@ def _split_url(url: str) -> tuple[str, str | None, str, int, str]:
     )
 
 
+def _websocket_path(path: str, query: str) -> str:
+    target = path or _USUAL_PATH
+    if query:
+        target += f"?{query}"
+    return quote(target, safe="/?%:&=+,;!$'()*")
+
+
 def _find_password(config: BrokerConfig) -> str | None:
     path = config.password_file
     if path is None:
         if password := os.environ.get(PASSWORD_VARIABLE):
             return password
         folder = os.environ.get("CREDENTIALS_DIRECTORY")
-        if not folder or not (credential := Path(folder, PASSWORD_CREDENTIAL)).exists():
+        if not folder:
+            return None
+        credential = Path(folder, PASSWORD_CREDENTIAL)
+        if not credential.exists():
             return None
         # A unit may always pass the credential, and leave it empty for a broker that needs none.
         return read_text(credential).rstrip("\r\n") or None
     password = read_text(path).rstrip("\r\n")
-    if not 0 < len(password.encode()) < 2**16:
+    if not 0 < len(password.encode()) <= _LONGEST_PASSWORD_BYTES:
         raise InputError(f"{path}: it must hold the password, on one line")
     return password
 
@@ -144,5 +160,6 @@ def _tls_context(config: BrokerConfig) -> ssl.SSLContext:
     except OSError as error:
         raise InputError(f"{files}: cannot read it: {error.strerror}") from error
     if not config.verify:
-        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        context.check_hostname = False
+        context.verify_mode = ssl.CERT_NONE
     return context

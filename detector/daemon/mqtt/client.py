@@ -22,8 +22,12 @@ from cusumd.detector.daemon.mqtt.websocket import WebSocket
 HUNG_UP = "the broker hung up"
 
 _VERSIONS = {"5": aiomqtt.ProtocolVersion.V5, "3.1.1": aiomqtt.ProtocolVersion.V311}
-_ANSWER_SECONDS = 10.0
-_PROBE_SECONDS = 3.0  # some brokers never answer a version that they do not know
+
+# These times are judgements.
+_ANSWER_SECONDS = 10.0  # how long the broker may take to answer CONNECT
+_PROBE_SECONDS = 3.0  # the same for a newer MQTT, as some brokers never answer an unknown version
+_DISCONNECT_SECONDS = 1.0  # how long DISCONNECT may wait for room in the socket
+_KEEPALIVE_CHECK_SECONDS = 0.25  # aiomqtt looks once a second, too seldom for a short keep-alive
 
 _unheard = logging.Logger("mqtt", logging.CRITICAL)  # failures are raised, and logged once there
 
@@ -59,10 +63,8 @@ class Client(aiomqtt.Client):
         self.reason: str | None = None
         """The cause, if the broker itself gave one."""
         self._disconnected.add_done_callback(self._on_end)
-        if path := broker.websocket_path:
-            create: Any = self._client._create_socket
-            upgraded: Any = lambda: WebSocket(create(), broker.http_host, path)  # noqa: E731
-            self._client._create_socket = upgraded  # type: ignore[method-assign]
+        if broker.websocket_path:
+            self._use_websocket(broker.http_host, broker.websocket_path)
 
     @property
     def is_open(self) -> bool:
@@ -70,7 +72,8 @@ class Client(aiomqtt.Client):
 
     async def open(self, seconds: float) -> None:
         answer = self._connected
-        self.timeout, timeout = seconds, self.timeout
+        usual_timeout = self.timeout
+        self.timeout = seconds
         try:
             await self.__aenter__()
         except aiomqtt.MqttError as error:
@@ -81,25 +84,38 @@ class Client(aiomqtt.Client):
             if hasattr(error, "rc"):
                 raise RefusedError(str(error)) from None
             raise
-        self.timeout = timeout
+        self.timeout = usual_timeout
 
     async def close(self) -> None:
-        """Say goodbye, so that the broker drops the will."""
-        try:
-            if self.cause is None and self._client.disconnect() == paho.MQTT_ERR_SUCCESS:
-                await asyncio.wait([self._disconnected], timeout=1)
-        finally:
-            self.drop("closed")
+        """Send DISCONNECT, so that the broker drops the will, and then close the socket."""
+        sock: object = self._client.socket()
+        async with contextlib.AsyncExitStack() as afterwards:
+            if isinstance(sock, WebSocket):
+                await afterwards.enter_async_context(sock.closing_handshake())
+            try:
+                if self.cause is None and self._client.disconnect() == paho.MQTT_ERR_SUCCESS:
+                    await asyncio.wait([self._disconnected], timeout=_DISCONNECT_SECONDS)
+            finally:
+                self.drop("closed")
 
     def drop(self, cause: str) -> None:
-        """Hang up without a word, so that the broker sends the will."""
+        """Hang up without DISCONNECT, so that the broker sends the will."""
         self._client._sock_close()
         self._end(cause)
 
     async def until_lost(self) -> None:
-        """Raises `MqttError` when the connection ends."""
+        """Wait until the connection ends, and then raise `MqttError`."""
         await asyncio.wait([self._disconnected])
         raise aiomqtt.MqttError(self.cause)
+
+    def _use_websocket(self, host: str, path: str) -> None:
+        """Make paho upgrade the socket that it opens."""
+        create_socket: Any = self._client._create_socket
+
+        def create_websocket() -> Any:
+            return WebSocket(create_socket(), host, path)
+
+        self._client._create_socket = create_websocket  # type: ignore[method-assign]
 
     def _end(self, cause: str) -> None:
         if self.cause is None:
@@ -107,9 +123,8 @@ class Client(aiomqtt.Client):
             self._disconnected.set_exception(aiomqtt.MqttError(cause))
 
     async def _misc_loop(self) -> None:
-        # aiomqtt looks once a second, which is too seldom for a short keep-alive.
         while self._client.loop_misc() == paho.MQTT_ERR_SUCCESS:
-            await asyncio.sleep(0.25)
+            await asyncio.sleep(_KEEPALIVE_CHECK_SECONDS)
 
     def _on_connect(
         self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None

@@ -11,10 +11,24 @@ from collections.abc import Iterable
 
 import msgspec
 
-PINGREQ, PINGRESP = b"\xc0\x00", b"\xd0\x00"
+PINGREQ = b"\xc0\x00"
+PINGRESP = b"\xd0\x00"
 
+# A packet's first byte has its type in the high four bits, and its flags in the low four.
 _PUBLISH = 3
-_PUBACK, _PUBREC = 0x40, 0x50
+_RETAIN_FLAG = 0b0001
+_QOS_FLAGS = 0b0110
+_QOS_2_FLAG = 0b0100
+_DUPLICATE_FLAG = 0b1000
+_PUBACK = 0x40
+_PUBREC = 0x50
+
+# A length takes up to four bytes. Each has seven bits of it, and one that says that more follow.
+_MOST_LENGTH_BYTES = 4
+_LENGTH_BITS = 0x7F
+_MORE_FOLLOW = 0x80
+
+_FIRST_REFUSAL_CODE = 0x80  # MQTT 5, section 2.4
 _REFUSALS = {
     0x80: "unspecified error",
     0x83: "implementation specific error",
@@ -31,7 +45,10 @@ _ack = struct.Struct("!BBH").pack
 
 
 class Message(msgspec.Struct, gc=False):
-    """A received PUBLISH. `packet_id` is 0 at QoS 0; `skipped_bytes` sizes one too big to keep."""
+    """A received PUBLISH.
+
+    `packet_id` is 0 at QoS 0. `skipped_bytes` is the size of a packet that was too big to keep.
+    """
 
     topic: str
     payload: bytes
@@ -61,11 +78,15 @@ class Framer:
         skipped = min(self._to_skip, len(piece))
         self._to_skip -= skipped
         data = self._unread + piece[skipped:]
-        messages, others = [], []
-        start, size = 0, len(data)
+        messages = []
+        others = []
+        start = 0
+        size = len(data)
         while start + 2 <= size:
-            first, length, body = data[start], data[start + 1], start + 2
-            if length > 127:
+            first = data[start]
+            length = data[start + 1]
+            body = start + 2
+            if length & _MORE_FOLLOW:
                 length, body = _read_length(data, start + 1)
             end = body + length
             if length > self._largest_packet:
@@ -87,30 +108,40 @@ class Framer:
         return messages, others
 
     def _message(self, data: bytes, first: int, body: int, end: int | None, now: float) -> Message:
-        """Read a PUBLISH packet; with no `end`, just its head."""
+        """Read a PUBLISH packet. If `end` is None, leave out its payload."""
         try:
-            at = body + 2 + (data[body] << 8 | data[body + 1])
+            topic_bytes = data[body] << 8 | data[body + 1]
+            at = body + 2 + topic_bytes
             topic = data[body + 2 : at].decode(errors="replace")
             packet_id = 0
-            if first & 0b0110:
-                packet_id, at = data[at] << 8 | data[at + 1], at + 2
+            if first & _QOS_FLAGS:
+                packet_id = data[at] << 8 | data[at + 1]
+                at += 2
             if self._mqtt5:
-                properties, at = _read_length(data, at) if data[at] else (0, at + 1)
-                at += properties
+                if data[at]:
+                    property_bytes, at = _read_length(data, at)
+                    at += property_bytes
+                else:  # most messages have no properties
+                    at += 1
         except IndexError:
             raise ProtocolError("a message that is cut short") from None
         if end is not None and at > end:
             raise ProtocolError("a message that is cut short")
         payload = b"" if end is None else data[at:end]
-        retained, redelivered = first & 0b0001 != 0, first & 0b1000 != 0
-        return Message(topic, payload, now, packet_id, retained, redelivered, 0, first & 0b100 != 0)
+        retained = first & _RETAIN_FLAG != 0
+        redelivered = first & _DUPLICATE_FLAG != 0
+        qos_2 = first & _QOS_2_FLAG != 0
+        return Message(topic, payload, now, packet_id, retained, redelivered, 0, qos_2)
 
 
 def acknowledgements(messages: Iterable[Message]) -> bytes:
     """Return a PUBACK or, at QoS 2, a PUBREC for each message that needs one, in order."""
-    return b"".join(
-        [_ack(_PUBREC if m.qos_2 else _PUBACK, 2, m.packet_id) for m in messages if m.packet_id]
-    )
+    packets = [
+        _ack(_PUBREC if message.qos_2 else _PUBACK, 2, message.packet_id)
+        for message in messages
+        if message.packet_id
+    ]
+    return b"".join(packets)
 
 
 def puback(packet_id: int) -> bytes:
@@ -121,23 +152,27 @@ def read_puback(packet: bytes) -> tuple[int, str | None]:
     """Return a PUBACK's packet id, and its reason if it is a refusal."""
     _, at = _read_length(packet, 1)
     code = int.from_bytes(packet[at + 2 : at + 3])
-    refusal = _REFUSALS.get(code, f"reason code {code:#x}") if code >= 0x80 else None
+    refusal = _REFUSALS.get(code, f"reason code {code:#x}") if code >= _FIRST_REFUSAL_CODE else None
     return int.from_bytes(packet[at : at + 2]), refusal
 
 
 def publish_size(topic: str, payload: bytes, qos: int) -> int:
     """Return the bytes of an MQTT 5 PUBLISH packet that has no properties."""
-    length = 2 + len(topic.encode()) + 2 * bool(qos) + 1 + len(payload)
-    return 1 + math.ceil(length.bit_length() / 7) + length
+    topic_bytes = 2 + len(topic.encode())
+    packet_id_bytes = 2 if qos else 0
+    property_bytes = 1
+    length = topic_bytes + packet_id_bytes + property_bytes + len(payload)
+    header_bytes = 1 + math.ceil(length.bit_length() / 7)
+    return header_bytes + length
 
 
 def _read_length(data: bytes, at: int) -> tuple[int, int]:
     """Return a variable-length integer and its end, which is past the data if it is cut off."""
     length = 0
-    for count, byte in enumerate(data[at : at + 4]):
-        length |= (byte & 127) << 7 * count
-        if byte < 128:
+    for count, byte in enumerate(data[at : at + _MOST_LENGTH_BYTES]):
+        length |= (byte & _LENGTH_BITS) << (7 * count)
+        if not byte & _MORE_FOLLOW:
             return length, at + count + 1
-    if len(data) >= at + 4:
+    if len(data) >= at + _MOST_LENGTH_BYTES:
         raise ProtocolError("a length of more than four bytes")
     return 0, len(data) + 1

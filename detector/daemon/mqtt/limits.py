@@ -5,6 +5,11 @@ from typing import NamedTuple
 
 from cusumd.detector.clock import format_duration
 
+# These are judgements.
+_USUAL_IN_FLIGHT = 20  # publishes that may await an answer, if the broker states no limit
+_MOST_IN_FLIGHT = 100  # the same, however many more it allows
+_ALARM_BYTES = 1000  # more than an alarm's packet is likely to need
+
 
 class Limits(NamedTuple):
     """One connection's limits. A None means that the broker has set none."""
@@ -13,7 +18,7 @@ class Limits(NamedTuple):
     retain: bool = True
     will: bool = True
     wildcards: bool = True
-    in_flight: int = 20
+    in_flight: int = _USUAL_IN_FLIGHT
     packet_bytes: int | None = None
     session_seconds: int | None = None
     keepalive_seconds: int | None = None
@@ -25,7 +30,7 @@ class Limits(NamedTuple):
             qos=min(getattr(properties, "MaximumQoS", 1), 1),
             retain=bool(getattr(properties, "RetainAvailable", True)),
             wildcards=bool(getattr(properties, "WildcardSubscriptionAvailable", True)),
-            in_flight=min(getattr(properties, "ReceiveMaximum", cls().in_flight), 100),
+            in_flight=min(getattr(properties, "ReceiveMaximum", _USUAL_IN_FLIGHT), _MOST_IN_FLIGHT),
             packet_bytes=getattr(properties, "MaximumPacketSize", None),
             session_seconds=getattr(properties, "SessionExpiryInterval", None),
             keepalive_seconds=getattr(properties, "ServerKeepAlive", None),
@@ -35,7 +40,7 @@ class Limits(NamedTuple):
         """Return these limits, with no higher a QoS and no more retaining than given."""
         return self._replace(qos=min(self.qos, qos), retain=self.retain and retain)
 
-    def on_reading(self, session_seconds: int, keepalive_seconds: int) -> Iterator[str]:
+    def session_warnings(self, session_seconds: int, keepalive_seconds: int) -> Iterator[str]:
         """Warn of each thing that the broker has changed in the session that was asked for."""
         if self.session_seconds == 0:
             yield (
@@ -53,7 +58,7 @@ class Limits(NamedTuple):
                 f"{keepalive_seconds}s"
             )
 
-    def on_publishing(self) -> Iterator[str]:
+    def publishing_warnings(self) -> Iterator[str]:
         """Warn of what each limit costs those who listen to the daemon."""
         if not self.qos:
             yield "publishing at QoS 0, the broker's maximum, so a subscriber can miss an alarm"
@@ -64,7 +69,7 @@ class Limits(NamedTuple):
             )
         if not self.will:
             yield "the broker refuses a will, so the status will not turn offline after a crash"
-        if self.packet_bytes and self.packet_bytes < 1000:  # more than an alarm is likely to need
+        if self.packet_bytes and self.packet_bytes < _ALARM_BYTES:
             yield (
                 f"the broker's maximum packet size is {self.packet_bytes} bytes, so a larger "
                 "alarm will wait in the outbox"

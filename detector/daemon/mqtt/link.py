@@ -21,15 +21,17 @@ from cusumd.detector.daemon.mqtt import framing
 from cusumd.detector.daemon.mqtt.broker import Broker
 from cusumd.detector.daemon.mqtt.client import HUNG_UP, Client
 from cusumd.detector.daemon.mqtt.framing import Framer, Message
-from cusumd.detector.daemon.mqtt.numbering import Numbering
+from cusumd.detector.daemon.mqtt.packet_ids import PacketIds
 
+# These sizes and times are judgements.
 # Messages in flight don't count against the broker's queue, so a wide window absorbs bursts.
 RECEIVE_MAXIMUM = 50_000
 
-_BEHIND_BACKLOG_SECONDS = 60.0  # an answer queues behind the messages already on their way
-_READ_BYTES = 2**17
-_LINGER_SECONDS = 0.005
-_VERDICT_SECONDS = 2.0  # how long a broker may take to look up a message that it never answers
+_BEHIND_BACKLOG_SECONDS = 60.0  # the wait for an answer, which queues behind incoming messages
+_READ_BYTES = 2**17  # the most that is read from the socket at once
+_LINGER_SECONDS = 0.005  # how long a small batch waits for more messages to share its commit
+_VERDICT_SECONDS = 2.0  # for this long after a publish at QoS 0, a hang-up is put down to it
+
 _NOT_OUR_DOING = ("session taken over", "server shutting down")
 
 
@@ -58,7 +60,7 @@ class Link(Client):
         session_seconds: int,
         max_payload_bytes: int,
         take: Callable[[list[Message]], bool],
-        numbering: Numbering,
+        packet_ids: PacketIds,
     ) -> None:
         session: dict[str, Any] = {"clean_session": False}
         if protocol == "5":
@@ -77,8 +79,9 @@ class Link(Client):
         self.given_up = False
         self.lost_over_publish = False
         """Whether the connection ended in a way that a publish may have caused."""
-        self._take, self._numbering = take, numbering
-        numbering.restart()
+        self._take = take
+        self._packet_ids = packet_ids
+        packet_ids.restart()
         self._framer = Framer(mqtt5=protocol == "5", max_payload_bytes=max_payload_bytes)
         self._batch: list[Message] = []
         self._largest_batch = 0
@@ -89,7 +92,9 @@ class Link(Client):
         self._answered = asyncio.Event()
         self._verdict_due = -math.inf
         self._for_paho = bytearray()
-        self._read_socket, self._paho_read = self._client._sock_recv, self._client.loop_read
+        # `_read` takes over the socket, and paho reads only the packets that are left for it.
+        self._read_socket = self._client._sock_recv
+        self._paho_read = self._client.loop_read
         self._client._sock_recv = self._feed_paho  # type: ignore[method-assign]
         self._client.loop_read = self._read  # type: ignore[method-assign]
 
@@ -99,15 +104,20 @@ class Link(Client):
             return None
         options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
         request: Any = [(topic, options if self.protocol == "5" else 1)]
-        codes = [c if isinstance(c, int) else c.value for c in await self.subscribe(request)]
-        return next((code for code in codes if code in (0, 1, 2)), None)
+        for answer in await self.subscribe(request):
+            code = answer if isinstance(answer, int) else answer.value
+            if code in (0, 1, 2):  # any other code is a refusal
+                return code
+        return None
 
     def send(self, topic: str, payload: bytes, *, qos: int, retain: bool) -> Receipt:
         """Publish, within the broker's limits. `settle` fills in the receipt."""
-        limits, receipt = self.limits, Receipt()
+        limits = self.limits
+        receipt = Receipt()
         if not qos:
             self._verdict_due = time.monotonic() + _VERDICT_SECONDS
-        qos, retain = min(qos, limits.qos), retain and limits.retain
+        qos = min(qos, limits.qos)
+        retain = retain and limits.retain
         size = framing.publish_size(topic, payload, qos)
         if limits.packet_bytes and size > limits.packet_bytes:
             return Receipt(refusal=f"{size} bytes, and its maximum is {limits.packet_bytes}")
@@ -174,7 +184,7 @@ class Link(Client):
             self.drop(HUNG_UP)
             return MQTTErrorCode.MQTT_ERR_CONN_LOST
         messages, others = self._framer.feed(piece, time.time())
-        unbroken = self._numbering.count_before_skip(messages, len(piece), time.monotonic())
+        unbroken = self._packet_ids.count_before_skip(messages, len(piece), time.monotonic())
         self._batch += messages[:unbroken]
         self._for_paho += b"".join(map(self._note_answer, others))
         if not others and self.is_open:  # any bytes show life, though a response is far behind
@@ -196,7 +206,8 @@ class Link(Client):
         elif packet[0] == paho.PUBACK:
             packet_id, refusal = framing.read_puback(packet)
             if receipt := self._unanswered.pop(packet_id, None):
-                receipt.taken, receipt.refusal = self.protocol == "5" and not refusal, refusal
+                receipt.refusal = refusal
+                receipt.taken = self.protocol == "5" and not refusal  # see `settle` for 3.1.1
             packet = framing.puback(packet_id)  # paho fails on some of mosquitto's reasons
         self._answered.set()
         return packet
@@ -217,11 +228,16 @@ class Link(Client):
             self._linger = self._loop.call_later(_LINGER_SECONDS, self._hand_over)
 
     def _hand_over(self) -> None:
+        """Pass the batch to `take`, and acknowledge it if it is taken."""
         if self._linger:
             self._linger.cancel()
-        batch, self._batch, self._linger = self._batch, [], None
-        taken = batch and self._take(batch)
-        if taken and self.cause is None and (packets := framing.acknowledgements(batch)):
+            self._linger = None
+        batch = self._batch
+        self._batch = []
+        if not batch:
+            return
+        is_taken = self._take(batch)
+        if is_taken and self.cause is None and (packets := framing.acknowledgements(batch)):
             self._write(packets)
 
     def _write(self, packets: bytes) -> None:

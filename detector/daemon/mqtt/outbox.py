@@ -7,23 +7,24 @@ It is tried again after a pause, which doubles each time.
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from cusumd.detector.daemon.config import Config
-from cusumd.detector.daemon.monitoring.health import Health
-from cusumd.detector.daemon.monitoring.logs import log
+from cusumd.detector.daemon.health import Health
+from cusumd.detector.daemon.logs import log
+from cusumd.detector.daemon.mqtt.failover import Failover
 from cusumd.detector.daemon.mqtt.link import Link, Receipt
-from cusumd.detector.daemon.mqtt.outlet import Outlet
 from cusumd.detector.daemon.state.store import Store
 
-_FIRST_PAUSE_SECONDS = 2.0
-_LONGEST_PAUSE_SECONDS = 30.0
-_LONGEST_RISKY_PAUSE_SECONDS = 100.0
-_ROWS_AT_ONCE = 100
+# These are judgements.
+_FIRST_PAUSE_SECONDS = 2.0  # before a refused message is first tried again
+_LONGEST_PAUSE_SECONDS = 30.0  # the doubling stops here
+_LONGEST_RISKY_PAUSE_SECONDS = 100.0  # or here, if a retry may cost the link that samples come on
+_ROWS_AT_ONCE = 100  # how many messages are read from the store at a time
 
 
-class Letter(NamedTuple):
+class Publication(NamedTuple):
     """A message to publish, with its whole topic. Only a stored one has a `row_id`."""
 
     topic: str
@@ -41,15 +42,20 @@ class Outbox:
         store: Store,
         health: Health,
         config: Config,
-        outlet: Outlet,
+        failover: Failover,
         commit: Callable[[], object],
     ) -> None:
-        self._store, self._health, self._outlet, self._commit = store, health, outlet, commit
-        self._prefix, self._publishes = config.topics.output, config.broker.publish
-        self._notices: dict[str, Letter] = {}
-        self._refused: dict[str, tuple[Letter, str]] = {}  # the longest untried comes first
+        self._store = store
+        self._health = health
+        self._failover = failover
+        self._commit = commit
+        self._prefix = config.topics.output
+        self._publishes = config.broker.publish
+        self._notices: dict[str, Publication] = {}
+        self._refused: dict[str, tuple[Publication, str]] = {}  # the longest untried comes first
         self._position = 0  # each row up to this one is delivered, or on a refused topic
-        self._pause, self._retry_at = _FIRST_PAUSE_SECONDS, 0.0
+        self._pause = _FIRST_PAUSE_SECONDS
+        self._retry_at = 0.0
         self._woken = asyncio.Event()
         self.idle = asyncio.Event()
         """Set while nothing is left that the broker might take."""
@@ -57,19 +63,19 @@ class Outbox:
             log.warning("publishing is off, so %d unsent messages are dropped", store.waiting)
 
     def wake(self) -> None:
-        """Call this after a commit. Raises `sqlite3.Error`."""
+        """Look for new messages in the store, after a commit. Raises `sqlite3.Error`."""
         if self._store.waiting and not self._publishes:
             for row_id, _ in self._store.outbox(self._position, self._store.waiting):
                 self._store.mark_delivered(row_id)
                 self._position = row_id
         elif self._store.waiting:
-            self._stir()
+            self._note_work()
 
-    def announce(self, notice: Letter) -> None:
+    def announce(self, notice: Publication) -> None:
         """Send a notice, in place of any that is waiting on its topic."""
         if self._publishes:
             self._notices[notice.topic] = notice
-            self._stir()
+            self._note_work()
 
     def withdraw(self, topic: str) -> None:
         self._notices.pop(topic, None)
@@ -80,42 +86,44 @@ class Outbox:
             self._commit()  # or what has been delivered would be read again
             while True:
                 self._woken.clear()
-                if notices := [n for n in self._notices.values() if n.topic not in self._refused]:
+                if notices := self._not_refused(self._notices.values()):
                     await self._send(link, notices)
-                elif letters := self._read_on():
-                    if await self._send(link, letters):
-                        self._position = letters[-1].row_id or 0
+                elif publications := self._next_stored():
+                    if await self._send(link, publications):
+                        self._position = publications[-1].row_id or 0
                     await asyncio.sleep(0)  # a long run of refused topics must not hold the loop
                 elif self._refused and time.monotonic() >= self._retry_at:
                     await self._retry(link)
                 else:
-                    await self._rest()
+                    await self._wait_for_work()
         finally:
-            await self._outlet.part_from(link)
+            await self._failover.part_from(link)
 
-    def _stir(self) -> None:
+    def _note_work(self) -> None:
         self.idle.clear()
         self._woken.set()
 
-    async def _rest(self) -> None:
+    async def _wait_for_work(self) -> None:
+        """Wait for a new message, or until a retry is due."""
         self.idle.set()
+        until_retry = self._retry_at - time.monotonic() if self._refused else None
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(
-                self._retry_at - time.monotonic() if self._refused else None
-            ):
+            async with asyncio.timeout(until_retry):
                 await self._woken.wait()
 
-    def _read_on(self) -> list[Letter]:
+    def _next_stored(self) -> list[Publication]:
+        rows = self._store.outbox(self._position, _ROWS_AT_ONCE)
         return [
-            Letter(f"{self._prefix}/{topic}", payload, 1, retain, row_id)
-            for row_id, (topic, payload, retain) in self._store.outbox(
-                self._position, _ROWS_AT_ONCE
-            )
+            Publication(f"{self._prefix}/{topic}", payload, qos=1, retain=retain, row_id=row_id)
+            for row_id, (topic, payload, retain) in rows
         ]
+
+    def _not_refused(self, publications: Iterable[Publication]) -> list[Publication]:
+        return [message for message in publications if message.topic not in self._refused]
 
     async def _retry(self, link: Link) -> None:
         """Try the refused topics in turn, until the broker hangs up."""
-        is_risky = self._outlet.risks_samples
+        is_risky = self._failover.risks_samples
         longest = _LONGEST_RISKY_PAUSE_SECONDS if is_risky else _LONGEST_PAUSE_SECONDS
         self._pause = min(2 * self._pause, longest)
         firsts = [self._notices.get(topic, first) for topic, (first, _) in self._refused.items()]
@@ -125,62 +133,80 @@ class Outbox:
             self._retry_at = time.monotonic() + self._pause
         self._commit()
 
-    async def _send(self, first: Link, letters: Sequence[Letter], *, again: bool = False) -> bool:
-        """Send a window at a time. Returns False if a lost link has cut that short."""
-        while letters := [each for each in letters if again or each.topic not in self._refused]:
-            link = await self._outlet.link_for(letters[0].topic, first)
-            is_wary = self._outlet.is_wary
+    async def _send(
+        self, first: Link, publications: Sequence[Publication], *, again: bool = False
+    ) -> bool:
+        """Send a window at a time. Returns False if a lost link has cut that short.
+
+        Refused topics are passed over, unless they are being tried `again`.
+        """
+        while True:
+            if not again:
+                publications = self._not_refused(publications)
+            if not publications:
+                return True
+            link = await self._failover.link_for(publications[0].topic, first)
+            is_wary = self._failover.is_wary
             window = 1 if is_wary else link.limits.in_flight
-            batch, letters = letters[:window], letters[window:]
-            receipts = [link.send(m.topic, m.payload, qos=m.qos, retain=m.retain) for m in batch]
+            batch = publications[:window]
+            publications = publications[window:]
+            receipts = [
+                link.send(message.topic, message.payload, qos=message.qos, retain=message.retain)
+                for message in batch
+            ]
             try:
                 await link.settle()
             finally:  # the session cancels this as soon as its link is lost
                 if link.lost_over_publish:
-                    self._outlet.note_hang_up()
-                    if is_wary and receipts[0] == Receipt():
+                    self._failover.note_hang_up()
+                    if is_wary and receipts[0] == Receipt():  # sent alone, so it was the cause
                         receipts[0].refusal = link.cause
-                self._note(link, batch, receipts)
+                self._note_receipts(link, batch, receipts)
             if not link.is_open:
                 self._commit()
                 return False
-        return True
 
-    def _note(self, link: Link, batch: Sequence[Letter], receipts: Sequence[Receipt]) -> None:
+    def _note_receipts(
+        self, link: Link, batch: Sequence[Publication], receipts: Sequence[Receipt]
+    ) -> None:
         behind: set[str] = set()  # what follows an untaken message must follow it again
-        for letter, receipt in zip(batch, receipts, strict=True):
-            self._outlet.note_receipt(link, letter.topic, receipt)
-            self._health.refused += receipt.refusal is not None
-            if letter.topic in behind:
+        for publication, receipt in zip(batch, receipts, strict=True):
+            self._failover.note_receipt(link, publication.topic, receipt)
+            if receipt.refusal is not None:
+                self._health.refused += 1
+            if publication.topic in behind:
                 continue
             if receipt.taken:
-                self._note_delivery(letter)
+                self._note_delivery(publication)
                 continue
-            behind.add(letter.topic)
+            behind.add(publication.topic)
             if receipt.refusal:
-                self._note_refusal(letter, receipt.refusal)
+                self._note_refusal(publication, receipt.refusal)
         self._report()
 
-    def _note_delivery(self, letter: Letter) -> None:
+    def _note_delivery(self, publication: Publication) -> None:
         self._health.published += 1
-        if self._refused.pop(letter.topic, None):
+        if self._refused.pop(publication.topic, None):
             self._position = 0
-        if letter.row_id is not None:
-            self._store.mark_delivered(letter.row_id)
-        elif self._notices.get(letter.topic) is letter:
-            del self._notices[letter.topic]
+        if publication.row_id is not None:
+            self._store.mark_delivered(publication.row_id)
+        elif self._notices.get(publication.topic) is publication:
+            del self._notices[publication.topic]
 
-    def _note_refusal(self, letter: Letter, refusal: str) -> None:
+    def _note_refusal(self, publication: Publication, refusal: str) -> None:
         if not self._refused:
             self._pause = _FIRST_PAUSE_SECONDS
             self._retry_at = time.monotonic() + self._pause
-        self._refused.pop(letter.topic, None)
-        self._refused[letter.topic] = (letter, refusal)
+        self._refused.pop(publication.topic, None)
+        self._refused[publication.topic] = (publication, refusal)
 
     def _report(self) -> None:
         if not self._refused:
             self._health.clear("publish_refused")
             return
-        topic, others = min(self._refused), len(self._refused) - 1
-        text = f"the broker refuses what we publish on {topic}: {self._refused[topic][1]}"
-        self._health.report("publish_refused", text + f" (and on {others} more)" * bool(others))
+        topic = min(self._refused)
+        _, refusal = self._refused[topic]
+        text = f"the broker refuses what we publish on {topic}: {refusal}"
+        if others := len(self._refused) - 1:
+            text += f" (and on {others} more)"
+        self._health.report("publish_refused", text)

@@ -26,7 +26,7 @@ async def subscribe(link: Link, filters: Sequence[str]) -> dict[str, int]:
     Each goes in a packet of its own, because brokers limit a packet's size and its filters.
     """
     granted = await asyncio.gather(*map(link.subscribe_to, filters))
-    return {each: qos for each, qos in zip(filters, granted, strict=True) if qos is not None}
+    return {topic: qos for topic, qos in zip(filters, granted, strict=True) if qos is not None}
 
 
 async def fetch_retained(link: Link, topic: str) -> None:

@@ -1,1 +1,5 @@
-"""TODO"""
+"""What outlives the process. Start at `ledger.py`, which joins the detector to its store.
+
+`store.py` keeps the detector's state and the unsent messages in SQLite, in the folder that
+`folder.py` finds and locks. `requests.py` carries an operator's commands through that folder.
+"""

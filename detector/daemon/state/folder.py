@@ -18,6 +18,9 @@ from pathlib import Path
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import StrPath, write_atomically
 
+POLL_SECONDS = 0.05
+"""How often a process looks again for the lock, or for an answer in the folder. A judgement."""
+
 
 class FolderInUseError(InputError):
     """Another process holds the lock."""
@@ -35,7 +38,7 @@ class StateFolder:
     def check(self) -> None:
         """Refuse a folder that could not be made or written."""
         try:
-            nearest = next(each for each in (self.path, *self.path.parents) if each.exists())
+            nearest = next(path for path in (self.path, *self.path.parents) if path.exists())
         except OSError as error:
             raise self._unusable(error.strerror) from error
         if not nearest.is_dir():
@@ -60,15 +63,16 @@ class StateFolder:
                         f"{self.path}: this state folder is in use by another cusumd. "
                         "Stop that one, or give each daemon its own `state_dir`."
                     )
-                time.sleep(0.05)
+                time.sleep(POLL_SECONDS)
             yield
 
     def client_id(self) -> str:
-        """The id of the lasting session, made the first time."""
+        """Return the id of the lasting MQTT session, which is made the first time."""
         path = self.path / "client-id"
         try:
             if path.exists():
-                if re.fullmatch(rb"cusumd-[0-9a-f]{12}", stored := path.read_bytes().strip()):
+                stored = path.read_bytes().strip()
+                if re.fullmatch(rb"cusumd-[0-9a-f]{12}", stored):
                     return stored.decode()
                 self.keep_aside(path)
         except OSError as error:

@@ -10,9 +10,15 @@ import msgspec
 
 from cusumd.detector.clock import LATEST_INSTANT
 from cusumd.detector.core.detector import Detector
-from cusumd.detector.daemon.monitoring.logs import LimitedLog, log, one_line
+from cusumd.detector.daemon.logs import LimitedLog, log, one_line
 from cusumd.detector.daemon.state.folder import StateFolder
-from cusumd.detector.daemon.state.store import DamagedStateError, Outgoing, Saved, Store, read_store
+from cusumd.detector.daemon.state.store import (
+    DamagedStateError,
+    Outgoing,
+    Store,
+    StoreContents,
+    read_store,
+)
 from cusumd.detector.errors import InputError, suggest
 from cusumd.detector.events import Alarm, Event, Incident, Relearning
 from cusumd.detector.payloads import encode_name
@@ -30,11 +36,13 @@ class Ledger:
     """A detector with its store. Pass the core's events to `record`, and then `commit`."""
 
     def __init__(self, store: Store, detector: Detector, *, aggregate: bool) -> None:
-        self.store, self.detector = store, detector
+        self.store = store
+        self.detector = detector
         self.state_was_lost = False
         self.latest_alarms: dict[str, Alarm] = {}
         self._aggregate = aggregate
         self._outgoing: list[Outgoing] = []
+        # By sensor: where in `_outgoing` the latest update to its open incident is.
         self._updates: dict[str, int] = {}
         self._log = LimitedLog(lines_a_minute=30)
         store.replace_state(detector.state())
@@ -61,16 +69,18 @@ class Ledger:
                 )
 
     def commit(self) -> None:
-        """Raises `sqlite3.Error`, and then keeps everything for the next try."""
+        """Save the changes. If that raises `sqlite3.Error`, they are kept for the next try."""
         self.store.add(self.detector.take_changes(), self._outgoing)
-        self._outgoing, self._updates = [], {}
+        self._outgoing = []
+        self._updates = {}
         self.store.commit()
 
     def change_plan(self, plan: Plan) -> None:
         """Carry the state over to another plan."""
         old = self.detector
         # What is waiting could not be judged in the same way afterwards.
-        if _steps(plan) != _steps(old.plan) or not set(old.plan.signals) <= set(plan.signals):
+        keeps_every_signal = set(old.plan.signals) <= set(plan.signals)
+        if _steps(plan) != _steps(old.plan) or not keeps_every_signal:
             self.record(old.flush())
         self.detector = Detector(plan, aggregate=self._aggregate)
         self.record(self.detector.restore(old.state()))
@@ -90,7 +100,7 @@ class Ledger:
         return accepted
 
     def repeat_open_incidents(self) -> None:
-        """For a broker that has lost its retained messages."""
+        """Publish the open incidents again, for a broker that has lost its retained messages."""
         for name, sensor in self.detector.sensors.items():
             if sensor.incident:
                 self._outgoing.append(self._message("incidents", sensor.incident.event(name)))
@@ -101,7 +111,8 @@ class Ledger:
             message = msgspec.json.decode(retained, type=_OpenIncidentMessage)
         except (msgspec.DecodeError, ValueError, RecursionError):
             return
-        opened, sensor = message.opened.timestamp(), message.sensor
+        opened = message.opened.timestamp()
+        sensor = message.sensor
         if not 0 <= opened < LATEST_INSTANT:
             return
         if self.detector.resume_incident(sensor, opened, message.alarms):
@@ -124,7 +135,7 @@ class Ledger:
 
     def _message(self, kind: str, event: Alarm | Incident) -> Outgoing:
         payload = msgspec.json.encode(event.to_json(self.detector.clock))
-        return Outgoing(f"{kind}/{encode_name(event.sensor)}", payload, kind == "incidents")
+        return Outgoing(f"{kind}/{encode_name(event.sensor)}", payload, retain=kind == "incidents")
 
 
 @contextmanager
@@ -145,15 +156,14 @@ def open_ledger(
             raise InputError(fault) from error
         kept = folder.keep_aside(folder.database)
         log.error("%s. It is kept as %s, and every chart starts afresh.", fault, kept.name)
-        saved, detector = Saved({}, {}), Detector(plan, aggregate=aggregate)
+        saved = StoreContents({}, {})
+        detector = Detector(plan, aggregate=aggregate)
     with closing(Store(folder.database, saved.facts)) as store:
         ledger = Ledger(store, detector, aggregate=aggregate)
         ledger.state_was_lost = kept is not None
         if plan is not None:
-            for signal in () if aggregate else detector.open_steps():
-                ledger.record(detector.release_step(signal))
-            for signal, (_, rest_of_step) in () if aggregate else detector.open_backfills().items():
-                ledger.record(detector.release_backfill(signal) if rest_of_step else ())
+            if not aggregate:
+                _release_open_steps(ledger)
             if detector.plan is not plan:
                 ledger.change_plan(plan)
             store.set_fact("plan", _text_of(plan))
@@ -165,8 +175,10 @@ def open_ledger(
             raise InputError(f"{folder.database}: cannot write it: {error}") from error
 
 
-def restore_detector(saved: Saved, plan: Plan | None, *, aggregate: bool = False) -> Detector:
-    """The detector as it was saved, under its own plan; or else a new one for `plan`."""
+def restore_detector(
+    saved: StoreContents, plan: Plan | None, *, aggregate: bool = False
+) -> Detector:
+    """Return the detector as it was saved, under its own plan, or else a new one for `plan`."""
     try:
         text = saved.facts.get("plan")
         if text is not None and (plan is None or text != _text_of(plan)):
@@ -180,12 +192,22 @@ def restore_detector(saved: Saved, plan: Plan | None, *, aggregate: bool = False
     return detector
 
 
+def _release_open_steps(ledger: Ledger) -> None:
+    """Judge the unfinished steps that an earlier run left, if that one aggregated its samples."""
+    detector = ledger.detector
+    for signal in detector.open_steps():
+        ledger.record(detector.release_step(signal))
+    for signal, (_, rest_of_step) in detector.open_backfills().items():
+        if rest_of_step:
+            ledger.record(detector.release_backfill(signal))
+
+
 def _text_of(plan: Plan) -> str:
     return msgspec.json.encode(plan).decode()
 
 
 def _steps(plan: Plan) -> object:
-    """All that decides which samples are judged together."""
+    """Return all that decides which samples are judged together, to compare two plans by."""
     groups = [(group.signals, group.lead_seconds) for group in plan.related]
     waiting = {name for signals, _ in groups for name in signals if plan.groups_of(name)}
     totals = {name for name, rule in plan.readings.items() if rule.total}

@@ -11,12 +11,12 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
-from cusumd.detector.daemon.state.folder import FolderInUseError, StateFolder
+from cusumd.detector.daemon.state.folder import POLL_SECONDS, FolderInUseError, StateFolder
 from cusumd.detector.daemon.state.ledger import Ledger, open_ledger
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import write_atomically
 
-_PATIENCE_SECONDS = 30.0
+_PATIENCE_SECONDS = 30.0  # a judgement: how long a command waits for the daemon's answer
 
 
 class _Answer(msgspec.Struct):
@@ -25,13 +25,17 @@ class _Answer(msgspec.Struct):
 
 
 def request_acceptance(folder: StateFolder, sensors: Sequence[str]) -> tuple[list[str], bool]:
-    """The sensors whose incidents were closed, and whether a running daemon did it."""
+    """Accept the new level of these sensors, or of all if none is named.
+
+    Returns the sensors whose incidents were closed, and whether a running daemon did it.
+    """
     folder.check()
     if not folder.database.exists():
         raise InputError(f"{folder.path}: no daemon has run here. Give its folder as `state_dir`.")
     request = folder.path / f"{secrets.token_hex(8)}.request"
     answer = request.with_suffix(".answer")
-    deadline, asked = time.monotonic() + _PATIENCE_SECONDS, False
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    asked = False
     try:
         while not answer.exists():
             with contextlib.suppress(FolderInUseError), folder.locked():
@@ -44,7 +48,7 @@ def request_acceptance(folder: StateFolder, sensors: Sequence[str]) -> tuple[lis
                 with contextlib.suppress(FileNotFoundError):
                     request.chmod(0o644)  # the daemon is often another user
                 asked = True
-            time.sleep(0.05)
+            time.sleep(POLL_SECONDS)
         outcome = msgspec.json.decode(answer.read_bytes(), type=_Answer)
     finally:
         request.unlink(missing_ok=True)
@@ -70,7 +74,7 @@ def answer_requests(folder: StateFolder, ledger: Ledger, commit: Callable[[], bo
 
 
 def discard_requests(folder: StateFolder) -> None:
-    """At the start: a request left by a killed command must not accept some later incident."""
+    """Delete old requests. One that a killed command left must not accept some later incident."""
     for left in (*folder.path.glob("*.request"), *folder.path.glob("*.answer")):
         with contextlib.suppress(OSError):
             if abs(time.time() - left.stat().st_mtime) > _PATIENCE_SECONDS:

@@ -18,9 +18,16 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.files import write_atomically
 
 STATE_FORMAT = 2
-OUTBOX_LIMIT = 1_000_000
 
-_SMALLEST_JOURNAL_BYTES = 2**18
+# These are judgements.
+OUTBOX_LIMIT = 1_000_000  # past so many unsent messages the oldest are dropped, to spare the disk
+_JOURNAL_GROWTH = 4  # the journal is replaced once it has grown by this many times the whole state
+_SMALLEST_JOURNAL_BYTES = 2**18  # but a small state's journal may always grow by this much
+_WAL_BYTES = 2**22  # SQLite cuts its write-ahead log back to this size
+_BUSY_SECONDS = 1  # how long a write waits for another process's lock
+
+_SETTINGS = ("journal_mode=WAL", "synchronous=FULL", f"journal_size_limit={_WAL_BYTES}")
+_PRIMARY_CODE_BITS = 0xFF  # the part of SQLite's extended error code that gives its kind
 _SCHEMA = f"""
 CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE journal (id INTEGER PRIMARY KEY, changes BLOB NOT NULL, checksum INTEGER NOT NULL);
@@ -45,34 +52,36 @@ class Outgoing(NamedTuple):
     retain: bool
 
 
-class Saved(NamedTuple):
+class StoreContents(NamedTuple):
     """What a store holds. `facts` are texts that seldom change, such as the state's plan."""
 
     facts: dict[str, str]
     state: dict[str, bytes]
 
 
-def read_store(path: Path) -> Saved:
+def read_store(path: Path) -> StoreContents:
     """Check and read a store without changing it. One that does not exist is empty."""
     if not path.exists():
-        return Saved({}, {})
+        return StoreContents({}, {})
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
             database.execute("BEGIN")  # one view of it, while a daemon may be writing
-            if (version := database.execute("PRAGMA user_version").fetchone()[0]) > STATE_FORMAT:
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+            if version > STATE_FORMAT:
                 raise InputError(
                     f"{path}: this state has format {version}, which is newer than this cusumd "
                     f"reads (format {STATE_FORMAT}). Upgrade cusumd."
                 )
             if version < 1:
                 raise ValueError("it has no format version")
-            if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+            if verdict != "ok":
                 raise ValueError(verdict)
             database.execute("SELECT id, topic, payload, retain FROM outbox LIMIT 1")
             facts = dict(database.execute("SELECT name, value FROM facts"))
-            return Saved(facts, _read_journal(database))
+            return StoreContents(facts, _read_journal(database))
     except sqlite3.DatabaseError as error:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & _PRIMARY_CODE_BITS
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
             raise DamagedStateError(str(error)) from error
         raise InputError(f"{path}: cannot read it: {error}") from error
@@ -105,8 +114,8 @@ class Store:
         if not path.exists():
             _create(path)
         try:
-            self._database = sqlite3.connect(path, timeout=1, isolation_level=None)
-            for setting in ("journal_mode=WAL", "synchronous=FULL", "journal_size_limit=4194304"):
+            self._database = sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None)
+            for setting in _SETTINGS:
                 self._database.execute(f"PRAGMA {setting}")
             counts = self._database.execute("SELECT count(*), coalesce(max(id), 0) FROM outbox")
             self._stored, self._last_id = counts.fetchone()
@@ -124,7 +133,9 @@ class Store:
 
     def replace_state(self, state: Mapping[str, bytes]) -> None:
         """Forget every key that is not here. Call this before the first `add`."""
-        self._state, self._changes, self._journal_room = dict(state), dict(state), 0
+        self._state = dict(state)
+        self._changes = dict(state)
+        self._journal_room = 0
 
     def add(self, changes: Mapping[str, bytes], outgoing: Iterable[Outgoing]) -> None:
         self._state.update(changes)
@@ -135,15 +146,18 @@ class Store:
         self._delivered.add(row_id)
 
     def outbox(self, after: int, limit: int) -> list[tuple[int, Outgoing]]:
-        """The committed messages that follow a row, oldest first."""
+        """Return the committed messages that follow a row, oldest first, with their rows' ids."""
         rows = self._database.execute(
             "SELECT id, topic, payload, retain FROM outbox WHERE id > ? ORDER BY id LIMIT ?",
             (after, limit),
         )
-        return [(row[0], Outgoing(row[1], row[2], bool(row[3]))) for row in rows]
+        return [
+            (row_id, Outgoing(topic, payload, bool(retain)))
+            for row_id, topic, payload, retain in rows
+        ]
 
     def commit(self) -> None:
-        """Returns once the changes would survive a power cut. Raises `sqlite3.Error`."""
+        """Write the changes so that they would survive a power cut. Raises `sqlite3.Error`."""
         if not (self._changes or self._outgoing or self._delivered or self._new_facts):
             return
         with self._database as database:
@@ -152,16 +166,20 @@ class Store:
                 database.executemany("REPLACE INTO facts VALUES (?, ?)", self._new_facts.items())
             room = self._write_journal()
             stored, dropped = self._write_outbox()
-        self._journal_room, self._stored = room, stored
+        self._journal_room = room
+        self._stored = stored
         self.dropped += dropped
         self._last_id += len(self._outgoing)
-        self._new_facts, self._changes, self._outgoing, self._delivered = {}, {}, [], set()
+        self._new_facts = {}
+        self._changes = {}
+        self._outgoing = []
+        self._delivered = set()
 
     def close(self) -> None:
         self._database.close()
 
     def _write_journal(self) -> int:
-        """Returns how many more bytes may be appended."""
+        """Append the changes, or replace a full journal. Returns the bytes of room left."""
         if not self._changes:
             return self._journal_room
         if self._journal_room > 0:
@@ -172,18 +190,20 @@ class Store:
             # An older state is upgraded here, whole or not at all.
             self._database.execute(f"PRAGMA user_version = {STATE_FORMAT}")
             row = msgspec.msgpack.encode(self._state)
-            room = max(4 * len(row), _SMALLEST_JOURNAL_BYTES)
+            room = max(_JOURNAL_GROWTH * len(row), _SMALLEST_JOURNAL_BYTES)
         self._database.execute("INSERT INTO journal VALUES (NULL, ?, ?)", (row, zlib.crc32(row)))
         return room
 
     def _write_outbox(self) -> tuple[int, int]:
-        """Returns how many messages are stored, and how many were dropped to make room."""
-        database, stored = self._database, self._stored + len(self._outgoing)
+        """Update the outbox. Returns how many messages it holds, and how many were dropped."""
+        database = self._database
+        stored = self._stored + len(self._outgoing)
         if self._delivered:
             ids = [(row_id,) for row_id in self._delivered]
             stored -= database.executemany("DELETE FROM outbox WHERE id = ?", ids).rowcount
         if self._outgoing:
-            rows = [(n, *message) for n, message in enumerate(self._outgoing, self._last_id + 1)]
+            numbered = enumerate(self._outgoing, self._last_id + 1)
+            rows = [(row_id, *message) for row_id, message in numbered]
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?, ?)", rows)
         if excess := max(stored - self._outbox_limit, 0):
             oldest = "SELECT id FROM outbox ORDER BY id LIMIT ?"
@@ -192,7 +212,7 @@ class Store:
 
 
 def _create(path: Path) -> None:
-    """Whole or not at all, so that a file without the tables can only be a damaged one."""
+    """Make an empty store in one step, so that a file without the tables must be a damaged one."""
     with closing(sqlite3.connect(":memory:")) as database:
         database.executescript(_SCHEMA)
         for suffix in ("-wal", "-shm"):  # of a store that somebody has deleted

@@ -10,25 +10,32 @@
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import Any
 
 from cusumd.detector.events import Rejection
-from cusumd.detector.payloads.decoder import Decoder, Readings
-from cusumd.detector.payloads.names import Namer
-from cusumd.detector.payloads.readings import LONGEST_LABEL, Command, Reading, RefusalError, excerpt
+from cusumd.detector.payloads.formats.decoder import Decoder, Readings
+from cusumd.detector.payloads.naming.templates import NameMatcher
+from cusumd.detector.payloads.naming.topics import TopicPattern
+from cusumd.detector.payloads.readings import (
+    LONGEST_LABEL,
+    Command,
+    Reading,
+    RejectionError,
+    excerpt,
+)
 from cusumd.detector.payloads.senders import Sender
 from cusumd.detector.payloads.sparkplug import wire
 from cusumd.detector.payloads.sparkplug.nodes import Device, Node, Nodes
 from cusumd.detector.payloads.sparkplug.ordering import Received
 from cusumd.detector.payloads.sparkplug.relevance import Relevance
-from cusumd.detector.payloads.topics import TopicPattern
 
 _TOPIC_LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
 _HOUSEKEEPING = ("Node Control/", "Device Control/", "Node Info/", "Properties/")
-_REQUESTS_A_TICK = 50
-_MOST_WAITING_BYTES = 4_000_000
-_MESSAGE_BYTES = 1000
+
+# These are judgements.
+_REQUESTS_A_TICK = 50  # the most nodes that are asked for a birth at once
+_MOST_WAITING_BYTES = 4_000_000  # the memory for messages that wait for an earlier one
+_MESSAGE_BYTES = 1000  # what such a message is taken to cost, beyond its own bytes
 
 
 class Host(Decoder):
@@ -37,9 +44,10 @@ class Host(Decoder):
     _relevance: Relevance
 
     def __init__(self, pattern: TopicPattern, max_bytes: int, *, rebirth: bool) -> None:
-        self._max_bytes, self._rebirth = max_bytes, rebirth
+        self._max_bytes = max_bytes
+        self._rebirth = rebirth
         self._nodes = Nodes()
-        self._waiting: dict[Node, None] = {}
+        self._waiting: dict[Node, None] = {}  # an ordered set of the nodes with early messages
         self._waiting_bytes = 0
         # A node that the topic names can be asked at once. Others are unknown until they speak.
         levels = pattern.levels
@@ -47,8 +55,8 @@ class Host(Decoder):
         if self._is_one_node:
             self._nodes.heard(levels[1], levels[3]).needs_birth = True
 
-    def set_names(self, namer: Namer) -> None:
-        self._relevance = Relevance(namer, self._nodes)
+    def set_names(self, matcher: NameMatcher) -> None:
+        self._relevance = Relevance(matcher, self._nodes)
         for node in self._nodes:
             node.has_signals = self._is_one_node
             node.is_known &= bool(node.devices)
@@ -58,19 +66,21 @@ class Host(Decoder):
 
     def decode(self, topic: str, payload: bytes, now: float) -> Readings:
         levels = topic.split("/")
-        if levels[1:2] == ["STATE"] or levels[2:3] in (["NCMD"], ["DCMD"]):
-            return ()  # between other hosts and the nodes, or our own request coming back
         kind = levels[2] if len(levels) > 2 else ""
+        if levels[1:2] == ["STATE"] or kind in ("NCMD", "DCMD"):
+            return ()  # between other hosts and the nodes, or our own request coming back
         if _TOPIC_LEVELS.get(kind) != len(levels) or not all(levels) or len(topic) > LONGEST_LABEL:
-            raise RefusalError("unknown_topic", "not a topic of Sparkplug B")
+            raise RejectionError("unknown_topic", "not a topic of Sparkplug B")
         message = wire.parse(payload, self._max_bytes)
-        node, device = self._nodes.heard(levels[1], levels[3]), "".join(levels[4:])
+        node = self._nodes.heard(levels[1], levels[3])
+        device = "".join(levels[4:])
         if node.sequencer.is_early(kind, message):
             size = _MESSAGE_BYTES + message.ByteSize()
             if self._waiting_bytes + size <= _MOST_WAITING_BYTES:
                 self._waiting_bytes += size
                 node.sequencer.early[message.seq] = Received(kind, device, message, now, size)
-                self._waiting[node], node.clock.is_waiting = None, True
+                self._waiting[node] = None
+                node.clock.is_waiting = True
                 return ()
         received = Received(kind, device, message, now, 0)
         if node.sequencer.early:
@@ -82,10 +92,15 @@ class Host(Decoder):
             yield from self._follow_all(node, node.sequencer.take_all())
 
     def commands(self, now: float) -> Iterator[Command]:
-        if self._rebirth:
-            wanted = filter(self._relevance.matters, filter(Node.wants_birth, self._nodes))
-            for node in islice((n for n in wanted if n.ask_now(now)), _REQUESTS_A_TICK):
+        if not self._rebirth:
+            return
+        requests = 0
+        for node in self._nodes:
+            if node.wants_birth() and self._relevance.matters(node) and node.ask_now(now):
                 yield Command(f"spBv1.0/{node.group}/NCMD/{node.name}", wire.rebirth_request(now))
+                requests += 1
+                if requests == _REQUESTS_A_TICK:
+                    return
 
     def doubt(self) -> None:
         for node in self._nodes:
@@ -115,11 +130,14 @@ class Host(Decoder):
             return ()
         if kind == "NBIRTH":
             self._nodes.drop_births(node)
-            node.session, node.needs_birth = _session_of(message), False
-            node.clock.in_doubt, node.is_known = True, False
+            node.session = _session_of(message)
+            node.needs_birth = False
+            node.clock.in_doubt = True
+            node.is_known = False
         if not node.sequencer.advance(message):
             node.doubt()
-        node.clock.observe(message.timestamp / 1000 or arrived, arrived)
+        sent = message.timestamp / 1000 if message.timestamp else arrived
+        node.clock.observe(sent, arrived)
         if kind == "DDEATH":
             self._nodes.drop_device(node, name)
             return ()
@@ -138,12 +156,16 @@ class Host(Decoder):
             node.needs_birth = True
         elif not node.needs_birth:
             node.is_known = True  # data comes after all the births
-        return _readings(node, device, message, 0)
+        return _readings(node, device, message, birth_stamp=0)
 
 
 def _in_turn(node: Node, received: Received) -> Iterator[Received]:
-    """A message among those that came early. Each must be followed before the next is asked for."""
-    sequencer, message = node.sequencer, received.message
+    """Yield a message in its place among those that came early.
+
+    Each must be followed before the next is asked for, because that moves the sequence on.
+    """
+    sequencer = node.sequencer
+    message = received.message
     if received.kind == "NBIRTH":  # what was stamped since then overtook it
         yield from sequencer.take_all(before=message.timestamp or float("inf"))
     elif received.kind == "NDEATH" or message.seq != sequencer.next_seq:
@@ -153,8 +175,10 @@ def _in_turn(node: Node, received: Received) -> Iterator[Received]:
 
 
 def _session_of(message: Any) -> int | None:
-    sessions = (m.long_value or m.int_value for m in message.metrics if m.name == b"bdSeq")
-    return next(sessions, None)
+    for metric in message.metrics:
+        if metric.name == b"bdSeq":
+            return int(metric.long_value or metric.int_value)
+    return None
 
 
 def _born(node: Node, name: str, message: Any) -> Device:
@@ -169,16 +193,19 @@ def _born(node: Node, name: str, message: Any) -> Device:
 
 
 def _readings(node: Node, device: Device, message: Any, birth_stamp: int) -> Readings:
-    labels, sender = device.labels, device.sender
+    labels = device.labels
+    sender = device.sender
     for metric in message.metrics:
         if metric.name:
             field = wire.name_of(metric)
-        elif not (field := device.names.get(alias := metric.alias, "")) or not (
-            alias or metric.HasField("alias")
-        ):
-            node.needs_birth = True
-            yield _unborn(device, f"alias {metric.alias}")
-            continue
+        else:
+            alias = metric.alias
+            has_alias = alias or metric.HasField("alias")  # protobuf reads a missing one as 0
+            field = device.names.get(alias, "") if has_alias else ""
+            if not field:
+                node.needs_birth = True
+                yield _unborn(device, f"alias {alias}")
+                continue
         if field == "bdSeq" or field.startswith(_HOUSEKEEPING):
             continue
         for name, leaf in wire.leaves(field, metric):
@@ -188,13 +215,16 @@ def _readings(node: Node, device: Device, message: Any, birth_stamp: int) -> Rea
                 node.needs_birth = True
                 yield _unborn(device, f"the type of {excerpt(name)}")
                 continue
-            good, is_past = wire.is_good(leaf), leaf.is_historical
-            if leaf is not metric:
-                good, is_past = good and wire.is_good(metric), is_past or metric.is_historical
+            good = wire.is_good(leaf)
+            is_past = leaf.is_historical
+            if leaf is not metric:  # a template's marks hold for all of its members
+                good = good and wire.is_good(metric)
+                is_past = is_past or metric.is_historical
             # A birth gives the present value, though the metric's own time may be its last change.
             stamp = 0 if is_past else birth_stamp
             stamp = stamp or leaf.timestamp or metric.timestamp or message.timestamp
-            time, flag = stamp / 1000 if stamp else None, None if good else False
+            time = stamp / 1000 if stamp else None
+            flag = None if good else False
             yield Reading(name, wire.value_of(leaf, datatype), time, labels, flag, sender, is_past)
 
 

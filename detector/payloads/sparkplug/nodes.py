@@ -13,9 +13,12 @@ from cusumd.detector.payloads.sparkplug.ordering import Sequencer
 MEMORY_BYTES = 64_000_000
 """Enough for about 150,000 metrics. Past it, the nodes unheard for longest are forgotten."""
 
+# What each thing is taken to cost in memory, beyond its texts. Like the limit, they are judgements.
 _NODE_BYTES = 2000
 _DEVICE_BYTES = 1500
 _METRIC_BYTES = 300
+
+# The wait between two requests for a node's birth doubles within these bounds, also judgements.
 _FIRST_WAIT_SECONDS = 5.0
 _LONGEST_WAIT_SECONDS = 300.0
 
@@ -42,7 +45,8 @@ class Node:
     """One edge node. Its own metrics are the device named ""."""
 
     def __init__(self, group: str, name: str) -> None:
-        self.group, self.name = group, name
+        self.group = group
+        self.name = name
         self.devices: dict[str, Device] = {}
         self.size = 0
         self.session: int | None = None
@@ -54,6 +58,7 @@ class Node:
         self.is_known = False
         """Whether all of its births have been seen at some time."""
         self.could_have_signals: tuple[object, bool] | None = None
+        """The answer that `Relevance` keeps, with the token under which it holds."""
         self._asked = -_LONGEST_WAIT_SECONDS
         self._wait = 0.0
 
@@ -66,19 +71,22 @@ class Node:
         """Note that a change may have been missed, so no value stands until it is reported."""
         self.needs_birth = True
         for device in self.devices.values():
-            device.sender.ended, device.sender = True, Sender(self.clock)
+            device.sender.ended = True
+            device.sender = Sender(self.clock)
 
     def wants_birth(self) -> bool:
-        """Whether a birth was missed, or the last one may be an old one that the broker kept."""
+        """Say whether a birth was missed, or the last may be an old one that the broker kept."""
         return self.needs_birth or (self.clock.in_doubt and bool(self.devices))
 
     def ask_now(self, now: float) -> bool:
-        """Whether to ask for a birth. The wait doubles while requests keep being needed."""
+        """Say whether to ask for a birth. The wait doubles while requests keep being needed."""
         since = abs(now - self._asked)
         if since < self._wait:
             return False
-        wait = 0.0 if since > 2 * self._wait else 2 * self._wait
-        self._asked, self._wait = now, min(max(wait, _FIRST_WAIT_SECONDS), _LONGEST_WAIT_SECONDS)
+        has_been_quiet = since > 2 * self._wait
+        wait = 0.0 if has_been_quiet else 2 * self._wait
+        self._asked = now
+        self._wait = min(max(wait, _FIRST_WAIT_SECONDS), _LONGEST_WAIT_SECONDS)
         return True
 
 
@@ -103,9 +111,11 @@ class Nodes:
 
     def add_device(self, node: Node, name: str, device: Device) -> None:
         self.drop_device(node, name)
-        if node.size + (size := device.size()) <= MEMORY_BYTES:
+        size = device.size()
+        if node.size + size <= MEMORY_BYTES:
             node.devices[name] = device
-            self.changes += bool(device.used)
+            if device.used:
+                self.changes += 1
             self._grow(node, size)
         else:
             device.sender.ended = True
@@ -113,7 +123,8 @@ class Nodes:
     def drop_device(self, node: Node, name: str) -> None:
         if device := node.devices.pop(name, None):
             device.sender.ended = True
-            self.changes += bool(device.used)
+            if device.used:
+                self.changes += 1
             self._grow(node, -device.size())
 
     def drop_births(self, node: Node) -> None:
@@ -129,5 +140,6 @@ class Nodes:
         while self._size > MEMORY_BYTES:
             _, forgotten = self._nodes.popitem(last=False)
             forgotten.doubt()
-            self.changes += forgotten.has_signals
+            if forgotten.has_signals:
+                self.changes += 1
             self._size -= forgotten.size

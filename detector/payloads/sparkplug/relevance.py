@@ -1,6 +1,6 @@
 """Which nodes may carry a signal of the plan. A rebirth disturbs a node, so no other is asked."""
 
-from cusumd.detector.payloads.names import ANY_TEXT, Namer
+from cusumd.detector.payloads.naming.templates import ANY_TEXT, NameMatcher
 from cusumd.detector.payloads.sparkplug.nodes import Device, Node, Nodes
 
 
@@ -10,14 +10,16 @@ class Relevance:
     Births that were not seen can only have the names that no living device has.
     """
 
-    def __init__(self, namer: Namer, nodes: Nodes) -> None:
-        self._namer = self._unclaimed = namer
-        self._nodes, self._changes = nodes, -1
-        self._token = object()
+    def __init__(self, matcher: NameMatcher, nodes: Nodes) -> None:
+        self._matcher = self._unclaimed = matcher
+        self._nodes = nodes
+        self._changes = -1
+        self._token = object()  # replaced whenever the nodes' kept answers go out of date
 
     def mark(self, node: Node, device: Device) -> bool:
         """Note which of a birth's names the plan uses. Returns whether it uses any new one."""
-        before, device.used = device.used, self._namer.used_among(device.labels, device.types)
+        before = device.used
+        device.used = self._matcher.used_among(device.labels, device.types)
         node.has_signals |= bool(device.used)
         return not device.used <= before
 
@@ -26,8 +28,8 @@ class Relevance:
             return node.has_signals
         if self._changes != self._nodes.changes:
             self._changes = self._nodes.changes
-            claimed = (device.used for each in self._nodes for device in each.devices.values())
-            self._unclaimed = self._namer.without(frozenset().union(*claimed))
+            claimed = (device.used for other in self._nodes for device in other.devices.values())
+            self._unclaimed = self._matcher.without(frozenset().union(*claimed))
             self._token = object()
         # The answer is kept, because it is asked for at every tick.
         if node.could_have_signals is None or node.could_have_signals[0] is not self._token:

@@ -9,13 +9,17 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
-from cusumd.detector.payloads.readings import LONGEST_LABEL, RefusalError
+from cusumd.detector.payloads.readings import LONGEST_LABEL, RejectionError
 
+_LONGEST_TEXT_BYTES = 100  # a judgement: ample for a number or a switch that is sent as text
+
+# These are from the Sparkplug B specification.
 _BOOLEAN = 11
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # by datatype: Int8, Int16, Int32, Int64
 _GOOD_QUALITY = 192
 _COMPRESSED = b"SPBV1.0_COMPRESSED"
-_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
+
+_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS  # zlib then takes either header
 
 # Text is declared as bytes: protobuf's runtimes disagree on what to do with bad UTF-8.
 _SCHEMA = {
@@ -60,7 +64,8 @@ def _payload_class() -> Any:
             label = kinds.LABEL_REPEATED if "repeated" in rules else kinds.LABEL_OPTIONAL
             field = message.field.add(name=name, number=number, label=label)
             if kind in _SCHEMA:
-                field.type, field.type_name = kinds.TYPE_MESSAGE, f".{kind}"
+                field.type = kinds.TYPE_MESSAGE
+                field.type_name = f".{kind}"
             else:
                 field.type = getattr(kinds, f"TYPE_{kind.upper()}")
             if "oneof" in rules:
@@ -76,7 +81,7 @@ Payload = _payload_class()
 
 
 def parse(payload: bytes, max_bytes: int) -> Any:
-    """A message, unpacked if it is compressed."""
+    """Read a message, and unpack it if it is compressed."""
     try:
         message = Payload.FromString(payload)
         if message.uuid != _COMPRESSED:
@@ -84,12 +89,12 @@ def parse(payload: bytes, max_bytes: int) -> Any:
         unpacker = zlib.decompressobj(_ZLIB_OR_GZIP)
         body = unpacker.decompress(message.body, max_bytes + 1)
         if len(body) > max_bytes:
-            raise RefusalError("too_large", f"it unpacks to over {max_bytes:,} bytes")
+            raise RejectionError("too_large", f"it unpacks to over {max_bytes:,} bytes")
         if not unpacker.eof:
-            raise RefusalError("malformed", "its compressed body is cut short")
+            raise RejectionError("malformed", "its compressed body is cut short")
         return Payload.FromString(body)
     except (DecodeError, zlib.error):
-        raise RefusalError("malformed", "not a Sparkplug B payload") from None
+        raise RejectionError("malformed", "not a Sparkplug B payload") from None
 
 
 def rebirth_request(now: float) -> bytes:
@@ -103,11 +108,15 @@ def name_of(metric: Any) -> str:
 
 
 def leaves(name: str, metric: Any) -> list[tuple[str, Any]]:
-    """The metric itself, or a template's members, named `instance/member`."""
+    """Return the metric itself, or a template's members, which are named `instance/member`."""
     if not metric.HasField("template_value"):
         return [(name, metric)]
-    members = () if metric.template_value.is_definition else metric.template_value.metrics
-    return [leaf for m in members for leaf in leaves(f"{name}/{name_of(m)}"[:LONGEST_LABEL], m)]
+    if metric.template_value.is_definition:
+        return []
+    found = []
+    for member in metric.template_value.metrics:
+        found += leaves(f"{name}/{name_of(member)}"[:LONGEST_LABEL], member)
+    return found
 
 
 def is_integer(metric: Any) -> bool:
@@ -121,10 +130,12 @@ def value_of(metric: Any, datatype: int) -> object:
     value = getattr(metric, kind)
     if type(value) is int and (bits := _SIGNED_BITS.get(datatype)):
         # Two's complement in an unsigned field: an Int16 of -5 is 4294967291, or 65531.
-        half = 1 << bits - 1
+        half = 1 << (bits - 1)
         return (value + half) % (2 * half) - half
     if type(value) is bytes:
-        return str(value[:100], errors="replace") if kind == "string_value" else b"..."
+        return (
+            str(value[:_LONGEST_TEXT_BYTES], errors="replace") if kind == "string_value" else b"..."
+        )
     return value
 
 

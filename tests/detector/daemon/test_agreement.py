@@ -54,7 +54,7 @@ def run_live(folder, plan, rows, hold):
                 intake.tick(seconds)
         ledger.commit()
         messages = [message for _, message in ledger.store.outbox(0, 9999)]
-        alarms = [json.loads(each.payload) for each in messages if "alarms/" in each.topic]
+        alarms = [json.loads(message.payload) for message in messages if "alarms/" in message.topic]
         samples = {name: sensor.samples for name, sensor in ledger.detector.sensors.items()}
     return alarms, samples, +Counter(intake.rejected)
 

@@ -1,13 +1,9 @@
 import re
-from pathlib import Path
 
 import msgspec
 import pytest
 
-from cusumd.detector.daemon.config import BrokerConfig, Config, load_config
-from cusumd.detector.daemon.monitoring.http import parse_address
-from cusumd.detector.daemon.mqtt.broker import resolve_broker
-from cusumd.detector.daemon.state.folder import StateFolder
+from cusumd.detector.daemon.config import Config, load_config
 from cusumd.detector.errors import InputError
 from tests.support.paths import ROOT
 
@@ -51,61 +47,3 @@ def test_the_docs_list_every_key():
         keys |= {f"{field.name}.{key}" for key in inner} if inner else {field.encode_name}
     page = (ROOT / "docs/config.md").read_text()
     assert set(re.findall(r"^\| `\[*([\w.]+)\]*` \|", page, re.MULTILINE)) == keys
-
-
-@pytest.mark.parametrize(
-    ("url", "expected"),
-    [
-        ("localhost", ("mqtt://localhost:1883", None, False)),
-        ("mqtts://a%40b@localhost/", ("mqtts://localhost:8883", "a@b", True)),
-        ("mqtt://[::1]:99", ("mqtt://[::1]:99", None, False)),
-        ("ws://localhost", ("ws://localhost:80/mqtt", None, False)),
-        ("wss://me@localhost/?token=hush", ("wss://localhost:443/", "me", True)),
-        ("ws://localhost:9/a b/%C3%A9", ("ws://localhost:9/a%20b/%C3%A9", None, False)),
-    ],
-)
-def test_urls(url, expected):
-    broker = resolve_broker(url)
-    assert (broker.url, broker.username, broker.tls is not None) == expected
-
-
-@pytest.mark.parametrize(
-    "url", ["", "http://a", "mqtt://", "mqtt://a:0", "a:99999", "a:b", "mqtt://a/b", "a..b", "[:"]
-)
-def test_bad_urls(url):
-    with pytest.raises(InputError, match="is not a broker's URL"):
-        resolve_broker(url)
-
-
-@pytest.mark.parametrize("url", ["mqtt://me:hush@a", "me:hush@a", "x://me:hush/#@a:b"])
-def test_a_password_in_the_url_is_refused_without_being_shown(url):
-    with pytest.raises(InputError, match="holds a password") as refusal:
-        resolve_broker(url)
-    assert "hush" not in str(refusal.value)
-
-
-def test_secrets_are_never_silently_unused(monkeypatch):
-    with pytest.raises(InputError, match="must start mqtts://"):
-        resolve_broker("mqtt://localhost", BrokerConfig(ca_file="ca.crt"))
-    monkeypatch.setenv("CUSUMD_MQTT_PASSWORD", "hush")
-    with pytest.raises(InputError, match="no user name"):
-        resolve_broker()
-    assert "hush" not in repr(resolve_broker("mqtt://me@localhost"))
-
-
-def test_metrics_bind_to_loopback_unless_a_host_is_named():
-    addresses = [Config().metrics, "9", ":9", "[::]:9"]
-    expected = [("127.0.0.1", 12878), ("127.0.0.1", 9), ("127.0.0.1", 9), ("::", 9)]
-    assert [parse_address(address) for address in addresses] == expected
-
-
-def test_the_default_state_folder(monkeypatch):
-    monkeypatch.delenv("STATE_DIRECTORY", raising=False)
-    monkeypatch.delenv("XDG_STATE_HOME", raising=False)
-    for variable, value, expected in [
-        ("HOME", "/home/me", "/home/me/.local/state/cusumd"),
-        ("XDG_STATE_HOME", "/state", "/state/cusumd"),
-        ("STATE_DIRECTORY", "/var/lib/a:/var/lib/b", "/var/lib/a"),
-    ]:
-        monkeypatch.setenv(variable, value)
-        assert StateFolder(None).path == Path(expected)

@@ -57,7 +57,10 @@ def test_a_reload_keeps_unchanged_sensors_and_a_bad_plan_changes_nothing(tmp_pat
     assert metrics("cusumd_plan_loaded_timestamp_seconds") > loaded
     assert metrics("cusumd_mqtt_disconnects_total") == 0
     assert "gone" not in metrics.text
-    assert [each["state"] for each in peer.objects("cusumd/incidents/gone")] == ["open", "closed"]
+    assert [incident["state"] for incident in peer.objects("cusumd/incidents/gone")] == [
+        "open",
+        "closed",
+    ]
 
 
 def test_systemd_hears_of_readiness_reloads_life_and_the_stop(tmp_path, mosquitto):

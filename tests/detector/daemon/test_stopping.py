@@ -12,7 +12,7 @@ STOPPED_AT_ONCE = """
 import signal, time
 from cusumd._cli import main
 from cusumd.detector.daemon.mqtt.link import Link
-from cusumd.detector.daemon.mqtt.session import Session
+from cusumd.detector.daemon.session import Session
 read, take = Link._read, Session._take
 def read_late(link):
     time.sleep(0 if link._client.is_connected() else 0.02)

@@ -49,8 +49,8 @@ def assert_survives(example, topic, payload):
     assert_sound(router.tick(NOW + 100))
     router.disconnected()  # or the example's numbers in Sparkplug's sequence would be repeats
     after, afresh = (
-        [result for message in example.messages for result in each.decode(*message, NOW)]
-        for each in (router, fresh)
+        [result for message in example.messages for result in decoder.decode(*message, NOW)]
+        for decoder in (router, fresh)
     )
     assert after == afresh
 

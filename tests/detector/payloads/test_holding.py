@@ -81,7 +81,7 @@ def test_a_stored_report_does_not_replace_the_present_value(sensor, stored):
 
 def test_a_backlog_is_filled_in_as_if_it_had_come_live(sensor):
     reports = [(1, -1000), (2, -875), (3, -400)]
-    assert [each for report in reports for each in sensor.send(*report)] == [
+    assert [sample for report in reports for sample in sensor.send(*report)] == [
         *((-1000, 1), (-940, 1)),  # -880 is within the grace of the next report
         *((-875, 2), (-815, 2), (-755, 2), (-695, 2)),
         (-400, 3),

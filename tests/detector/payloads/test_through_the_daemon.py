@@ -85,7 +85,7 @@ def test_sparkplug_history_and_a_spike_behind_a_held_sample_are_judged(mosquitto
     ):
         send("NBIRTH", 0, {"name": FLOW.encode(), "alias": 1, "datatype": 10, "double_value": 0})
         past = [int(time.time()) - 60 + step / 2 for step in range(12)]
-        send("NDATA", 1, *(spike(each, is_historical=True) for each in past))
+        send("NDATA", 1, *(spike(stamp, is_historical=True) for stamp in past))
         held = daemon.wait_until_judged(1 + 12 + 3)("cusumd_last_sample_timestamp_seconds")
         assert daemon.wait_for(lambda: len(alarm_times()) == 12 and alarm_times(), "alarms") == past
         captured = round(held - 0.1, 3)

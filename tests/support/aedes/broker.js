@@ -4,7 +4,7 @@
 //   mute       a pattern of the client ids that may publish nothing
 //   hide       a pattern of the topic filters that nobody may subscribe to
 //   banned     a pattern of the client ids that may not connect
-// It prints a line for each connection, refusal and pong.
+// It prints a line for each connection, refusal and pong, and for each WebSocket's close code.
 const fs = require("node:fs");
 const net = require("node:net");
 const { WebSocketServer, createWebSocketStream } = require("ws");
@@ -35,6 +35,7 @@ async function serve() {
   if (!path) return net.createServer({ noDelay: true }, broker.handle).listen(port, "127.0.0.1");
   new WebSocketServer({ host: "127.0.0.1", port, path }).on("connection", (socket) => {
     socket.on("pong", (data) => console.log("pong", data.toString()));
+    socket.on("close", (code) => console.log("closed", code));
     socket.ping("hello");
     broker.handle(createWebSocketStream(socket));
   });

@@ -54,7 +54,7 @@ def test_the_docs_list_every_metric_and_reason(tmp_path, mosquitto):
     with Daemon(tmp_path, plan_with_relatives(), mosquitto.url) as daemon:
         flood(mosquitto.port, [("sensors/north", b"9")])
         series = [s for s in daemon.wait_until_judged(1).series if s.name.startswith("cusumd_")]
-    served = {each.name for each in series} | {each.labels.get("reason") for each in series}
+    served = {line.name for line in series} | {line.labels.get("reason") for line in series}
     page = (ROOT / "docs/metrics.md").read_text()
     entries = re.findall(r"^(?:\| |- )((?:`\w+`(?:, )?)+)(?: \||:)", page, re.MULTILINE)
     assert set(re.findall(r"\w+", " ".join(entries))) == served - {None}
@@ -67,4 +67,4 @@ def test_check_says_when_the_holidays_run_out(tmp_path, days, note):
     result = cusumd.check(convert(plan, cusumd.Plan, source="plan"), state_dir=tmp_path)
     assert result.to_json()["holidays_until"] == until
     assert f"known until {until}" in str(result)
-    assert [f"{note} on {until}" in each for each in result.notes] == ([True] if note else [])
+    assert [f"{note} on {until}" in text for text in result.notes] == ([True] if note else [])

@@ -136,7 +136,7 @@ def test_no_wildcard_is_sent_to_a_broker_that_has_none(tmp_path):
 def test_qos_2_and_a_jump_in_packet_ids_are_legal(tmp_path):
     ids = [*range(1, 701), 5000, 5001]
     samples = as_messages(hourly([0] * 702))
-    packets = [publish_packet(*each, n, b"\0") for each, n in zip(samples, ids, strict=True)]
+    packets = [publish_packet(*sample, n, b"\0") for sample, n in zip(samples, ids, strict=True)]
     with scripted(tmp_path, READ_ONLY) as (broker, daemon):
         broker.accept()
         broker.greet()

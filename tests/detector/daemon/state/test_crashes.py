@@ -100,7 +100,9 @@ def test_sigkill_at_random_changes_nothing(tmp_path, mosquitto):
         unbroken = Detector(msgspec.convert(plan, Plan))
         events = [e for s in stream[: 4 * sent] for e in unbroken.update(s[0], float(s[1]), s[2])]
         daemon.start()
-        metrics = daemon.wait_until_judged(sum(each.samples for each in unbroken.sensors.values()))
+        metrics = daemon.wait_until_judged(
+            sum(sensor.samples for sensor in unbroken.sensors.values())
+        )
         daemon.wait_for(lambda: saved_state(daemon) == unbroken.state(), "the same state")
         hear_everything(peer)
     assert all(unbroken.late_counts(name)[1] for name in unbroken.sensors)
@@ -149,8 +151,8 @@ def test_every_kind_of_chart_equals_replay_through_kills_and_reloads(tmp_path, m
         daemon.wait_until_judged(sum(replayed["samples"].values()))
         hear_everything(peer)
     for kind in ("alarms", "incidents"):
-        heard = {each["id"]: each for each in peer.objects(f"cusumd/{kind}/")}
-        assert heard == {each["id"]: each for each in replayed[kind]}
+        heard = {event["id"]: event for event in peer.objects(f"cusumd/{kind}/")}
+        assert heard == {event["id"]: event for event in replayed[kind]}
 
 
 def test_a_full_disk_shows_and_loses_nothing(tmp_path, mosquitto):
