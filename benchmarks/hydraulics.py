@@ -101,7 +101,7 @@ def closed_loop_speed(plan: cusumd.Plan) -> None:
         ),
         repeats=2,
     )
-    steps = 5 * 14 * 96 + sum(each.delay + 1 for each in results[0]._measured.outcomes)
+    steps = 5 * 14 * 96 + sum(outcome.delay + 1 for outcome in results[0]._study.measured.outcomes)
     report(f"bare EPANET on C-Town, reading {len(reads)} signals", f"{bare * 1e3:.2f} ms a step")
     ratio = seconds / steps / bare
     figure = f"{seconds / steps * 1e3:.2f} ms, {ratio:.1f} times"
@@ -122,8 +122,8 @@ def protection(folder: Path) -> None:
             for plan in by_history
         ]
         work = f"{path.stem}, false pages in {_FRESH_WEEKS} fresh weeks, by history"
-        figure = " ".join(f"{each:.2f}" for each in ratios)
-        met = all(0.5 <= each <= 1.5 for each in ratios)
+        figure = " ".join(f"{ratio:.2f}" for ratio in ratios)
+        met = all(0.5 <= ratio <= 1.5 for ratio in ratios)
         report(work, figure, target="0.5 to 1.5 of the promise", met=met)
     for name, attack in _ATTACKS.items():
         paged_before_harm(plans[CTOWN][0], name, attack)
@@ -134,8 +134,8 @@ def paged_before_harm(plan: cusumd.Plan, name: str, attack: dict[str, object]) -
     levels = [tank.sensor for tank in read_network(CTOWN).forgeable([])]
     options = {"network": CTOWN, "start": _STARTS, "duration": "4d", "runs": 2, "seed": 3, **attack}
     watched, unwatched = (
-        cusumd.simulate(each, compare="none", **options)._measured.records
-        for each in (plan, networks.level_plan(*levels))
+        cusumd.simulate(tried, compare="none", **options)._study.measured.records
+        for tried in (plan, networks.level_plan(*levels))
     )
     harmful = [
         (key[0], ours.outcomes[key])

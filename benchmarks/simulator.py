@@ -14,8 +14,8 @@ from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.predictions import AttackSize, Threat
 from cusumd.simulator.attacks import ATTACKS
 from cusumd.simulator.engines.noise_runs import NoiseRuns, clean_steps
-from cusumd.simulator.experiment.design import Aim, Experiment, Size
-from cusumd.simulator.experiment.running import run
+from cusumd.simulator.engines.running import run
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
 
 _CORE_STEPS = 500_000
 
@@ -42,21 +42,24 @@ def core_rate(plan: Plan) -> float:
 
 def fast_rate(plan: Plan, runs: int) -> float:
     """A whole experiment, with its random numbers and sums. An attack counts up to its alarm."""
-    aim = Aim(
-        "p0", (Size(1.0),), np.arange(plan.steps), Threat([1.0] * plan.steps, [AttackSize(1.0)])
+    grid = AttackGrid(
+        "p0",
+        (SignedSize(1.0),),
+        np.arange(plan.steps),
+        Threat([1.0] * plan.steps, [AttackSize(1.0)]),
     )
     experiment = Experiment(
         plan=plan,
-        world=plan,
+        noise_plan=plan,
         attack=ATTACKS["bias"],
-        aims=(aim,),
+        grids=(grid,),
         duration=10_000,
         until_caught=True,
         runs=runs,
         seed=0,
     )
     measured = run(experiment)
-    clean = NoiseRuns(experiment, aim, range(1)).settling_steps() + clean_steps(plan)
+    clean = NoiseRuns(experiment, grid, range(1)).settling_steps() + clean_steps(plan)
     steps = measured.attacks * (measured.delay.mean() + 1) + runs * clean
     return float(steps) / cpu_seconds(lambda: run(experiment), repeats=3)
 

@@ -1,4 +1,7 @@
-"""The attacks, one a file. To add one, write its file and list it here."""
+"""The attacks, one a file. To add one, write its file and list it here.
+
+Start at `base`, which says what an attack is, and then `ramp`. `stealth` serves the insiders.
+"""
 
 from cusumd.simulator.attacks import (
     best_response,
@@ -20,4 +23,4 @@ __all__ = ["ATTACKS", "Attack", "AttackStep", "Forge"]
 _PLAIN = (bias, ramp, scaling, frozen, replay, noise, dropout)
 _INFORMED = (surge, stealthy_bias, geometric, best_response)
 
-ATTACKS: dict[str, Attack] = {each.ATTACK.name: each.ATTACK for each in (*_PLAIN, *_INFORMED)}
+ATTACKS: dict[str, Attack] = {module.ATTACK.name: module.ATTACK for module in (*_PLAIN, *_INFORMED)}

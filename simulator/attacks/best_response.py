@@ -1,6 +1,6 @@
 """A bias at the start, on the sensor and of the size that do most damage.
 
-`simulator.running` makes the choice, on runs of its own.
+`simulator.study.running` makes the choice, on runs of its own.
 """
 
 from cusumd.simulator.attacks import bias

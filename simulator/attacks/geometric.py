@@ -4,12 +4,15 @@ from cusumd.detector.arrays import Floats
 from cusumd.simulator.attacks.base import Attack, AttackStep
 from cusumd.simulator.attacks.stealth import spend
 
-_RATIO = 0.8  # of each step's excess over the drift to the next one's
+# The ratio of one step's excess over the drift to the next step's. It is a judgement.
+_RATIO = 0.8
 
 
 def forge(step: AttackStep) -> Floats:
-    left = step.span - step.elapsed
-    return spend(step, share=_RATIO ** (left - 1) * (1 - _RATIO) / (1 - _RATIO**left))
+    steps_left = step.span - step.elapsed
+    # This step's term of a geometric series, over the sum of the terms that are left.
+    share = _RATIO ** (steps_left - 1) * (1 - _RATIO) / (1 - _RATIO**steps_left)
+    return spend(step, share=share)
 
 
 ATTACK = Attack("geometric", forge, sized_by="nothing", evasive=True)

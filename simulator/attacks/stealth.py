@@ -13,9 +13,13 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.simulator.attacks.base import AttackStep, ChartView
 
-_ROUNDING_MARGIN = 1e-6
-_LARGEST_EXPONENT = 100.0
+_ROUNDING_MARGIN = 1e-6  # kept under a threshold, so that rounding raises no alarm
+_LARGEST_EXPONENT = 100.0  # keeps the inverse of a clip finite
+
+# A wobble keeps a reading from repeating. Its size is a judgement: too small for a chart to feel,
+# and too small to change what the reading rounds to.
 _WOBBLE_SCALES = 1e-3
+_MOST_WOBBLE_TICKS = 1 / 8
 
 
 class _Bounds(NamedTuple):
@@ -52,9 +56,12 @@ def _bounds(chart: ChartView, sign: float, share: float) -> _Bounds:
 def _spend_on_all(step: AttackStep, share: float) -> Floats:
     """Turn each chart's bounds into readings, and keep within all of them."""
     sign, zero = math.copysign(1, step.size), np.zeros_like(step.readings)
-    centres = {number: step.reading_for(zero, number) for number in range(len(step.observers))}
-    units = {n: step.reading_for(zero + 1, n) - centre for n, centre in centres.items()}
-    charts = {n: step.chart(n) for n, unit in units.items() if not np.isnan(unit).any()}
+    centres, units, charts = {}, {}, {}
+    for number in range(len(step.observers)):
+        centres[number] = step.reading_for(zero, number)
+        units[number] = step.reading_for(zero + 1, number) - centres[number]
+        if not np.isnan(units[number]).any():
+            charts[number] = step.chart(number)
     if not charts:
         return step.readings
     wants, floors, caps = [], [], []
@@ -65,21 +72,22 @@ def _spend_on_all(step: AttackStep, share: float) -> Floats:
                 wanted = _braked(wanted, chart.drift, view.drift * units[other] / units[number])
         if chart.sides == "abs":
             wanted, least = np.maximum(wanted, 0.0), -most
-        bounds = (before_clip(zero + each, chart.clip) for each in (wanted, least, most))
-        want, floor, cap = (sign * centres[number] + units[number] * each for each in bounds)
+        bounds = (before_clip(zero + r, chart.clip) for r in (wanted, least, most))
+        want, floor, cap = (sign * centres[number] + units[number] * r for r in bounds)
         is_blind = chart.sides == ("down" if sign > 0 else "up")
         wants.append((is_blind, want))
         floors.append(floor)
         caps.append(zero + math.inf if is_blind else cap)
     seen = [want for is_blind, want in wants if not is_blind] or [want for _, want in wants]
     # A chart for a stuck value expects no reading. A wobble is enough never to repeat one.
-    wobble = (
-        _WOBBLE_SCALES * np.min([units[n] for n in charts], axis=0) * (len(charts) < len(units))
-    )
-    want, floor = np.min(seen, axis=0), np.max(floors, axis=0) + 2 * wobble
+    wobble = zero
+    if len(charts) < len(units):
+        wobble = _WOBBLE_SCALES * np.min([units[number] for number in charts], axis=0)
+    want = np.min(seen, axis=0)
+    floor = np.max(floors, axis=0) + 2 * wobble
     if tick := step.resolution:
         want, floor = np.floor(want / tick) * tick, np.ceil(floor / tick) * tick
-        wobble = np.minimum(wobble, tick / 8)
+        wobble = np.minimum(wobble, tick * _MOST_WOBBLE_TICKS)
     furthest = np.maximum(want, floor)
     reading = sign * (furthest - wobble * (1 + step.elapsed % 2))
     return np.where(furthest <= np.min(caps, axis=0), reading, np.nan)

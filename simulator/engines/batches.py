@@ -9,20 +9,22 @@ from cusumd.detector.arrays import Floats
 from cusumd.simulator.engines import detector_runs, noise_runs
 from cusumd.simulator.engines.clean_readings import clean_readings
 from cusumd.simulator.engines.linearised import linearised
-from cusumd.simulator.engines.noise_runs import Branches, NoiseRuns
+from cusumd.simulator.engines.noise_runs import AttackBranches, NoiseRuns
 from cusumd.simulator.engines.workers import Tick, no_tick
 from cusumd.simulator.experiment.design import (
-    Aim,
+    AttackGrid,
     AttackIndex,
     CleanPath,
     Experiment,
-    Forged,
+    ForgedSample,
     Observed,
     RecordedAttack,
     Recording,
 )
 from cusumd.simulator.statistics.tally import Tally
 
+# The runs in a batch of the real detector, which share one warm-up. It is a judgement, and a change
+# to it changes seeded results.
 _GENERATED_WEEKS = 25
 
 
@@ -33,44 +35,45 @@ class Batch(NamedTuple):
     runs: range
 
     @property
-    def aim(self) -> Aim:
-        return self.experiment.aims[0]
+    def grid(self) -> AttackGrid:
+        return self.experiment.grids[0]
 
 
-def batch_size(experiment: Experiment, aim: Aim) -> int:
+def batch_size(experiment: Experiment, grid: AttackGrid) -> int:
     if experiment.background:
         return experiment.runs
-    if experiment.needs_detector(aim.sensor):
+    if experiment.needs_detector(grid.sensor):
         return _GENERATED_WEEKS
     return noise_runs.batch_size(experiment)
 
 
-def batches_of(experiment: Experiment, aim: Aim) -> Iterator[Batch]:
-    own, size = experiment.only(aim), batch_size(experiment, aim)
+def batches_of(experiment: Experiment, grid: AttackGrid) -> Iterator[Batch]:
+    own, size = experiment.only(grid), batch_size(experiment, grid)
     for first in range(0, experiment.runs, size):
         yield Batch(own, range(first, min(first + size, experiment.runs)))
 
 
 def tally(batch: Batch, tick: Tick) -> Tally:
-    return Tally.of(batch.experiment, batch.aim, observe(batch, tick=tick))
+    return Tally.of(batch.experiment, batch.grid, observe(batch, tick=tick))
 
 
 def observe(batch: Batch, recording: Recording | None = None, tick: Tick = no_tick) -> Observed:
     """Run a batch. With a `recording`, also keep every sample in it."""
-    experiment, aim = batch.experiment, batch.aim
-    if experiment.needs_detector(aim.sensor):
-        clean = clean_readings(experiment, aim, batch.runs)
+    experiment, grid = batch.experiment, batch.grid
+    if experiment.needs_detector(grid.sensor):
+        clean = clean_readings(experiment, grid, batch.runs)
         experiment, clean = linearised(experiment, clean, batch.runs)
-        return detector_runs.observe(experiment, aim, clean, recording, tick)
-    runs = NoiseRuns(experiment, aim, batch.runs)
+        return detector_runs.observe(experiment, grid, clean, recording, tick)
+    runs = NoiseRuns(experiment, grid, batch.runs)
     return _recorded(runs, recording) if recording else runs.observe()
 
 
 def _recorded(runs: NoiseRuns, recording: Recording) -> Observed:
+    """Run a batch on the fast engine, and keep its samples."""
     plan, width = runs.experiment.plan, len(runs.runs)
     steps = [
-        (each.time, each.residuals / runs.gain, each.statistics.max(axis=0))
-        for each in runs.clean()
+        (step.time, step.residuals / runs.gain, step.statistics.max(axis=0))
+        for step in runs.clean()
     ]
     times, readings, statistics = map(np.array, zip(*steps, strict=True))
 
@@ -85,27 +88,25 @@ def _recorded(runs: NoiseRuns, recording: Recording) -> Observed:
     ]
     trials: dict[AttackIndex, RecordedAttack] = {}
 
-    def witness(branches: Branches, forged: Floats) -> None:
+    def record(branches: AttackBranches, forged: Floats) -> None:
         starts, in_runs = np.divmod(branches.slots, width)
         columns = (
             starts,
             in_runs,
-            local(runs.aim.starts[starts].astype(np.float64) + branches.elapsed),
+            local(runs.grid.starts[starts].astype(np.float64) + branches.elapsed),
             branches.readings,
             forged,
             branches.statistics.max(axis=0),
         )
-        for start, run, when, *values in zip(
-            *(column[branches.open].tolist() for column in columns), strict=True
-        ):
+        in_progress = (column[branches.open].tolist() for column in columns)
+        for start, run, when, *values in zip(*in_progress, strict=True):
             slot = AttackIndex(branches.size_index, start, run)
             if slot not in trials:
-                trials[slot] = RecordedAttack(
-                    slot, paths[run], int(runs.aim.starts[start] - times[0]), []
-                )
-            trials[slot].samples.append(Forged(when, branches.elapsed, *values))
+                first = int(runs.grid.starts[start] - times[0])
+                trials[slot] = RecordedAttack(slot, paths[run], first, [])
+            trials[slot].samples.append(ForgedSample(when, branches.elapsed, *values))
 
-    observed = runs.observe(witness)
+    observed = runs.observe(record)
     recording.paths.extend(paths)
     recording.trials.extend(trials.values())
     return observed

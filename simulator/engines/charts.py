@@ -1,5 +1,10 @@
-"""One sensor's chart in many runs at once. Property tests hold it equal to the core."""
+"""The simulator's one array CUSUM: a sensor's chart in many runs at once.
 
+Property tests hold it equal to the core. It shares no code with the planner's charts, so that a
+fault in a prediction cannot hide in the measurement that checks it.
+"""
+
+from collections.abc import Iterator
 from functools import cached_property
 
 import msgspec
@@ -15,10 +20,10 @@ from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.schedule import breakpoints
 
 _WEEKS_OF_ROOM = 2000  # for the steps in which a chart settles, which count back from 0
-_ZEROS = np.zeros(1 << 16)
+_ZEROS = np.zeros(1 << 16)  # longer than the arrays of attacks that `noise_runs` follows at once
 
 
-class Periodic:
+class PeriodicValues:
     """A value for each step of the period, quick to look up for runs at different steps."""
 
     def __init__(self, values: Floats) -> None:
@@ -38,23 +43,22 @@ class ArrayChart:
     """A chart's settings, applied to the caller's statistics: a row for each watched side."""
 
     def __init__(self, plan: Plan, sensor: str, number: int = 0) -> None:
-        chart, settings = (
-            plan.sensors[sensor].all_charts[number],
-            plan.settings(sensor, None, number),
-        )
+        chart = plan.sensors[sensor].all_charts[number]
+        settings = plan.settings(sensor, None, number)
         self.sides, self.clip = chart.sides, chart.clip
-        self.mean, self.scale, self.drift, self.threshold = map(Periodic, settings)
+        self.mean, self.scale, self.drift, self.threshold = map(PeriodicValues, settings)
         least_drift = min(breakpoints(chart.drift, plan.period)[1])
         self.rule = chart.incident or default_rule(least_drift, absolute=self.sides == "abs")
         self.is_standard = not self.mean.values.any() and (self.scale.values == 1).all()
 
     @cached_property
-    def ceiling(self) -> Periodic:
+    def ceiling(self) -> PeriodicValues:
         """The highest statistic from which the drift alone passes under every later threshold."""
         ceiling, drift = self.threshold.values.tolist(), self.drift.values.tolist()
-        for step in [*reversed(range(len(ceiling)))] * 2:
-            ceiling[step - 1] = min(ceiling[step - 1], ceiling[step] + drift[step])
-        return Periodic(np.array(ceiling))
+        for _ in range(2):  # the second pass carries the period's beginning round to its end
+            for step in reversed(range(len(ceiling))):
+                ceiling[step - 1] = min(ceiling[step - 1], ceiling[step] + drift[step])
+        return PeriodicValues(np.array(ceiling))
 
     def at_rest(self, runs: int) -> Floats:
         return np.zeros((2 if self.sides == "both" else 1, runs))
@@ -73,14 +77,28 @@ class ArrayChart:
         A residual that the detector would refuse, such as NaN, is a missing sample.
         """
         threshold = self.threshold.at(steps, starts)
-        present = None if are_ordinary(residuals) else np.abs(residuals) <= LARGEST
-        known = residuals if present is None else np.where(present, residuals, 0.0)
-        increments = self.increments(self.standardised(known, steps, starts), steps, starts)
-        if present is None:
-            return advance(statistics, increments, threshold)
-        return advance(statistics, increments * present, threshold) & present
+        if are_ordinary(residuals):
+            return _advance(statistics, self._increments(residuals, steps, starts), threshold)
+        present = np.abs(residuals) <= LARGEST
+        increments = self._increments(np.where(present, residuals, 0.0), steps, starts)
+        return _advance(statistics, increments * present, threshold) & present
 
-    def standardised(self, residuals: Floats, steps: int, starts: Integers | None = None) -> Floats:
+    def judge_rows(self, statistics: Floats, residuals: Floats, first: int) -> Iterator[Flags]:
+        """Judge a row of finite residuals for each step from `first` on, and yield its alarms.
+
+        The statistics move in place, and those that alarm restart. This is quicker than `judge`,
+        because the increments of all the rows are worked out together.
+        """
+        steps = np.arange(first, first + len(residuals)) % len(self.threshold.values)
+        increments = self._increments(residuals, 0, steps[:, None])
+        for row, threshold in enumerate(self.threshold.values[steps].tolist()):
+            alarms = _advance(statistics, increments[:, row], threshold)
+            np.copyto(statistics, 0.0, where=alarms)
+            yield alarms
+
+    def _standardised(
+        self, residuals: Floats, steps: int, starts: Integers | None = None
+    ) -> Floats:
         """Find r, after any clip. `starts` is broadcast against the residuals."""
         r = residuals
         if not self.is_standard:
@@ -88,8 +106,9 @@ class ArrayChart:
             r /= self.scale.at(steps, starts)
         return soften_array(r, self.clip)
 
-    def increments(self, r: Floats, steps: int, starts: Integers | None = None) -> Floats:
+    def _increments(self, residuals: Floats, steps: int, starts: Integers | None) -> Floats:
         """Find z, for each watched side."""
+        r = self._standardised(residuals, steps, starts)
         drift = self.drift.at(steps, starts)
         z = np.empty((2 if self.sides == "both" else 1, *r.shape))
         if self.sides != "down":
@@ -99,7 +118,7 @@ class ArrayChart:
         return z
 
 
-class Incidents:
+class IncidentTracker:
     """One chart's incidents in many runs.
 
     The core's own sensor judges the few samples that alarm or fall in an incident, so the rule that
@@ -108,7 +127,8 @@ class Incidents:
 
     def __init__(self, plan: Plan, sensor: str, runs: int) -> None:
         bare = {sensor: msgspec.structs.replace(plan.sensors[sensor], observer=None)}
-        core = Detector(msgspec.structs.replace(plan, timezone="UTC", sensors=bare).only(bare))
+        alone = msgspec.structs.replace(plan, timezone="UTC", sensors=bare).only(bare)
+        core = Detector(alone)
         self._sensor, self._step_seconds = core.sensors[sensor], plan.step_seconds
         self._monday = -core.clock.local(0.0) % WEEK + _WEEKS_OF_ROOM * WEEK
         self._memory: dict[int, tuple[OpenIncident | None, float | None]] = {}
@@ -121,7 +141,7 @@ class Incidents:
         sensor, time = self._sensor, self._monday + step * self._step_seconds
         chart, runs = sensor.charts[0], np.flatnonzero(self.open | alarms[0] | alarms[-1])
         self.open = np.zeros_like(self.open)
-        columns = (each[runs].tolist() for each in (residuals, *before))
+        columns = (values[runs].tolist() for values in (residuals, *before))
         for run, residual, up, down in zip(runs.tolist(), *columns, strict=True):
             chart.up, chart.down = up, down
             sensor.incident, sensor.last_alarm = self._memory.get(run, (None, None))
@@ -130,7 +150,7 @@ class Incidents:
             self.open[run] = sensor.incident is not None
 
 
-def advance(statistics: Floats, increments: Floats, threshold: Floats | float) -> Flags:
+def _advance(statistics: Floats, increments: Floats, threshold: Floats | float) -> Flags:
     """Set S = max(0, S + z) in place (Page 1954), and return where S > threshold."""
     statistics += increments
     np.maximum(statistics, _zeros(statistics.shape[-1]), out=statistics)

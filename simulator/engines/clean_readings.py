@@ -12,9 +12,9 @@ from cusumd.detector.clock import WEEK, WallClock
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.simulator.engines.model_noise import generate
 from cusumd.simulator.experiment.background import Background, instants_of, warm_up_seconds
-from cusumd.simulator.experiment.design import Aim, Experiment
+from cusumd.simulator.experiment.design import AttackGrid, Experiment
 
-_SOME_INSTANT = datetime(2001, 1, 1, tzinfo=UTC).timestamp()
+_SOME_INSTANT = datetime(2001, 1, 1, tzinfo=UTC).timestamp()  # generated weeks begin here
 _SETTLING_WEEKS = 3  # an observer's measure of the noise has a memory of ten days
 
 
@@ -44,17 +44,19 @@ class CleanReadings:
         return self.times.tolist(), self.local.tolist(), self.values[:, 0].tolist()
 
 
-def clean_readings(experiment: Experiment, aim: Aim, runs: range) -> CleanReadings:
+def clean_readings(experiment: Experiment, grid: AttackGrid, runs: range) -> CleanReadings:
     if experiment.background:
-        return _from_history(experiment, aim, experiment.background)
-    return _generated(experiment, aim, runs)
+        return _from_history(experiment, grid, experiment.background)
+    return _generated(experiment, grid, runs)
 
 
-def _from_history(experiment: Experiment, aim: Aim, background: Background) -> CleanReadings:
+def _from_history(
+    experiment: Experiment, grid: AttackGrid, background: Background
+) -> CleanReadings:
     """Give each run its own period of the history, evenly spread."""
-    periods = background.periods_with_data(aim.sensor)
+    periods = background.periods_with_data(grid.sensor)
     runs = min(experiment.runs, len(periods))
-    generator = experiment.generator(aim.sensor)
+    generator = experiment.generator(grid.sensor)
     phase = generator.random()
     periods = periods[((np.arange(runs) + phase) * len(periods) / runs).astype(np.intp)]
     row_periods = (background.local // background.period_seconds).astype(np.intp)
@@ -70,28 +72,29 @@ def _from_history(experiment: Experiment, aim: Aim, background: Background) -> C
     )
 
 
-def _generated(experiment: Experiment, aim: Aim, runs: range) -> CleanReadings:
+def _generated(experiment: Experiment, grid: AttackGrid, runs: range) -> CleanReadings:
     """Give each run a week of the model's noise, of which it attacks one period."""
-    world = experiment.world
-    clock = WallClock(world.timezone)
+    noise_plan = experiment.noise_plan
+    clock = WallClock(noise_plan.timezone)
     first_week = clock.local(_SOME_INSTANT) // WEEK
-    settling = max(math.ceil(warm_up_seconds(world) / WEEK), _SETTLING_WEEKS)
-    steps = math.ceil((settling + len(runs)) * WEEK / world.step_seconds) + experiment.duration
-    phase = world.readings.get(aim.sensor, DEFAULT_RULE).phase_seconds
+    settling = max(math.ceil(warm_up_seconds(noise_plan) / WEEK), _SETTLING_WEEKS)
+    steps = math.ceil((settling + len(runs)) * WEEK / noise_plan.step_seconds) + experiment.duration
+    phase = noise_plan.readings.get(grid.sensor, DEFAULT_RULE).phase_seconds
     start = instants_of(np.array([first_week * WEEK + phase]), clock)
-    times = start + np.arange(steps) * world.step_seconds
-    noise, attacker_noise = experiment.generator(aim.sensor, runs.start).standard_normal((2, steps))
-    names = [*world.sensors, *world.inputs]
-    others = experiment.generator(aim.sensor, runs.start, 0, 0).standard_normal(
-        (len(names) - 1, steps)
+    times = start + np.arange(steps) * noise_plan.step_seconds
+    noise, attacker_noise = experiment.generator(grid.sensor, runs.start).standard_normal(
+        (2, steps)
     )
-    values = generate(world, aim.sensor, times, np.vstack([noise, others]).T)
+    names = [*noise_plan.sensors, *noise_plan.inputs]
+    generator = experiment.generator(grid.sensor, runs.start, 0, 0)
+    others = generator.standard_normal((len(names) - 1, steps))
+    values = generate(noise_plan, grid.sensor, times, np.vstack([noise, others]).T)
 
     local, groups = clock.local_array(times), experiment.groups_of(runs)
     run_of_row = (local // WEEK - first_week - settling).astype(np.intp)
     in_a_run = (run_of_row >= 0) & (run_of_row < len(runs))
     row_groups = np.where(in_a_run, groups.take(run_of_row, mode="clip"), -1)
-    periods_a_week = WEEK // world.period_seconds
+    periods_a_week = WEEK // noise_plan.period_seconds
     weeks = int(first_week) + settling + np.arange(len(runs))
     periods = weeks * periods_a_week + np.array(runs) % periods_a_week
     return CleanReadings(times, local, names, values, row_groups, periods, groups, attacker_noise)

@@ -13,29 +13,30 @@ from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import NOTHING, Alarm, Event, Incident
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
+from cusumd.planner.readings.feeding import feed_row
 from cusumd.simulator.engines.clean_readings import CleanReadings
 from cusumd.simulator.engines.insider import Insider, live_state
 from cusumd.simulator.engines.workers import Tick
 from cusumd.simulator.experiment.background import instants_of
 from cusumd.simulator.experiment.design import (
-    Aim,
+    AttackGrid,
     AttackIndex,
     CleanPath,
     Experiment,
-    Forged,
+    ForgedSample,
     Observed,
     RecordedAttack,
     Recording,
 )
-from cusumd.simulator.experiment.inputs import on_rates
+from cusumd.simulator.experiment.subplans import on_rates
 
-_ROWS_A_TICK = 100
+_ROWS_A_TICK = 100  # how often progress is reported
 _MARGIN_FOR_TOTALS = 1e-3  # a daemon rounds a total's rate to seven digits
 _JITTER = 0.1
-"""A sample that is early by up to this share of a step still belongs to it."""
+"""A sample that is early by up to this share of a step still belongs to it. It is a judgement."""
 
 
-class Start(NamedTuple):
+class AttackStart(NamedTuple):
     """Where attacks begin: the first row, the step's own instant, and which start of which run."""
 
     row: int
@@ -44,14 +45,14 @@ class Start(NamedTuple):
     run: int
 
 
-def starts_in(experiment: Experiment, aim: Aim, clean: CleanReadings) -> list[Start]:
+def starts_in(experiment: Experiment, grid: AttackGrid, clean: CleanReadings) -> list[AttackStart]:
     """List where the attacks begin, in order of time."""
     plan = experiment.plan
-    local = clean.periods * plan.period_seconds + aim.starts[:, None] * plan.step_seconds
+    local = clean.periods * plan.period_seconds + grid.starts[:, None] * plan.step_seconds
     times = instants_of(local.ravel(), WallClock(plan.timezone))
     rows = rows_at(clean, times, plan)
     indices, runs = np.indices(local.shape).reshape(2, -1)
-    return sorted(map(Start, *(each.tolist() for each in (rows, times, indices, runs))))
+    return sorted(map(AttackStart, rows.tolist(), times.tolist(), indices.tolist(), runs.tolist()))
 
 
 def rows_at(clean: CleanReadings, times: Floats, plan: Plan) -> Integers:
@@ -61,14 +62,15 @@ def rows_at(clean: CleanReadings, times: Floats, plan: Plan) -> Integers:
 
 def observe(
     experiment: Experiment,
-    aim: Aim,
+    grid: AttackGrid,
     clean: CleanReadings,
     recording: Recording | None,
     tick: Tick,
 ) -> Observed:
-    observed = Observed.blank(experiment, aim, clean.groups)
+    observed = Observed.blank(experiment, grid, clean.groups)
     plan, rows = on_rates(experiment.plan), len(clean.times)
-    walker, fork = (Walker(experiment, aim, clean, Detector(plan)) for _ in range(2))
+    walker = RowWalker(experiment, grid, clean, Detector(plan))
+    fork = RowWalker(experiment, grid, clean, Detector(plan))
     in_incident = np.zeros(rows, dtype=bool)
     path = CleanPath(clean.local, clean.values[:, 0], np.zeros(rows), clean.row_groups)
     events: list[Event] = []
@@ -85,10 +87,10 @@ def observe(
             if row % _ROWS_A_TICK == 0:
                 tick(row / rows)
 
-    for start in starts_in(experiment, aim, clean) if aim.sizes else ():
+    for start in starts_in(experiment, grid, clean) if grid.sizes else ():
         walk_to(start.row)
         state = live_state(walker.detector)
-        for size_index, size in enumerate(aim.sizes):
+        for size_index, size in enumerate(grid.sizes):
             fork.detector.restore(state)
             slot = AttackIndex(size_index, start.start, start.run)
             samples = list(fork.attack(start, size.offset, traced=recording is not None))
@@ -98,15 +100,21 @@ def observe(
     walk_to(rows)
     events.extend(walker.detector.flush())
 
-    alarms = [each.time for each in events if type(each) is Alarm and each.sensor == aim.sensor]
-    pages = {each.opened for each in events if type(each) is Incident and each.sensor == aim.sensor}
-    for counts, times in ((observed.false_alarms, alarms), (observed.pages, list(pages))):
-        groups = clean.row_groups[clean.times.searchsorted(times)]
-        np.add.at(counts, groups[groups >= 0], 1)
+    own = [event for event in events if isinstance(event, Alarm | Incident)]
+    own = [event for event in own if event.sensor == grid.sensor]
+    alarms = [event.time for event in own if isinstance(event, Alarm)]
+    pages = {event.opened for event in own if isinstance(event, Incident)}
+    _count_by_group(observed.false_alarms, alarms, clean)
+    _count_by_group(observed.pages, list(pages), clean)
     count_clean_time(observed, clean, in_incident, plan)
     if recording:
         recording.paths.append(path)
     return observed
+
+
+def _count_by_group(counts: Floats, times: list[float], clean: CleanReadings) -> None:
+    groups = clean.row_groups[clean.times.searchsorted(times)]
+    np.add.at(counts, groups[groups >= 0], 1)
 
 
 def count_clean_time(
@@ -121,15 +129,15 @@ def count_clean_time(
     np.add.at(observed.in_incident, clean.row_groups[rows], in_incident[rows] / plan.steps)
 
 
-class Walker(Insider):
+class RowWalker(Insider):
     """A walker gives a detector rows of clean readings in turn, as they are or under attack."""
 
     def __init__(
-        self, experiment: Experiment, aim: Aim, clean: CleanReadings, detector: Detector
+        self, experiment: Experiment, grid: AttackGrid, clean: CleanReadings, detector: Detector
     ) -> None:
-        self._experiment, self._sensor, self._clean = experiment, aim.sensor, clean
-        is_total = experiment.plan.readings.get(aim.sensor, DEFAULT_RULE).total
-        super().__init__(detector, aim.sensor, _MARGIN_FOR_TOTALS if is_total else 0.0)
+        self._experiment, self._sensor, self._clean = experiment, grid.sensor, clean
+        is_total = experiment.plan.readings.get(grid.sensor, DEFAULT_RULE).total
+        super().__init__(detector, grid.sensor, _MARGIN_FOR_TOTALS if is_total else 0.0)
         self.row, self.delay, self.span = 0, 0, experiment.span
         self._times, self._local, self._true = clean.as_lists
         self._other_names, self.others = clean.names[1:], {}
@@ -153,15 +161,19 @@ class Walker(Insider):
         events = self._begin_row()
         return self._finish_row(self._true[self.row], events)
 
-    def attack(self, start: Start, size: float, *, traced: bool = True) -> Iterator[Forged]:
+    def attack(
+        self, start: AttackStart, size: float, *, traced: bool = True
+    ) -> Iterator[ForgedSample]:
         """Forge rows until the sensor's first alarm or the attack's end, and then set `delay`.
 
         That alarm opens a new incident, unless a false one is open already. Only a `traced`
         attack yields its samples.
         """
         forge, duration, times = self._experiment.forge, self._experiment.duration, self._times
-        self.row, self._start, self.size, self.delay = start.row, start, size, duration
-        self._lies = lies = list[float]()
+        self.row, self._start = start.row, start
+        self.size = size
+        self.delay = duration
+        self._lies: list[float] = []
         for row in range(start.row, len(times)):
             self.elapsed = self._steps_to(times[row])
             if self.elapsed >= duration:
@@ -171,7 +183,7 @@ class Walker(Insider):
             if not math.isnan(true):
                 self.readings = np.array([true])
                 forged = forge(self).item()
-                lies.append(forged - true)
+                self._lies.append(forged - true)
             for event in self._finish_row(forged, events):
                 # A sample from before the attack may have been waiting for its inputs until now.
                 if (
@@ -181,11 +193,11 @@ class Walker(Insider):
                 ):
                     if traced:
                         statistic = self._as_first(event.statistic, event.threshold)
-                        yield Forged(self._local[row], self.elapsed, true, forged, statistic)
+                        yield ForgedSample(self._local[row], self.elapsed, true, forged, statistic)
                     self.delay = self._steps_to(event.time)
                     return
             if traced:
-                yield Forged(self._local[row], self.elapsed, true, forged, self.statistic)
+                yield ForgedSample(self._local[row], self.elapsed, true, forged, self.statistic)
 
     def before(self) -> Floats:
         return self._true_reading_by(self._start.time - self._experiment.plan.step_seconds)
@@ -203,17 +215,14 @@ class Walker(Insider):
         self.time = time = self._times[self.row]
         if not self._other_names:
             return NOTHING
-        values, update = self._clean.values[self.row, 1:].tolist(), self.detector.update
-        self.others = dict(zip(self._other_names, values, strict=True))
-        events: list[Event] = []
-        for name, value in self.others.items():
-            if not math.isnan(value):
-                events += update(name, time, value)
-        return events
+        readings = self._clean.values[self.row, 1:].tolist()
+        self.others = dict(zip(self._other_names, readings, strict=True))
+        return feed_row(self.detector, time, self.others.items())
 
     def _finish_row(self, reading: float, earlier: Sequence[Event]) -> Sequence[Event]:
+        """Give the detector the sensor's own reading, and return all of the row's events."""
         self.row += 1
-        events = self.detector.update(self._sensor, self.time, reading)
+        events = feed_row(self.detector, self.time, ((self._sensor, reading),))
         return (*earlier, *events) if earlier else events
 
     def _as_first(self, statistic: float, threshold: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.core.detector import Detector
+from cusumd.planner.readings.feeding import feed_row
 from cusumd.simulator.attacks.base import AttackStep, ChartView
 from cusumd.simulator.engines.charts import ArrayChart
 
@@ -35,7 +36,7 @@ class Insider(AttackStep):
         predictors = self.sensor.predictors
         self.observers = tuple(map(predictors.index, predictors))
         groups = detector.plan.groups_of(sensor)
-        rounding = (each.resolution for each in detector.plan.regressions if each in groups)
+        rounding = (group.resolution for group in detector.plan.regressions if group in groups)
         self.resolution = next(rounding, None)
         self._has_relatives = detector.plan.isolate and bool(groups) and len(detector.sensors) > 1
 
@@ -57,10 +58,11 @@ class Insider(AttackStep):
             return readings
         fork, name = self._fork, self.sensor.name
         fork.restore(live_state(self.detector))
-        for signal, value in {**self.others, name: float(readings[0])}.items():
-            fork.update(signal, self.time, value)
+        row = {**self.others, name: float(readings[0])}
+        feed_row(fork, self.time, row.items())
         fork.flush()
-        return readings if fork.sensors[name].alarms == self.sensor.alarms else readings * np.nan
+        would_alarm = fork.sensors[name].alarms != self.sensor.alarms
+        return np.full_like(readings, np.nan) if would_alarm else readings
 
     @cached_property
     def _fork(self) -> Detector:

@@ -20,7 +20,12 @@ from cusumd.detector.plan.schedule import values_at
 from cusumd.simulator.attacks import ATTACKS
 from cusumd.simulator.engines.clean_readings import CleanReadings
 from cusumd.simulator.experiment.design import Experiment
-from cusumd.simulator.experiment.inputs import dependent_observers, response_of, stages, with_charts
+from cusumd.simulator.experiment.subplans import (
+    dependent_observers,
+    response_of,
+    stages,
+    with_charts,
+)
 
 
 class _StandIn(ObserverSettings, frozen=True, tag="linearised"):
@@ -30,17 +35,22 @@ class _StandIn(ObserverSettings, frozen=True, tag="linearised"):
     clean: dict[float, tuple[int, float, float]]
 
     def start(self, site: Site) -> Predictor:
-        return _Filter(self)
+        return _LinearResponse(self)
 
     def identity(self) -> object:
         return self.weights
 
 
-class _Filter(Predictor):
+class _LinearResponse(Predictor):
+    """A running stand-in, which adds the effect of the recent lies to the clean residual."""
+
     def __init__(self, observer: _StandIn) -> None:
-        self._clean, (self._gain, *self._carries) = observer.clean, observer.weights
+        self._clean = observer.clean
+        self._gain = observer.weights[0]
+        self._carries = observer.weights[1:]
         self.spread = 1 / self._gain
-        self._row, self._lies = 0, list[float]()  # the latest first, or none while there are none
+        self._row = 0
+        self._lies: list[float] = []  # the latest first; empty until the first lie
 
     def residual(self, time: float, reading: float) -> float:
         row, true, residual = self._clean[time]
@@ -68,7 +78,7 @@ def linearised(
     experiment: Experiment, clean: CleanReadings, runs: range
 ) -> tuple[Experiment, CleanReadings]:
     """Put stand-ins into an experiment on one sensor, and drop the inputs that they replace."""
-    plan, sensor = experiment.plan, experiment.aims[0].sensor
+    plan, sensor = experiment.plan, experiment.grids[0].sensor
     dependent = list(dependent_observers(plan, sensor))
     if not dependent or (experiment.background and not _is_exact(experiment, clean)):
         return experiment, clean
@@ -82,9 +92,8 @@ def linearised(
                 residuals = _on_noise(experiment, chart.observer, clean, runs)
             if residuals is None or not weights:
                 return experiment, clean
-            rows = zip(
-                range(len(residuals)), clean.values[:, 0].tolist(), residuals.tolist(), strict=True
-            )
+            readings = clean.values[:, 0].tolist()
+            rows = zip(range(len(residuals)), readings, residuals.tolist(), strict=True)
             stand_in = _StandIn(weights, dict(zip(clean.times.tolist(), rows, strict=True)))
             chart = msgspec.structs.replace(chart, observer=stand_in)
         charts.append(chart)
@@ -92,7 +101,8 @@ def linearised(
     if not experiment.background:  # these readings are at no real level, so no range applies
         plan = msgspec.structs.replace(plan, readings={})
     kept = [column for column, name in enumerate(clean.names) if name in plan.signals]
-    clean = replace(clean, names=[clean.names[each] for each in kept], values=clean.values[:, kept])
+    names = [clean.names[column] for column in kept]
+    clean = replace(clean, names=names, values=clean.values[:, kept])
     return replace(experiment, plan=plan), clean
 
 
@@ -103,7 +113,7 @@ def _is_exact(experiment: Experiment, clean: CleanReadings) -> bool:
         return False
     steps = ((clean.times + group.lead_seconds) // plan.step_seconds for group in plan.related)
     is_whole = len(clean.names) == len(plan.signals) and bool(np.isfinite(clean.values).all())
-    return is_whole and all((np.diff(each) == 1).all() for each in steps)
+    return is_whole and all((np.diff(numbers) == 1).all() for numbers in steps)
 
 
 def _on_history(
@@ -120,10 +130,11 @@ def _on_history(
 def _on_noise(
     experiment: Experiment, observer: ObserverSettings, clean: CleanReadings, runs: range
 ) -> Floats:
-    """The noise is that of the world's chart on this observer, whichever plan is being tried."""
-    world, sensor = experiment.world, experiment.aims[0].sensor
-    firsts = [charts[0] for charts in stages(world.sensors[sensor])]
+    """The noise is that of the noise plan's chart on this observer, whichever plan is tried."""
+    noise_plan, sensor = experiment.noise_plan, experiment.grids[0].sensor
+    firsts = [charts[0] for charts in stages(noise_plan.sensors[sensor])]
     number = [chart.observer == observer for chart in firsts].index(True)
     chart, generator = firsts[number], experiment.generator(sensor, runs.start, number)
-    mean, scale = (values_at(each, world.period, clean.local) for each in (chart.mean, chart.scale))
+    mean = values_at(chart.mean, noise_plan.period, clean.local)
+    scale = values_at(chart.scale, noise_plan.period, clean.local)
     return mean + scale * generator.standard_normal(len(mean))

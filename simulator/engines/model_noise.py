@@ -22,7 +22,8 @@ from cusumd.detector.documents import LARGEST
 from cusumd.detector.plan.file import Input, Plan, SensorPlan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.detector.plan.schedule import each_day, entries_from_steps
-from cusumd.simulator.experiment.inputs import dependent_observers, on_rates, stages, with_charts
+from cusumd.planner.readings.feeding import feed_row
+from cusumd.simulator.experiment.subplans import dependent_observers, on_rates, stages, with_charts
 
 # An observer whose spread has grown this far has yet to see the signal, and expects nothing.
 _NO_IDEA = 1e6
@@ -34,14 +35,15 @@ def generate(plan: Plan, sensor: str, times: Floats, noise: Floats) -> Floats:
     Observers that need plain inputs have no say: `linearised` stands in for them.
     """
     dependent = list(dependent_observers(plan, sensor))
-    free = [each for each in stages(plan.sensors[sensor]) if each[0].observer not in dependent]
+    free = [stage for stage in stages(plan.sensors[sensor]) if stage[0].observer not in dependent]
     if not free:
         return noise
     names = [*plan.sensors, *plan.inputs]
-    plan = with_charts(plan, sensor, [chart for stage in free for chart in stage]).only(
-        plan.sensors
-    )
-    neighbours = {name: _as_sensor(each, plan.period) for name, each in plan.inputs.items()}
+    free_charts = [chart for stage in free for chart in stage]
+    plan = with_charts(plan, sensor, free_charts).only(plan.sensors)
+    neighbours = {
+        name: _as_sensor(neighbour, plan.period) for name, neighbour in plan.inputs.items()
+    }
     sensors = plan.sensors | neighbours
     detector = Detector(msgspec.structs.replace(on_rates(plan), sensors=sensors, inputs={}))
     rows = []
@@ -49,8 +51,7 @@ def generate(plan: Plan, sensor: str, times: Floats, noise: Floats) -> Floats:
         row: dict[str, float] = {}
         for name, r in zip(names, draws, strict=True):
             row[name] = _reading(detector, name, time, r, row)
-        for name, reading in row.items():
-            detector.update(name, time, reading)
+        feed_row(detector, time, row.items())
         rows.append(list(row.values()))
     return np.array(rows)
 
@@ -72,15 +73,18 @@ def _reading(
         number += len(charts)
     if not predictions:
         threat = detector.plan.sensors[name].threat
-        predictions = [((threat and threat.reading_mean) or 0.0, sensor.charts[0].scale)]
+        usual_level = threat.reading_mean if threat else None
+        predictions = [(usual_level or 0.0, sensor.charts[0].scale)]
     reading, rule = _drawn(predictions, r), detector.plan.readings.get(name, DEFAULT_RULE)
     # A reading outside the valid range is reflected back, as a clipped one would look stuck.
     return max(min(reading, 2 * rule.high - reading), 2 * rule.low - reading)
 
 
 def _drawn(predictions: list[tuple[float, float]], r: float) -> float:
+    """Go `r` deviations from the mean of a product of Gaussians, each a mean and a deviation."""
     mean, deviation = predictions[0]
     for centre, unit in predictions[1:]:
         both = math.hypot(deviation, unit)
-        mean, deviation = mean + (centre - mean) * (deviation / both) ** 2, deviation * unit / both
+        mean += (centre - mean) * (deviation / both) ** 2
+        deviation = deviation * unit / both
     return mean + r * deviation

@@ -16,19 +16,31 @@ from cusumd.detector.clock import WEEK
 from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
 from cusumd.detector.plan.file import Plan
 from cusumd.simulator.attacks.base import AttackStep, ChartView
-from cusumd.simulator.engines.charts import ArrayChart, Incidents, advance, are_ordinary
-from cusumd.simulator.experiment.design import Aim, Experiment, Observed
-from cusumd.simulator.experiment.inputs import response_of
+from cusumd.simulator.engines.charts import ArrayChart, IncidentTracker, are_ordinary
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, Observed
+from cusumd.simulator.experiment.subplans import response_of
 
-_CHUNK_STEPS = 56
-_TAPE_CELLS = 16_000_000
+# These four decide which random numbers a run gets, so a change to one changes seeded results.
+# They are judgements, which trade speed against memory.
+_CHUNK_STEPS = 56  # the steps drawn at once; three chunks make a week of hours
+_MOST_STORED_VALUES = 16_000_000  # in one `LazyRows`, which makes 128 MB
 _ATTACKS_A_BATCH = 1_500_000
+_MOST_RUNS = 2048  # in a batch
+
 _ATTACKS_AT_ONCE = 40_000  # their arrays stay in the processor's cache
-_MOST_RUNS = 2048
+_LEAST_OPEN_SHARE = 0.7  # caught attacks leave the arrays once fewer are open; a judgement
+
+# How long the clean charts run before anything is counted. All but the overshoot are judgements.
+_SETTLING_MEMORIES = 6  # so many times what a statistic takes to forget
+_EXTRA_SETTLING_STEPS = 8
 _LONGEST_SETTLING = 50_000
+_OVERSHOOT = 1.2  # Siegmund's (1985) correction to a threshold, 1.166, rounded up
+_LEAST_DRIFT = 1e-3  # to avoid dividing by zero
+
+# The purposes of random numbers, each of which has its own stream.
 _PAST, _FUTURE, _ATTACKER = range(3)
 
-Witness = Callable[["Branches", Floats], None]
+AfterStep = Callable[["AttackBranches", Floats], None]
 """Called with the attacks in progress and their forged readings, once those have been judged."""
 
 
@@ -40,9 +52,11 @@ def clean_steps(plan: Plan) -> int:
 def batch_size(experiment: Experiment) -> int:
     """A batch's size decides what its runs draw, so it depends on no worker and no threshold."""
     steps = experiment.plan.steps
-    sizes = max(len(aim.sizes) for aim in experiment.aims)
-    fitting = min(_TAPE_CELLS // (steps + experiment.duration), _ATTACKS_A_BATCH // (steps * sizes))
-    batches = math.ceil(experiment.runs / max(1, min(fitting, _MOST_RUNS)))
+    sizes = max(len(grid.sizes) for grid in experiment.grids)
+    runs_stored = _MOST_STORED_VALUES // (steps + experiment.duration)
+    runs_attacked = _ATTACKS_A_BATCH // (steps * sizes)
+    most_runs = max(1, min(runs_stored, runs_attacked, _MOST_RUNS))
+    batches = math.ceil(experiment.runs / most_runs)
     return math.ceil(experiment.runs / batches)
 
 
@@ -56,7 +70,7 @@ class CleanStep(NamedTuple):
     in_incident: Flags
 
 
-class Tape:
+class LazyRows:
     """Rows of a value for each run, drawn only as far as they are needed."""
 
     def __init__(self, draw: Callable[[int], Floats], steps: int, runs: int) -> None:
@@ -71,23 +85,23 @@ class Tape:
         return self._rows[first : first + steps]
 
 
-class Draws:
+class NoiseChunks:
     """Chunks of random rows, each the same whenever it is drawn.
 
-    The tapes refer to this and not to their owner, as a cycle would keep them in memory.
+    Each `LazyRows` refers to this and not to its owner, as a cycle would keep it in memory.
     """
 
     def __init__(self, experiment: Experiment, sensor: str, runs: range) -> None:
         self._experiment, self._sensor, self._runs = experiment, sensor, runs
-        self._world = ArrayChart(experiment.world, sensor)
+        self._noise_chart = ArrayChart(experiment.noise_plan, sensor)
 
     def residuals(self, chunk: int) -> Floats:
         residuals = self._normals(_FUTURE if chunk >= 0 else _PAST, abs(chunk))
-        if not self._world.is_standard:
+        if not self._noise_chart.is_standard:
             steps = chunk * _CHUNK_STEPS + np.arange(_CHUNK_STEPS)[:, None]
             steps %= self._experiment.plan.steps
-            residuals *= self._world.scale.at(0, steps)
-            residuals += self._world.mean.at(0, steps)
+            residuals *= self._noise_chart.scale.at(0, steps)
+            residuals += self._noise_chart.mean.at(0, steps)
         return residuals
 
     def attacker_noise(self, chunk: int) -> Floats:
@@ -99,22 +113,40 @@ class Draws:
 
 
 class NoiseRuns:
-    """A batch of runs of one sensor's chart, on white noise."""
+    """A batch of runs of one sensor's chart, on white noise.
 
-    def __init__(self, experiment: Experiment, aim: Aim, runs: range) -> None:
-        self.experiment, self.aim, self.runs = experiment, aim, runs
+    Attributes:
+        gain, carry: How far a lie of 1 moves the residual at its own step, and at the next.
+    """
+
+    def __init__(self, experiment: Experiment, grid: AttackGrid, runs: range) -> None:
+        self.experiment, self.grid, self.runs = experiment, grid, runs
         self.steps = experiment.plan.steps
-        self.charts = ArrayChart(experiment.plan, aim.sensor)
-        observer = experiment.plan.sensors[aim.sensor].observer
-        self.gain, self.carry, *_ = *response_of(experiment.plan, aim.sensor, observer), 0.0
-        draws, reach = Draws(experiment, aim.sensor, runs), self.steps + experiment.duration
+        self.charts = ArrayChart(experiment.plan, grid.sensor)
+        observer = experiment.plan.sensors[grid.sensor].observer
+        response = response_of(experiment.plan, grid.sensor, observer)
+        self.gain = response[0]
+        self.carry = response[1] if len(response) > 1 else 0.0
+        draws, reach = NoiseChunks(experiment, grid.sensor, runs), self.steps + experiment.duration
         self._chunk = draws.residuals
-        self.residuals = Tape(draws.residuals, reach, len(runs))
-        self.noise = Tape(draws.attacker_noise, reach, len(runs))
+        self.residuals = LazyRows(draws.residuals, reach, len(runs))
+        self.noise = LazyRows(draws.attacker_noise, reach, len(runs))
 
-    def observe(self, witness: Witness | None = None) -> Observed:
-        aim, width = self.aim, len(self.runs)
-        observed = Observed.blank(self.experiment, aim, self.experiment.groups_of(self.runs))
+    def observe(self, after_step: AfterStep | None = None) -> Observed:
+        """Run the clean charts, and then branch every attack off them."""
+        grid = self.grid
+        observed = Observed.blank(self.experiment, grid, self.experiment.groups_of(self.runs))
+        states = self._observe_clean(observed)
+        starts_at_once = max(1, _ATTACKS_AT_ONCE // len(self.runs))
+        for size_index in range(len(grid.sizes)):
+            for first in range(0, len(grid.starts), starts_at_once):
+                rows = range(first, min(first + starts_at_once, len(grid.starts)))
+                AttackBranches(self, size_index, rows, states).follow(observed, after_step)
+        return observed
+
+    def _observe_clean(self, observed: Observed) -> Floats:
+        """Count false alarms and pages. Return the statistics before each step, by side and run."""
+        width = len(self.runs)
         states = np.empty((len(self.charts.at_rest(0)), self.steps, width))
         false_alarms = np.zeros(states[:, 0].shape, dtype=np.int32)
         pages, inside = np.zeros((2, width), dtype=np.int32)
@@ -133,38 +165,29 @@ class NoiseRuns:
         np.add.at(observed.in_incident, observed.groups, inside / self.steps)
         periods = clean_steps(self.experiment.plan) / self.steps
         np.add.at(observed.clean_periods, observed.groups, periods)
-
-        together = max(1, _ATTACKS_AT_ONCE // width)
-        for size_index in range(len(aim.sizes)):
-            for first in range(0, len(aim.starts), together):
-                rows = range(first, min(first + together, len(aim.starts)))
-                Branches(self, size_index, rows, states).follow(observed, witness)
-        return observed
+        return states
 
     def clean(self) -> Iterator[CleanStep]:
         """Run the charts on clean noise. The statistics are one array, which changes in place."""
         incidents, in_incident = None, np.zeros(len(self.runs), dtype=bool)
         if self.experiment.counts_pages:
-            incidents = Incidents(self.experiment.plan, self.aim.sensor, len(self.runs))
+            incidents = IncidentTracker(self.experiment.plan, self.grid.sensor, len(self.runs))
         statistics = self.charts.at_rest(len(self.runs))
         end = clean_steps(self.experiment.plan)
-        for chunk in range(-self.settling_steps() // _CHUNK_STEPS, -(-end // _CHUNK_STEPS)):
+        before = statistics.copy()
+        first_chunk = -self.settling_steps() // _CHUNK_STEPS
+        for chunk in range(first_chunk, math.ceil(end / _CHUNK_STEPS)):
             first = chunk * _CHUNK_STEPS
-            on_tape = 0 <= first < self.steps
-            rows = self.residuals.window(first, _CHUNK_STEPS) if on_tape else self._chunk(chunk)
-            steps = np.arange(first, min(first + _CHUNK_STEPS, end)) % self.steps
-            r = self.charts.standardised(rows[: len(steps)], 0, steps[:, None])
-            increments = self.charts.increments(r, 0, steps[:, None])
-            for row, threshold in enumerate(self.charts.threshold.values[steps].tolist()):
-                before = statistics.copy() if incidents else statistics
-                alarms = advance(statistics, increments[:, row], threshold)
-                np.copyto(statistics, 0.0, where=alarms)
+            is_stored = 0 <= first < self.steps
+            rows = self.residuals.window(first, _CHUNK_STEPS) if is_stored else self._chunk(chunk)
+            rows = rows[: end - first]
+            for row, alarms in enumerate(self.charts.judge_rows(statistics, rows, first)):
+                time, residuals = first + row, rows[row]
                 if incidents:
-                    incidents.follow(
-                        first + row, rows[row], self.charts.up_and_down(before), alarms
-                    )
+                    incidents.follow(time, residuals, self.charts.up_and_down(before), alarms)
                     in_incident = incidents.open
-                yield CleanStep(first + row, rows[row], statistics, alarms, in_incident)
+                    before = statistics.copy()
+                yield CleanStep(time, residuals, statistics, alarms, in_incident)
 
     @cached_property
     def recording(self) -> Floats:
@@ -173,20 +196,22 @@ class NoiseRuns:
         return np.vstack([np.vstack(chunks)[-self.steps :], self.residuals.window(0, self.steps)])
 
     def settling_steps(self) -> int:
-        """Allow six times what a statistic takes to forget, by draining or else by alarming."""
+        """Allow several times what a statistic takes to forget, by draining or else by alarming."""
         drift = float(self.charts.drift.values.mean())
         if self.charts.sides == "abs":
             drift -= MEAN_ABSOLUTE_NOISE
-        crossing = min(float(self.charts.threshold.values.max()), _LONGEST_SETTLING) + 1.2
-        forgetting = min(2 / max(drift, 1e-3) ** 2, crossing**2)
+        crossing = min(float(self.charts.threshold.values.max()), _LONGEST_SETTLING) + _OVERSHOOT
+        steps_to_drain = 2 / max(drift, _LEAST_DRIFT) ** 2
+        forgetting = min(steps_to_drain, crossing**2)
         # A drift that follows the day may drain the chart at only some of its hours.
         whole_period = self.steps if np.ptp(self.charts.drift.values) else 0
         if self.experiment.counts_pages:  # and an incident must have had time to close
             forgetting += self.charts.rule.cap / self.charts.rule.drift
-        return min(math.ceil(6 * forgetting) + 8, _LONGEST_SETTLING) + whole_period
+        steps = math.ceil(_SETTLING_MEMORIES * forgetting) + _EXTRA_SETTLING_STEPS
+        return min(steps, _LONGEST_SETTLING) + whole_period
 
 
-class Branches(AttackStep):
+class AttackBranches(AttackStep):
     """The attacks of one size from some of the starts, in every run, until each is caught.
 
     `slots` numbers them by start and then by run. Those that are caught stay in the arrays, no
@@ -195,23 +220,23 @@ class Branches(AttackStep):
 
     def __init__(self, runs: NoiseRuns, size_index: int, rows: range, states: Floats) -> None:
         self._runs, self._width, self.size_index = runs, len(runs.runs), size_index
-        self.size, self.span = runs.aim.sizes[size_index].offset, runs.experiment.span
+        self.size, self.span = runs.grid.sizes[size_index].offset, runs.experiment.span
         self.slots = np.arange(rows.start * self._width, rows.stop * self._width)
-        self._starts = runs.aim.starts[rows.start : rows.stop].repeat(self._width)
+        self._starts = runs.grid.starts[rows.start : rows.stop].repeat(self._width)
         self._cells = self._starts * self._width + np.tile(np.arange(self._width), len(rows))
         self.statistics = states.reshape(len(states), -1).take(self._cells, axis=1)
         self.open = np.ones(len(self.slots), dtype=bool)
         self._injected, self._carried = np.zeros((2, len(self.slots)))
 
-    def follow(self, observed: Observed, witness: Witness | None) -> None:
+    def follow(self, observed: Observed, after_step: AfterStep | None) -> None:
         delays = observed.delays[self.size_index].reshape(-1)
         injected = observed.injected[self.size_index].reshape(-1)
         remaining = len(self.slots)
         for elapsed in range(self._runs.experiment.duration):
             self.elapsed = elapsed
             forged, alarms = self._step()
-            if witness:
-                witness(self, forged)
+            if after_step:
+                after_step(self, forged)
             caught = np.flatnonzero((alarms[0] | alarms[-1]) & self.open)
             if len(caught):
                 slots = self.slots.take(caught)
@@ -220,7 +245,7 @@ class Branches(AttackStep):
                 remaining -= len(caught)
                 if not remaining:
                     return
-                if remaining < 0.7 * len(self.slots):
+                if remaining < _LEAST_OPEN_SHARE * len(self.slots):
                     self._drop_caught()
         injected[self.slots[self.open]] = self._injected[self.open]
 
@@ -247,17 +272,18 @@ class Branches(AttackStep):
 
     def _step(self) -> tuple[Floats, Flags]:
         runs = self._runs
-        observed = (runs.gain, runs.carry) != (1.0, 0.0)
+        has_observer = runs.gain != 1 or runs.carry != 0
         true = runs.residuals.window(self.elapsed, runs.steps).take(self._cells)
-        self.readings = true / runs.gain if observed else true
+        self.readings = true / runs.gain if has_observer else true
         self.readings.flags.writeable = False
         forged = residuals = runs.experiment.forge(self)
         offsets = forged - self.readings
         if not are_ordinary(offsets):
             offsets[~np.isfinite(offsets)] = 0.0
         self._injected += offsets
-        if observed:
-            residuals, self._carried = runs.gain * forged + self._carried, runs.carry * offsets
+        if has_observer:
+            residuals = runs.gain * forged + self._carried
+            self._carried = runs.carry * offsets
         return forged, runs.charts.judge(self.statistics, residuals, self.elapsed, self._starts)
 
     def _drop_caught(self) -> None:

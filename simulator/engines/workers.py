@@ -22,10 +22,11 @@ R = TypeVar("R")
 Tick = Callable[[float], None]
 """A tick is called now and then with the share of a long batch that is done."""
 
-_MOST_WORKERS = 256
-_CONNECT_SECONDS = 5
-_WORKER_SECONDS = 30
-_BATCHES_A_THREAD = 3
+# These four are judgements.
+_MOST_WORKERS = 256  # more on one machine is taken for a slip
+_CONNECT_SECONDS = 5  # for a scheduler to answer
+_WORKER_SECONDS = 30  # for a first worker to start
+_BATCHES_A_THREAD = 3  # in flight: enough that no thread waits, and few enough to bound memory
 
 
 class Runner(Protocol):
@@ -42,6 +43,21 @@ def no_tick(done: float) -> None:
 
 def run_here(work: Callable[[B, Tick], R], batches: Iterable[B], tick: Tick) -> Iterator[R]:
     return (work(batch, tick) for batch in batches)
+
+
+def run_with_progress(
+    runner: Runner, work: Callable[[B, Tick], R], batches: Iterable[B], count: int, report: Tick
+) -> Iterator[R]:
+    """Yield the results of `count` batches, and `report` the share of them all that is done."""
+    done = 0
+
+    def tick(share_of_batch: float) -> None:
+        report((done + share_of_batch) / count)
+
+    for result in runner(work, batches, tick):
+        done += 1
+        tick(0.0)
+        yield result
 
 
 def check_workers(scheduler: str | None, workers: int) -> None:

@@ -15,6 +15,8 @@ from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.planner.readings import apply_rules, held_samples
 
+# Intervals come from the spread between blocks. Longer blocks are more nearly independent, but
+# fewer give a rougher spread. Both limits are judgements.
 _MOST_BLOCKS = 20
 _FEWEST_WEEKS = 4
 
@@ -27,14 +29,14 @@ def warm_up_seconds(plan: Plan) -> int:
 
 def instants_of(local: Floats, clock: WallClock) -> Floats:
     """The inverse of `WallClock.local_array`. A time that the clocks skip is an hour out."""
-    instants = local - 3 * DAY
-    for _ in range(2):
+    instants = local - 3 * DAY  # local seconds count from the Monday before 1 January 1970
+    for _ in range(2):  # the first correction may cross a change of the clocks
         instants = instants + (local - clock.local_array(instants))
     return instants
 
 
-class History(NamedTuple):
-    """A history is a table of readings. `source` names it in messages, and `digest` in results."""
+class BackgroundTable(NamedTuple):
+    """A table of real readings. `source` names it in messages, and `digest` in results."""
 
     source: str
     digest: str
@@ -43,7 +45,7 @@ class History(NamedTuple):
     values: Floats
     notes: list[str]
 
-    def held(self, step_seconds: float, hold_seconds: float) -> "History":
+    def held(self, step_seconds: float, hold_seconds: float) -> "BackgroundTable":
         """Repeat each report at every step until the next, for up to so long."""
         columns = []
         for known, column in zip(~np.isnan(self.values.T), self.values.T, strict=True):
@@ -57,7 +59,7 @@ class History(NamedTuple):
             values[times.searchsorted(at), index] = column
         return self._replace(times=times, values=values)
 
-    def measured(self, plan: Plan) -> "History":
+    def measured(self, plan: Plan) -> "BackgroundTable":
         """Leave out the values that are no measurement, and turn running totals into rates."""
         rules = [plan.readings.get(name, DEFAULT_RULE) for name in self.names]
         times, values = apply_rules(
@@ -71,7 +73,7 @@ class History(NamedTuple):
         column = self.values[:, self.names.index(name)]
         return None if np.isnan(column).all() else float(np.nanmean(column))
 
-    def aggregated(self, plan: Plan) -> "History":
+    def aggregated(self, plan: Plan) -> "BackgroundTable":
         """Take the mean of each step's samples, at the step's start."""
         starts = self.times - WallClock(plan.timezone).local_array(self.times) % plan.step_seconds
         times, steps = np.unique(starts, return_inverse=True)
@@ -95,7 +97,7 @@ class Background:
 
     @classmethod
     def of(
-        cls, history: History, plan: Plan, sensors: Sequence[str], attack_steps: int
+        cls, history: BackgroundTable, plan: Plan, sensors: Sequence[str], attack_steps: int
     ) -> "Background":
         """Cut a history into periods. Raises `InputError` if it has too few for some sensor."""
         first, last = WallClock(plan.timezone).local_array(history.times[[0, -1]])
@@ -103,8 +105,9 @@ class Background:
             math.ceil((first + warm_up_seconds(plan)) / plan.period_seconds),
             math.floor((last - (attack_steps - 2) * plan.step_seconds) / plan.period_seconds),
         )
-        table = history.times, history.names, history.values
-        background = cls(*table, plan.timezone, plan.period_seconds, usable)
+        background = cls(
+            history.times, history.names, history.values, plan.timezone, plan.period_seconds, usable
+        )
         for name in sensors:
             periods = background.periods_with_data(name)
             if len(periods) < 2 or np.ptp(background.block_of(periods, background.blocks)) == 0:
@@ -142,7 +145,9 @@ class Background:
         periods = (self.local[sampled] // self.period_seconds).astype(np.intp)
         periods, counts = np.unique(periods, return_counts=True)
         inside = (periods >= self.usable.start) & (periods < self.usable.stop)
-        return periods[inside & (counts >= np.median(counts) / 2)] if inside.any() else periods[:0]
+        if not inside.any():
+            return periods[:0]
+        return periods[inside & (counts >= np.median(counts) / 2)]
 
     def only(self, signals: Sequence[str]) -> "Background":
         names = [name for name in signals if name in self.names]

@@ -18,12 +18,18 @@ from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.predictions import AttackSize, Direction, Threat
 from cusumd.simulator.attacks import Attack, AttackStep
 from cusumd.simulator.experiment.background import Background
-from cusumd.simulator.experiment.inputs import fits_arrays, is_bare, with_neighbours, with_relatives
+from cusumd.simulator.experiment.subplans import (
+    fits_arrays,
+    is_bare,
+    with_neighbours,
+    with_relatives,
+)
 
 MOST_GROUPS = 40
+"""Enough groups that Student's interval is within 4% of the normal one. More cost memory."""
 
 
-class Size(NamedTuple):
+class SignedSize(NamedTuple):
     """An attack's size is negative for a downward one. `table` names one of the threat's."""
 
     offset: float
@@ -41,34 +47,37 @@ class Size(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Aim:
-    """An aim is the attacks on one sensor: each size at each start, doing the threat's damage.
+class AttackGrid:
+    """The attacks on one sensor: every size at every start, doing the threat's damage.
 
     With no sizes, the sensor is only watched.
     """
 
     sensor: str
-    sizes: tuple[Size, ...]
+    sizes: tuple[SignedSize, ...]
     starts: Integers
     threat: Threat
 
-    def narrowed(self, size: int, start: int) -> "Aim":
+    def narrowed(self, size: int, start: int) -> "AttackGrid":
         """Keep just one attack, by the indices of its size and start."""
         return replace(self, sizes=(self.sizes[size],), starts=self.starts[start : start + 1])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """An experiment attacks `plan`. `world` makes the noise, the same for all plans compared.
+    """An experiment is some attacks on a plan, with all that decides their outcome.
 
-    An attack that has raised no alarm in `duration` steps is missed. With `until_caught`, that is
-    only where the simulator gives up.
+    Attributes:
+        noise_plan: The plan whose model makes the noise, which is the same for all plans compared.
+        duration: An attack that has raised no alarm in so many steps is missed.
+        until_caught: The attacks have no end of their own, and are given up at `duration`.
+        scouting: These runs only choose a best response, so they draw other random numbers.
     """
 
     plan: Plan
-    world: Plan
+    noise_plan: Plan
     attack: Attack
-    aims: tuple[Aim, ...]
+    grids: tuple[AttackGrid, ...]
     duration: int
     until_caught: bool
     runs: int
@@ -82,6 +91,7 @@ class Experiment:
 
     @property
     def span(self) -> int:
+        """The steps over which an attack spreads itself, as a ramp or an insider does."""
         return self.plan.steps if self.until_caught else self.duration
 
     def groups_of(self, runs: range) -> Integers:
@@ -90,29 +100,30 @@ class Experiment:
     @property
     def counts_pages(self) -> bool:
         """Pages are measured where the plan promises them."""
-        promised = (self.world.sensors[aim.sensor].predicted for aim in self.aims)
-        return all(each and each.pages is not None for each in promised)
+        promised = (self.noise_plan.sensors[grid.sensor].predicted for grid in self.grids)
+        return all(promise and promise.pages is not None for promise in promised)
 
     @property
     def is_bare(self) -> bool:
         """Tell whether no sensor has a memory but its charts, which a live run can reset."""
-        return all(is_bare(self.plan, aim.sensor) for aim in self.aims)
+        return all(is_bare(self.plan, grid.sensor) for grid in self.grids)
 
     def needs_detector(self, sensor: str) -> bool:
         """Tell whether the fast path is ruled out."""
-        fits = fits_arrays(self.world, sensor) and fits_arrays(self.plan, sensor)
+        fits = fits_arrays(self.noise_plan, sensor) and fits_arrays(self.plan, sensor)
         return self.background is not None or not fits
 
-    def only(self, aim: Aim) -> "Experiment":
+    def only(self, grid: AttackGrid) -> "Experiment":
         """Cut the experiment down to one sensor, and the signals that bear on its alarms."""
-        plan, world = (
-            with_relatives(each, [aim.sensor])
-            if self.background
-            else with_neighbours(each, aim.sensor)
-            for each in (self.plan, self.world)
-        )
+
+        def cut_down(whole: Plan) -> Plan:
+            if self.background:
+                return with_relatives(whole, [grid.sensor])
+            return with_neighbours(whole, grid.sensor)
+
+        plan, noise_plan = cut_down(self.plan), cut_down(self.noise_plan)
         background = self.background.only(plan.signals) if self.background else None
-        return replace(self, plan=plan, world=world, aims=(aim,), background=background)
+        return replace(self, plan=plan, noise_plan=noise_plan, grids=(grid,), background=background)
 
     def generator(self, sensor: str, *key: int) -> np.random.Generator:
         """Make random numbers that depend on the seed, the sensor's name and the key alone."""
@@ -121,6 +132,7 @@ class Experiment:
         return np.random.Generator(np.random.SFC64(seeds))
 
     def forge(self, step: AttackStep) -> Floats:
+        """Call the attack, which a user may have written, and check what it returns."""
         returned = self.attack.forge(step)
         try:
             forged = np.asarray(returned, dtype=np.float64)
@@ -156,9 +168,9 @@ class Observed:
     injected: Floats
 
     @classmethod
-    def blank(cls, experiment: Experiment, aim: Aim, groups: Integers) -> "Observed":
+    def blank(cls, experiment: Experiment, grid: AttackGrid, groups: Integers) -> "Observed":
         """Start with no alarms, and so with every attack missed."""
-        shape = (len(aim.sizes), len(aim.starts), len(groups))
+        shape = (len(grid.sizes), len(grid.starts), len(groups))
         alarms, pages, in_incident, periods = np.zeros((4, experiment.groups))
         delays = np.full(shape, experiment.duration, dtype=np.intp)
         return cls(groups, alarms, pages, in_incident, periods, delays, np.zeros(shape))
@@ -190,7 +202,7 @@ class CleanPath(NamedTuple):
     groups: Integers
 
 
-class Forged(NamedTuple):
+class ForgedSample(NamedTuple):
     """One sample of an attack, and the highest statistic that it led to."""
 
     local: float
@@ -206,7 +218,7 @@ class RecordedAttack(NamedTuple):
     slot: AttackIndex
     path: CleanPath
     first: int
-    samples: list[Forged]
+    samples: list[ForgedSample]
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ class Scenario(Document, frozen=True, kw_only=True):
 
 
 def as_list(option: Any) -> list[Any]:
-    """An option that may be given once or several times, without repeats."""
+    """List the values of an option that may be given once or several times, without repeats."""
     if option is None:
         return []
     return list(dict.fromkeys(option)) if isinstance(option, list | tuple) else [option]

@@ -28,7 +28,8 @@ def stuck(tank: Tank, reading: float) -> list[float]:
 def move_set_points(project: Project, tank: Tank, points: list[float]) -> None:
     """Make the tank's controls and premises turn at these true levels."""
     own = tank.set_points
-    near = [min(max(p, tank.lowest - _OUT_OF_REACH), tank.highest + _OUT_OF_REACH) for p in points]
+    lowest, highest = tank.lowest - _OUT_OF_REACH, tank.highest + _OUT_OF_REACH
+    near = [min(max(point, lowest), highest) for point in points]
     for control, point in zip(tank.controls, near, strict=False):
         # A volume curve would clamp such a set-point to the rim or the floor, where it would fire.
         beyond = point > tank.highest if control.trigger == Trigger.ABOVE else point < tank.lowest
@@ -45,11 +46,14 @@ class Timers:
 
     def __init__(self, project: Project) -> None:
         self._project = project
-        timers = [each for each in project.controls() if each.trigger == Trigger.TIMER]
-        counts = Counter(each.link for each in timers)
-        self._controls = [each for each in timers if counts[each.link] > 1]
-        self._premises = [each for each in project.premises() if each.variable == Variable.TIME]
-        times = [each.value for each in self._controls] + [each.value for each in self._premises]
+        timers = [control for control in project.controls() if control.trigger == Trigger.TIMER]
+        counts = Counter(timer.link for timer in timers)
+        self._controls = [timer for timer in timers if counts[timer.link] > 1]
+        self._premises = [
+            premise for premise in project.premises() if premise.variable == Variable.TIME
+        ]
+        times = [timer.value for timer in self._controls]
+        times += [premise.value for premise in self._premises]
         self.last = max(times, default=0.0)
         self.period = max(math.ceil(self.last / DAY), 1) * DAY
         self._cycle = 0
@@ -57,13 +61,14 @@ class Timers:
     @property
     def daily(self) -> bool:
         """Whether every day of the period has the same actions."""
-        actions = {(each.link, each.setting, each.value % DAY) for each in self._controls}
+        actions = {(timer.link, timer.setting, timer.value % DAY) for timer in self._controls}
         same = not self._premises and len(actions) * self.period == len(self._controls) * DAY
         return same or self.period == DAY
 
     def follow(self, now: int) -> None:
         """Move the timers into the cycle of `now`, in seconds. Call it before each solution."""
-        if (cycle := now // self.period) == self._cycle:
+        cycle = now // self.period
+        if cycle == self._cycle:
             return
         self._cycle = cycle
         for control in self._controls:

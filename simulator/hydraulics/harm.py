@@ -17,12 +17,15 @@ from cusumd.planner.progress import Progress
 from cusumd.simulator.hydraulics.controls import shifted
 from cusumd.simulator.hydraulics.network import Network, Tank
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, Conditions, Moment, Simulation
-from cusumd.simulator.hydraulics.totals import Totals
+from cusumd.simulator.hydraulics.totals import WaterLosses
 
 HARMFUL = 10.0
-"""The m³ above which an attack counts as having done harm."""
+"""The m³ above which an attack counts as having done harm. It is a judgement."""
 
 STARTS = DAY // HOUR
+"""Attacks start on each hour of the day."""
+
+_LEAST_DEPTH = 0.01  # metres, so that a tank with no depth still gets a lie
 
 
 class Lie(NamedTuple):
@@ -56,12 +59,13 @@ class HarmCurves:
         """For each start, when the harm passes `HARMFUL`, or infinity if it never does."""
         steps = np.full(len(self.harm), np.inf)
         for start, curve in enumerate(self.harm):
-            if (past := int(curve.searchsorted(HARMFUL, side="right"))) < len(curve):
+            past = int(curve.searchsorted(HARMFUL, side="right"))
+            if past < len(curve):
                 steps[start] = past - (curve[past] - HARMFUL) / (curve[past] - curve[past - 1])
         return np.asarray(steps * self.step_seconds / HOUR)
 
     def hourly(self, by_step: Floats) -> Floats:
-        """The columns for 1, 2, 3 and more hours."""
+        """Keep the columns for 1, 2, 3 and more hours."""
         stride = HOUR // self.step_seconds
         return by_step[:, stride::stride]
 
@@ -70,7 +74,7 @@ def choose_lies(tanks: Sequence[Tank], offsets: Sequence[float]) -> list[Lie]:
     """Pair tanks with offsets: by default the whole depth, so that one looks full or empty."""
     lies = []
     for tank in tanks:
-        depth = max(round(tank.highest - tank.lowest, 2), 0.01)
+        depth = max(round(tank.highest - tank.lowest, 2), _LEAST_DEPTH)
         lies += [Lie(tank, offset) for offset in dict.fromkeys(offsets or (depth, -depth))]
     return lies
 
@@ -90,8 +94,9 @@ def check_harm(network: Network, conditions: Conditions, lies: int, days: int, h
 
 
 def extra_harm(attacked: Floats, clean: Floats) -> Floats:
-    """Unserved and spilled m³ that an attack has added by each step, from two runs' totals from 0.
+    """Find the m³ unserved and spilled that an attack has added by each step.
 
+    The arguments are the running totals of two runs, which both begin at 0.
     Harm once done stays done, even if the unattacked run later loses as much.
 
     >>> attacked, clean = np.array([[0.0, 5, 5, 9]]).T, np.array([[0.0, 0, 4, 4]]).T
@@ -110,7 +115,7 @@ def measure_harm(
     hours: int,
     seed: int,
     progress: Progress,
-) -> tuple[list[HarmCurves], Totals]:
+) -> tuple[list[HarmCurves], WaterLosses]:
     """Measure each lie's curves over `days` settled days, and the unattacked run's totals."""
     length, step = conditions.steps_in(hours * HOUR), conditions.step_seconds
     sums = np.zeros((len(lies), STARTS, length + 1, 2))
@@ -145,7 +150,7 @@ def _starts(simulation: Simulation, days: int, progress: Progress) -> list[Momen
 
 
 def _harm_from(simulation: Simulation, moment: Moment, lie: Lie | None, length: int) -> Floats:
-    """The m³ unserved and spilled since the moment, at each step."""
+    """Measure the m³ unserved and spilled since the moment, at each step."""
     simulation.restore(moment)
     if lie:
         simulation.forge(lie.tank, shifted(lie.tank, lie.offset))

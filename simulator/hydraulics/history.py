@@ -11,11 +11,12 @@ from cusumd.planner.progress import Progress
 from cusumd.simulator.hydraulics.network import Network
 from cusumd.simulator.hydraulics.signals import Sensors, locate
 from cusumd.simulator.hydraulics.simulation import Conditions, Simulation
-from cusumd.simulator.hydraulics.totals import Totals
+from cusumd.simulator.hydraulics.totals import WaterLosses
 
 MOST_VALUES = 20_000_000
+"""The largest table to generate, which takes 160 MB as an array. It is a judgement."""
 
-_DECIMALS = 3
+_DECIMALS = 3  # a millimetre of level, which is far finer than a sensor's noise
 
 
 class GeneratedHistory(NamedTuple):
@@ -24,7 +25,7 @@ class GeneratedHistory(NamedTuple):
     times: Floats
     names: list[str]
     values: Floats
-    totals: Totals
+    totals: WaterLosses
 
 
 def check_history(network: Network, names: Sequence[str], steps: int, step_seconds: int) -> None:

@@ -8,7 +8,7 @@ from cusumd.detector.errors import InputError
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 _FORM = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z]+)?\s*(?:/\s*(\w+))?")
-_LARGEST_METRES = 10_000
+_LARGEST_METRES = 10_000  # far deeper than any tank, so a larger lie is taken for a slip
 
 
 class Length(NamedTuple):

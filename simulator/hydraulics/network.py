@@ -8,7 +8,7 @@ from cusumd.detector.clock import DAY, WEEK, format_duration
 from cusumd.detector.errors import InputError, listed, suggest
 from cusumd.simulator.hydraulics.epanet.codes import (
     Control,
-    Count,
+    Countable,
     LinkKind,
     NodeKind,
     Premise,
@@ -19,6 +19,8 @@ from cusumd.simulator.hydraulics.epanet.rejection import explain_rejection
 from cusumd.simulator.hydraulics.epanet.toolkit import Project, RejectedError
 
 MOST_NODES = 20_000
+"""The largest network that is taken. It is a judgement."""
+
 MOST_NODE_STEPS = 10**10
 """A limit on nodes × simulated steps for one command: an hour or two of one core."""
 
@@ -29,7 +31,8 @@ _LEAST_NODES_CHARGED = 50  # for Python's share of a step
 _LEVELS = (Variable.LEVEL, Variable.PRESSURE, Variable.HEAD, Variable.GRADE)
 _SAVED_HYDRAULICS = re.compile(r"HYDR\w*\s+(USE|SAVE)\b", re.IGNORECASE)
 _ONLY_SHOWN = ("[TITLE", "[LABELS", "[BACKDROP", "[TAGS")
-_WORD, _LONGEST_WORD = re.compile(r'"[^"]*"?|\S+'), 150
+_WORD = re.compile(r'"[^"]*"?|\S+')
+_LONGEST_WORD = 150  # bytes; EPANET quotes a bad word in a message, whose buffer holds 255
 
 
 class Tank(NamedTuple):
@@ -55,11 +58,11 @@ class Tank(NamedTuple):
     @property
     def set_points(self) -> list[float]:
         """The levels at which its controls and then its premises turn."""
-        levels = [
-            premise.value - self.elevation * (premise.variable in (Variable.HEAD, Variable.GRADE))
-            for premise in self.premises
-        ]
-        return [control.value for control in self.controls] + levels
+        levels = [control.value for control in self.controls]
+        for premise in self.premises:
+            is_head = premise.variable in (Variable.HEAD, Variable.GRADE)
+            levels.append(premise.value - self.elevation if is_head else premise.value)
+        return levels
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class Network:
     notes: tuple[str, ...] = ()
 
     def forgeable(self, sensors: list[str]) -> list[Tank]:
-        """The tanks of these level sensors; by default, all whose level something reads."""
+        """Find the tanks of these level sensors, or by default all whose level a control reads."""
         tanks = {tank.sensor: tank for tank in self.tanks if tank.set_points}
         if not tanks:
             raise InputError(
@@ -106,7 +109,7 @@ class Network:
         return [tanks[sensor] for sensor in dict.fromkeys(sensors or tanks)]
 
     def work(self, seconds: float, step_seconds: int) -> float:
-        """Nodes × steps, to which the time to simulate so many seconds is roughly in proportion."""
+        """Count nodes × steps, which is roughly in proportion to the time a simulation takes."""
         nodes = max(len(self.junctions) + len(self.tanks), _LEAST_NODES_CHARGED)
         return nodes * seconds / min(step_seconds, self.hydraulic_step)
 
@@ -144,27 +147,26 @@ def _without_hazards(name: str, text: str) -> str:
             section = data.upper()
         elif section.startswith(_ONLY_SHOWN) or _SAVED_HYDRAULICS.match(data):
             data = ""
-        if len(data) > _LONGEST_WORD and any(
-            len(w.encode()) > _LONGEST_WORD for w in _WORD.findall(data)
-        ):
+        words = _WORD.findall(data) if len(data) > _LONGEST_WORD else []
+        if any(len(word.encode()) > _LONGEST_WORD for word in words):
             raise InputError(f"{name}, line {number}: a word is too long for EPANET to read")
         lines.append(data)
     return "\n".join(lines)
 
 
 def _describe(name: str, text: str, project: Project) -> Network:
-    if (count := len(project.indices(Count.NODES))) > MOST_NODES:
+    if (count := len(project.indices(Countable.NODES))) > MOST_NODES:
         raise InputError(f"{name}: it has {count:,} nodes, and the limit is {MOST_NODES:,}")
-    nodes = {index: project.node(index) for index in project.indices(Count.NODES)}
-    links = {index: project.link(index) for index in project.indices(Count.LINKS)}
+    nodes = {index: project.node(index) for index in project.indices(Countable.NODES)}
+    links = {index: project.link(index) for index in project.indices(Countable.LINKS)}
     controls, premises = project.controls(), project.premises()
 
     def tank(node: int) -> Tank:
         elevation, lowest, highest = project.tank_shape(node)
-        own = tuple(each for each in controls if each.node == node)
-        tests = tuple(each for each in premises if each.node == node and each.variable in _LEVELS)
-        driven = [each.link for each in own]
-        driven += [link for each in tests for link in project.links_of_rule(each.rule)]
+        own = tuple(control for control in controls if control.node == node)
+        tests = tuple(test for test in premises if test.node == node and test.variable in _LEVELS)
+        driven = [control.link for control in own]
+        driven += [link for test in tests for link in project.links_of_rule(test.rule)]
         names = tuple(links[link][0] for link in dict.fromkeys(driven))
         spills = project.can_overflow(node)
         return Tank(nodes[node][0], node, elevation, lowest, highest, spills, own, tests, names)
@@ -173,7 +175,7 @@ def _describe(name: str, text: str, project: Project) -> Network:
     valves = [index for index in project.controlled_links() if links[index][1] > LinkKind.PUMP]
     ends = dict.fromkeys(nodes[end] for pump in pumps for end in project.ends(pump))
     notes = []
-    if any(each.variable in (Variable.FILL_TIME, Variable.DRAIN_TIME) for each in premises):
+    if any(premise.variable in (Variable.FILL_TIME, Variable.DRAIN_TIME) for premise in premises):
         notes.append("rules on a tank's FILLTIME or DRAINTIME go on seeing its true level.")
     return Network(
         name=name,

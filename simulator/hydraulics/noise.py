@@ -15,13 +15,17 @@ from cusumd.detector.clock import DAY, HOUR
 
 Seed = tuple[int, ...]
 
+# How long a departure from the usual demand lasts, and how much of it all junctions share. Both
+# are judgements.
 CORRELATION_SECONDS = 3 * HOUR
 SHARED_VARIANCE = 0.5
 
-_KNOTS_A_DAY = 96
-_BLOCK_STEPS = 512
-_BLOCKS_KEPT = 8
+# A change to any of these changes seeded results.
+_KNOTS_A_DAY = 96  # demand noise is drawn every quarter of an hour
+_BLOCK_STEPS = 512  # the steps of sensor noise that are drawn at once
 _DEMAND_STREAM, _WHITE_STREAM = 0, 1
+
+_BLOCKS_KEPT = 8  # enough days for the week from which attacks branch
 
 
 class DemandNoise:
@@ -71,7 +75,9 @@ class WhiteNoise:
 
     def _draw_block(self, block: int) -> Floats:
         generators = (_generator(self._seed, _WHITE_STREAM, block, key) for key in self._keys)
-        return np.column_stack([each.standard_normal(_BLOCK_STEPS) for each in generators])
+        return np.column_stack(
+            [generator.standard_normal(_BLOCK_STEPS) for generator in generators]
+        )
 
 
 def _generator(seed: Seed, *key: int) -> np.random.Generator:

@@ -21,9 +21,12 @@ class SignalKind(NamedTuple):
 
     @property
     def noise_in_words(self) -> str:
-        return f"{self.noise:g} m" if self.noise else f"{self.share:.0%}" if self.share else "none"
+        if self.noise:
+            return f"{self.noise:g} m"
+        return f"{self.share:.0%}" if self.share else "none"
 
 
+# The sizes of the noise are judgements of what ordinary instruments give.
 KINDS = {
     "L": SignalKind("tank level, m", noise=0.02),
     "Q": SignalKind("tank's net inflow over the step, L/s", share=0.01),
@@ -34,7 +37,7 @@ KINDS = {
 
 
 def usual_signals(network: Network) -> list[str]:
-    """What a SCADA system would record: the tanks, the pumps and the controlled valves."""
+    """List what a SCADA system would record: the tanks, the pumps and the controlled valves."""
     names = [f"{kind}_{tank.name}" for kind in "LQ" for tank in network.tanks]
     names += [f"{kind}_{link}" for link in network.switched for kind in "FS"]
     return names + [f"P_{junction}" for junction in network.pump_ends]
@@ -61,8 +64,9 @@ class Sensors:
         self._simulation = simulation
         places = locate(simulation.network, names)
         columns = {kind: [i for i, name in enumerate(names) if name[0] == kind] for kind in KINDS}
-        self._places = {kind: [places[i] for i in each] for kind, each in columns.items()}
-        self._order = np.argsort([column for each in columns.values() for column in each])
+        self._places = {kind: [places[column] for column in columns[kind]] for kind in KINDS}
+        # EPANET is asked for one kind at a time, and this puts the values back in order.
+        self._order = np.argsort([column for kind in KINDS for column in columns[kind]])
         self._noise = np.array([KINDS[name[0]].noise for name in names])
         self._share = np.array([KINDS[name[0]].share for name in names])
         self._errors = WhiteNoise(seed, names)

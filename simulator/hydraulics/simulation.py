@@ -18,19 +18,28 @@ from cusumd.simulator.hydraulics.epanet.codes import LinkState, Time
 from cusumd.simulator.hydraulics.epanet.toolkit import Project
 from cusumd.simulator.hydraulics.network import Network, Tank
 from cusumd.simulator.hydraulics.noise import DemandNoise, Seed
-from cusumd.simulator.hydraulics.totals import Totals
+from cusumd.simulator.hydraulics.totals import WaterLosses
 
 SETTLING_SECONDS = WEEK
 """How long a network runs before it is attacked, so that it forgets its initial levels."""
 
 FIRST_MONDAY = (2024, 1, 8)
 
-_NO_DEMAND_AT, _FULL_DEMAND_AT, _DEMAND_EXPONENT = 0.0, 14.0, 0.5
-_FOR_EVER = 2**31 - 1
-_TOUCHING = 1e-6  # metres from the floor or the rim
-_NEARLY_EMPTY = 0.05  # metres
+# Pressure-driven demand, for a file that has none: nothing is served at 0 m, and everything at
+# 14 m, which is the usual minimum of 20 psi. The square root between is Wagner's (1988).
+_NO_DEMAND_AT = 0.0
+_FULL_DEMAND_AT = 14.0
+_DEMAND_EXPONENT = 0.5
+
+_FOR_EVER = 2**31 - 1  # the longest time that EPANET takes on every platform
+_LITRES_A_CUBIC_METRE = 1000
 _MOST_DEMAND_NOISE = 1.0
-_SAME_SHARE, _SAME_LITRES = 0.02, 1.0  # how far two solves of one solution may differ in a flow
+
+# These tolerances are judgements.
+_TOUCHING = 1e-6  # metres from the floor or the rim
+_NEARLY_EMPTY = 0.05  # metres above the floor, below which the water left is looked at
+_SAME_SHARE = 0.02  # how far two solves of one solution may differ in a flow
+_SAME_LITRES = 1.0  # and how far beyond that, in L/s
 
 
 class Moment(NamedTuple):
@@ -107,13 +116,15 @@ class Simulation:
                 project.allow_overflow(tank.node)
         project.start()
         self.filled: set[str] = set()
-        self.totals, self._now = Totals(), 0
+        self.totals = WaterLosses()
+        self._now = 0  # EPANET's clock
         self.step = conditions.steps_in(network.clock_at_start)
         self._set_demands()
         self._solve()
         self.mean_inflows = self._inflows
-        if lead := -network.clock_at_start % conditions.step_seconds:
-            self._run_for(lead)
+        until_first_step = -network.clock_at_start % conditions.step_seconds
+        if until_first_step:
+            self._run_for(until_first_step)
             self._solve()
 
     def __enter__(self) -> Self:
@@ -171,7 +182,7 @@ class Simulation:
         for link, state in zip(self._links, moment.links, strict=True):
             self.project.set_link_state(link, state)
         self.step, self.mean_inflows = moment.step, moment.mean_inflows
-        self.totals, self._now = Totals(), 0
+        self.totals, self._now = WaterLosses(), 0
         self._follow_wall_clock()
         self._set_demands()
         self._solve()
@@ -224,9 +235,12 @@ class Simulation:
             passed = self.project.advance(1 if self._about_to_empty() else most)
             left -= passed
             self._now += passed
-            litres = [sum_ + q * passed for sum_, q in zip(litres, self._inflows, strict=True)]
+            litres = [
+                so_far + inflow * passed
+                for so_far, inflow in zip(litres, self._inflows, strict=True)
+            ]
             self._account(deficit, passed)
-        self.mean_inflows = [each / seconds for each in litres]
+        self.mean_inflows = [volume / seconds for volume in litres]
 
     def _about_to_empty(self) -> bool:
         """EPANET rounds the time to empty to a whole second, and takes 0 for never.
@@ -242,6 +256,7 @@ class Simulation:
         )
 
     def _account(self, deficit: float, seconds: int) -> None:
+        """Add the water that was unserved, spilled or drawn from empty tanks in these seconds."""
         spill = phantom = 0.0
         for tank, level, inflow in zip(self.network.tanks, self.levels, self._inflows, strict=True):
             if level >= tank.highest - _TOUCHING:
@@ -250,11 +265,11 @@ class Simulation:
                 spill += max(inflow, 0.0) if tank.spills else 0.0
             elif level <= tank.lowest + _TOUCHING and inflow < 0 and seconds > 1:
                 phantom -= inflow
-        was, to_volume = self.totals, seconds / 1000
+        was, to_volume = self.totals, seconds / _LITRES_A_CUBIC_METRE
         if not math.isfinite(deficit + spill + phantom):
             self.totals = was._replace(failed_solves=was.failed_solves + 1)
             return
-        self.totals = Totals(
+        self.totals = WaterLosses(
             was.unserved + deficit * to_volume,
             was.spilled + spill * to_volume,
             was.phantom + phantom * to_volume,

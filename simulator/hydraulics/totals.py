@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-_MOST_PHANTOM = 1.0  # m³
+_MOST_PHANTOM = 1.0  # the m³ from empty tanks that a sound run may draw; a judgement
 
 
-class Totals(NamedTuple):
+class WaterLosses(NamedTuple):
     """Sums since a run began. `phantom` is the m³ that EPANET drew from empty tanks."""
 
     unserved: float = 0.0
@@ -15,11 +15,11 @@ class Totals(NamedTuple):
     failed_solves: int = 0
 
     @classmethod
-    def sum(cls, parts: Iterable["Totals"]) -> "Totals":
+    def sum(cls, parts: Iterable["WaterLosses"]) -> "WaterLosses":
         return cls._make(map(sum, zip(*parts, strict=True)))
 
-    def since(self, earlier: "Totals") -> "Totals":
-        return Totals._make(now - then for now, then in zip(self, earlier, strict=True))
+    def since(self, earlier: "WaterLosses") -> "WaterLosses":
+        return WaterLosses._make(now - then for now, then in zip(self, earlier, strict=True))
 
     @property
     def harm(self) -> tuple[float, float]:
@@ -31,9 +31,12 @@ class Totals(NamedTuple):
         return not self.failed_solves and self.phantom <= _MOST_PHANTOM
 
     def notes(self, what: str) -> list[str]:
-        """A warning about an unattacked run that is not sound."""
-        faults = [f"failed to converge {self.failed_solves:,} times"] * bool(self.failed_solves)
-        faults += [f"drew {self.phantom:,.0f} m³ from empty tanks"] * (self.phantom > _MOST_PHANTOM)
+        """Warn of an unattacked run that is not sound."""
+        faults = []
+        if self.failed_solves:
+            faults.append(f"failed to converge {self.failed_solves:,} times")
+        if self.phantom > _MOST_PHANTOM:
+            faults.append(f"drew {self.phantom:,.0f} m³ from empty tanks")
         if not faults:
             return []
         return [f"in {what}, EPANET {' and '.join(faults)}. Check the network in EPANET."]

@@ -15,25 +15,27 @@ import numpy as np
 
 from cusumd.detector.clock import DAY, WallClock
 from cusumd.simulator.engines.batches import batches_of, observe
-from cusumd.simulator.experiment.design import Aim, CleanPath, Experiment, Recording
-from cusumd.simulator.live.script import Attacked, Clean, Sample, Script
+from cusumd.simulator.experiment.design import AttackGrid, CleanPath, Experiment, Recording
+from cusumd.simulator.live.script import AttackedRole, CleanRole, Script, ScriptedSample
 
+# The most samples with no alarm. It is well inside the window that `play` may run ahead by.
 _SAMPLES_BETWEEN_ALARMS = 200
+_SAME_SECONDS = 1e-4  # times that are closer than this are one time to `stream.key_of`
 
 
-class _Line(NamedTuple):
+class _EpisodeSample(NamedTuple):
     local: float
     value: float
-    role: Clean | Attacked | None
+    role: CleanRole | AttackedRole | None
 
 
-Episode = list[_Line]
+Episode = list[_EpisodeSample]
 
 
-def write_episodes(script: Script, experiment: Experiment, aim: Aim) -> None:
+def write_episodes(script: Script, experiment: Experiment, grid: AttackGrid) -> None:
     period, clock = experiment.plan.period_seconds, script.twin.clock
     waiting: dict[float, list[Episode]] = defaultdict(list)
-    for batch in batches_of(experiment, aim):
+    for batch in batches_of(experiment, grid):
         recording = Recording()
         observed = observe(batch, recording)
         for episode in _episodes(recording, len(script.batches), experiment.counts_pages):
@@ -49,7 +51,9 @@ def write_episodes(script: Script, experiment: Experiment, aim: Aim) -> None:
         episodes = waiting[positions[index]]
         episode = episodes.pop()
         # Whether a false alarm pages depends on the last incident, and on the last day's alarms.
-        is_paging = experiment.counts_pages and any(type(line.role) is Clean for line in episode)
+        is_paging = experiment.counts_pages and any(
+            type(line.role) is CleanRole for line in episode
+        )
         if not script.at_rest:
             script.jolt(script.last + script.plan.step_seconds / 2)
         if is_paging:
@@ -61,7 +65,8 @@ def write_episodes(script: Script, experiment: Experiment, aim: Aim) -> None:
             if quiet >= _SAMPLES_BETWEEN_ALARMS and script.at_rest and not is_paging:
                 script.jolt(script.last + min(time - script.last, script.plan.step_seconds) / 2)
                 quiet = 0
-            quiet = 0 if script.send(Sample(time, script.sensor, value, role)) else quiet + 1
+            raised_event = script.send(ScriptedSample(time, script.sensor, value, role))
+            quiet = 0 if raised_event else quiet + 1
         if not episodes:
             del positions[index]
     script.start_afresh()
@@ -73,14 +78,17 @@ def _episodes(recording: Recording, batch: int, counts_pages: bool) -> Iterator[
     for path in recording.paths:
         counted = np.flatnonzero(path.groups >= 0)
         first, end = int(counted[0]), int(counted[-1]) + 1
-        columns = (each[first:end].tolist() for each in (path.local, path.readings, path.groups))
+        columns = (
+            column[first:end].tolist() for column in (path.local, path.readings, path.groups)
+        )
         yield _lead_in(path, first, whole=counts_pages) + [
-            _Line(local, reading, Clean(batch, group) if group >= 0 else None)
+            _EpisodeSample(local, reading, CleanRole(batch, group) if group >= 0 else None)
             for local, reading, group in zip(*columns, strict=True)
         ]
     for slot, path, first, samples in recording.trials:
         yield _lead_in(path, first) + [
-            _Line(each.local, each.forged, Attacked(batch, slot, each.elapsed)) for each in samples
+            _EpisodeSample(sample.local, sample.forged, AttackedRole(batch, slot, sample.elapsed))
+            for sample in samples
         ]
 
 
@@ -88,14 +96,19 @@ def _lead_in(path: CleanPath, end: int, *, whole: bool = False) -> Episode:
     first = end
     while first and (whole or path.statistics[first - 1]):
         first -= 1
-    return [_Line(float(path.local[i]), float(path.readings[i]), None) for i in range(first, end)]
+    return [
+        _EpisodeSample(float(path.local[i]), float(path.readings[i]), None)
+        for i in range(first, end)
+    ]
 
 
 def _next_at(position: float, after: float, period: int, clock: WallClock) -> float:
-    """A soon later instant at this position. One that a clock change moves is passed over."""
+    """Find the next instant at this position of the period, unless a clock change moves it."""
     time = after
     while True:
         wait = (position - clock.local(time)) % period
-        time = round(time + (wait if wait > 1e-4 else period), 6)
-        if abs((clock.local(time) - position + 1) % period - 1) < 1e-4:
+        time = round(time + (wait if wait > _SAME_SECONDS else period), 6)
+        # The second that is added and taken off keeps a tiny error from wrapping round the period.
+        error = (clock.local(time) - position + 1) % period - 1
+        if abs(error) < _SAME_SECONDS:
             return time

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeVar
 
 import aiomqtt
@@ -14,14 +15,17 @@ from cusumd.detector.daemon.mqtt.client import connect
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm
 from cusumd.planner.progress import Progress
+from cusumd.simulator.live.connection import BURST, DaemonConnection
 from cusumd.simulator.live.play import Playback
-from cusumd.simulator.live.script import Sample
-from cusumd.simulator.live.session import BURST, Session
+from cusumd.simulator.live.player import Player
+from cusumd.simulator.live.script import ScriptedSample
 from cusumd.simulator.live.stream import Page, Stream, key_of
 
-_ONLINE_SECONDS = 3.0
+# These waits are judgements.
+_ONLINE_SECONDS = 3.0  # for the daemon's retained status
 _RETAINED_SECONDS = 0.3  # for a broker that sends two subscriptions' retained messages out of turn
-_PROBE_SECONDS, _LAST_PROBE_SECONDS = 2.0, 6.0
+_PROBE_SECONDS = 2.0  # for the alarms of one probe, before the next is tried
+_LAST_PROBE_SECONDS = 6.0  # longer, because giving up is an error
 
 T = TypeVar("T")
 
@@ -38,38 +42,43 @@ class Remote:
     speed: float | None = None
 
     def latest_incident(self, signals: Sequence[str]) -> float:
-        """The latest time in the signals' retained incidents, or 0. The daemon must be online."""
+        """Find the latest time in the signals' retained incidents, or 0 if there are none.
 
-        async def survey(session: Session) -> float:
-            await session.subscribe("incidents")
-            await session.subscribe("status")
-            if not await session.until(lambda: session.online, _ONLINE_SECONDS):
+        Raises `InputError` unless the daemon is online.
+        """
+
+        async def survey(connection: DaemonConnection) -> float:
+            await connection.subscribe("incidents")
+            await connection.subscribe("status")
+            if not await connection.until(lambda: connection.online, _ONLINE_SECONDS):
                 raise InputError(
                     f"no daemon is online at {self.broker.url} under {self.topics.output}/status/. "
                     "Start one with cusumd run. If it has other topics, give its `config`."
                 )
             await asyncio.sleep(_RETAINED_SECONDS)
-            found = (session.incidents[name] for name in signals if name in session.incidents)
-            return max(((each.closed or each.opened).timestamp() for each in found), default=0.0)
+            found = (connection.incidents[name] for name in signals if name in connection.incidents)
+            times = (incident.closed or incident.opened for incident in found)
+            return max((time.timestamp() for time in times), default=0.0)
 
         return self.talk(survey)
 
-    def first_answered(self, probes: Sequence[Sequence[Sample]]) -> int | None:
+    def first_answered(self, probes: Sequence[Sequence[ScriptedSample]]) -> int | None:
         """Send each in turn until every sensor has alarmed. Returns the last that was sent."""
 
-        async def probe(session: Session) -> int | None:
-            await session.subscribe("alarms")
-            jolts = {key_of(s.signal, s.time) for each in probes for s in each if s.is_jolt}
+        async def probe(connection: DaemonConnection) -> int | None:
+            await connection.subscribe("alarms")
+            all_samples = chain.from_iterable(probes)
+            jolts = {key_of(sample.signal, sample.time) for sample in all_samples if sample.is_jolt}
 
             def all_answered() -> bool:
-                heard = {a.sensor for a in session.alarms if key_of(a.sensor, a.time) in jolts}
-                return heard == {sensor for sensor, _ in jolts}
+                heard = {key_of(alarm.sensor, alarm.time) for alarm in connection.alarms}
+                return {sensor for sensor, _ in heard & jolts} == {sensor for sensor, _ in jolts}
 
             for index, samples in enumerate(probes):
                 for first in range(0, len(samples), BURST):
-                    await session.send(samples[first : first + BURST])
+                    await connection.send(samples[first : first + BURST])
                 seconds = _LAST_PROBE_SECONDS if samples is probes[-1] else _PROBE_SECONDS
-                if await session.until(all_answered, seconds):
+                if await connection.until(all_answered, seconds):
                     return index
             return None
 
@@ -79,16 +88,21 @@ class Remote:
         self, stream: Stream, check: Callable[[Alarm], None], progress: Progress
     ) -> tuple[list[Alarm], set[Page]]:
         """Publish a stream, and return its alarms and pages. `check` may raise on any alarm."""
-        return self.talk(lambda session: Playback(session, stream, check).run(self.speed, progress))
 
-    def talk(self, work: Callable[[Session], Awaitable[T]]) -> T:
+        async def play(connection: DaemonConnection) -> tuple[list[Alarm], set[Page]]:
+            player = Player(connection, self.speed, stream.start)
+            return await Playback(player, stream, check).run(progress)
+
+        return self.talk(play)
+
+    def talk(self, work: Callable[[DaemonConnection], Awaitable[T]]) -> T:
         """Do some work on a connection of its own."""
 
         async def connected() -> T:
             async with connect(self.broker) as client, asyncio.TaskGroup() as tasks:
-                session = Session(client, self.topics)
-                listener = tasks.create_task(session.listen())
-                result = await work(session)
+                connection = DaemonConnection(client, self.topics)
+                listener = tasks.create_task(connection.listen())
+                result = await work(connection)
                 listener.cancel()
                 return result
 

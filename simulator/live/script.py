@@ -5,6 +5,7 @@ reading so far out that its side alarms and restarts, while the other side falls
 brings the charts to rest from any state, and its alarm shows that all before it has been judged.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -17,21 +18,28 @@ from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.simulator.attacks.stealth import before_clip
 from cusumd.simulator.experiment.design import AttackIndex, Observed
-from cusumd.simulator.experiment.inputs import on_rates
+from cusumd.simulator.experiment.subplans import on_rates
 
 MOST_SAMPLES = 600_000
+"""The longest experiment to publish, as every sample is kept in memory. It is a judgement."""
 
-_LONGEST_STEERING = 2000
+SILENT_STEPS = 3
+"""The silence that parts two stretches of samples. It is twice what the daemon takes for a gap."""
+
+# These three are judgements.
+_LONGEST_STEERING = 2000  # the most steps spent on making a sensor alarm, or on calming it
+_JOLT_THRESHOLDS = 10  # a jolt goes this many times as far as an alarm needs
+_FORGETTING_SECONDS = 2 * DAY  # a silence is so much longer than an observer's warm-up
 
 
-class Clean(NamedTuple):
+class CleanRole(NamedTuple):
     """An alarm here is a false one."""
 
     batch: int
     group: int
 
 
-class Attacked(NamedTuple):
+class AttackedRole(NamedTuple):
     """An alarm here catches an attack."""
 
     batch: int
@@ -39,11 +47,13 @@ class Attacked(NamedTuple):
     elapsed: int
 
 
-class Sample(NamedTuple):
+class ScriptedSample(NamedTuple):
+    """A sample to publish. Its `role` says what an alarm on it would measure, if anything."""
+
     time: float
     signal: str
     value: float
-    role: Clean | Attacked | None = None
+    role: CleanRole | AttackedRole | None = None
     is_jolt: bool = False
 
 
@@ -68,7 +78,7 @@ class Script:
         self.sensor = next(iter(plan.sensors))
         self.plan, self.last, self.usual = plan, after, usual
         self.twin = Detector(on_rates(plan))
-        self.samples: list[Sample] = []
+        self.samples: list[ScriptedSample] = []
         self.batches: list[Observed] = []
         self._running = self.twin.sensors[self.sensor]
 
@@ -80,13 +90,13 @@ class Script:
     def in_incident(self) -> bool:
         return self._running.incident is not None
 
-    def note(self, sample: Sample) -> None:
+    def note(self, sample: ScriptedSample) -> None:
         """Add a sample that the twin has had already."""
         self.samples.append(sample)
         self.last = sample.time
         check_length(len(self.samples))
 
-    def send(self, sample: Sample) -> bool:
+    def send(self, sample: ScriptedSample) -> bool:
         """Add a sample, and return whether it raises any event."""
         self.note(sample)
         return bool(self.twin.update(sample.signal, sample.time, sample.value))
@@ -118,10 +128,12 @@ class Script:
     def start_afresh(self) -> None:
         """Bring the charts to rest, with a silence each side that makes the observers forget."""
         plan, step = self.plan, self.plan.step_seconds
-        observers = [observer for each in plan.sensors.values() for observer in each.observers]
-        observers += [each.observer for each in plan.inputs.values()]
-        memory = max((each.warm_up_seconds(step) for each in observers), default=0.0)
-        silence = 3 * step + (memory + 2 * DAY if memory > step else 0.0)
+        observers = [observer for sensor in plan.sensors.values() for observer in sensor.observers]
+        observers += [neighbour.observer for neighbour in plan.inputs.values()]
+        memory = max((observer.warm_up_seconds(step) for observer in observers), default=0.0)
+        silence = SILENT_STEPS * step
+        if memory > step:
+            silence += memory + _FORGETTING_SECONDS
         self.jolt(self.last + silence)
         self.last += silence
 
@@ -132,12 +144,11 @@ class Script:
         centre, readings = self.usual.get(self.sensor, 0.0), []
         for number, chart in enumerate(charts):
             _, _, drift, threshold = self.plan.settings(self.sensor, None, number)
-            far = np.array([10 * sign * (threshold.max() + drift.max() + 1)])
+            far = np.array([_JOLT_THRESHOLDS * sign * (threshold.max() + drift.max() + 1)])
             r = float(before_clip(far, chart.clip)[0])
             readings.append(self.twin.reading_for(self.sensor, time, r, self.usual, number))
-        reading = sign * max(
-            (sign * each for each in readings if each == each), default=sign * centre
-        )
+        possible = [value for value in readings if not math.isnan(value)]
+        reading = max(possible, key=lambda value: sign * value, default=centre)
         rule = self.twin.plan.readings.get(self.sensor, DEFAULT_RULE)
         if rule.low <= reading <= rule.high:
             return reading
@@ -148,15 +159,14 @@ class Script:
     def _on_a_step(self, time: float) -> float:
         """A running total has a rate only at the ends of its steps."""
         for name in self.plan.signals:
-            if (rule := self.plan.readings.get(name, DEFAULT_RULE)).total:
-                return (
-                    time
-                    + (rule.phase_seconds - self.twin.clock.local(time)) % self.plan.step_seconds
-                )
+            rule = self.plan.readings.get(name, DEFAULT_RULE)
+            if rule.total:
+                wait = (rule.phase_seconds - self.twin.clock.local(time)) % self.plan.step_seconds
+                return time + wait
         return time
 
     def _send_step(self, time: float, reading: float, *, is_jolt: bool = False) -> None:
         for name, value in self.usual.items():
             if name != self.sensor:
-                self.send(Sample(time, name, value))
-        self.send(Sample(time, self.sensor, reading, None, is_jolt))
+                self.send(ScriptedSample(time, name, value))
+        self.send(ScriptedSample(time, self.sensor, reading, None, is_jolt))

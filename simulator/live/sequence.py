@@ -7,58 +7,83 @@ more readings, with time between them for the observer to recover.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count, product
+from itertools import count
 
 import numpy as np
 
 from cusumd.detector.clock import DAY, WEEK
 from cusumd.detector.errors import InputError
+from cusumd.detector.plan.file import Plan
 from cusumd.simulator.engines.batches import batch_size, batches_of
 from cusumd.simulator.engines.clean_readings import CleanReadings, clean_readings
-from cusumd.simulator.engines.detector_runs import Start, Walker, count_clean_time, rows_at
+from cusumd.simulator.engines.detector_runs import AttackStart, RowWalker, count_clean_time, rows_at
 from cusumd.simulator.experiment.background import instants_of, warm_up_seconds
-from cusumd.simulator.experiment.design import Aim, AttackIndex, Experiment, Observed
-from cusumd.simulator.experiment.inputs import is_bare
-from cusumd.simulator.live.script import Attacked, Clean, Sample, Script
+from cusumd.simulator.experiment.design import AttackGrid, AttackIndex, Experiment, Observed
+from cusumd.simulator.experiment.subplans import is_bare
+from cusumd.simulator.live.script import AttackedRole, CleanRole, Script, ScriptedSample
+
+_SPARE_WEEKS = 0.01  # so that moved readings begin after the script's last, even if clocks change
 
 
-def write_sequence(script: Script, experiment: Experiment, aim: Aim) -> None:
-    own = experiment.only(aim)
-    observed = Observed.blank(own, aim, own.groups_of(range(own.runs)))
+def write_sequence(script: Script, experiment: Experiment, grid: AttackGrid) -> None:
+    own = experiment.only(grid)
+    observed = Observed.blank(own, grid, own.groups_of(range(own.runs)))
     script.batches.append(observed)
-    for batch in batches_of(experiment, aim):
-        player = _Writer(script, own, clean_readings(own, aim, batch.runs))
-        player.play_clean(observed)
+    for batch in batches_of(experiment, grid):
+        _Writer(script, own, clean_readings(own, grid, batch.runs)).play_clean(observed)
 
-    players = (_Writer(script, own, each) for each in _fresh_readings(experiment, aim))
+    writers = (_Writer(script, own, clean) for clean in _fresh_readings(experiment, grid))
     attacker = None
-    for run, size, start in product(*map(range, (own.runs, len(aim.sizes), len(aim.starts)))):
+    for run, size, start in np.ndindex(own.runs, len(grid.sizes), len(grid.starts)):
         slot = AttackIndex(size, start, run)
         injected = attacker.play_attack(slot) if attacker else None
         if injected is None:
-            attacker = next(players)
+            attacker = next(writers)
             injected = attacker.play_attack(slot)
         if injected is None:
-            raise InputError(f"the history of {aim.sensor!r} is too short for a live experiment")
+            raise InputError(f"the history of {grid.sensor!r} is too short for a live experiment")
         observed.injected[slot] = injected
-    next(players).play_until_calm()  # or somebody would be left being paged
+    next(writers).play_until_calm()  # or somebody would be left being paged
 
 
-def usual_readings(experiment: Experiment, aim: Aim) -> dict[str, float]:
+def usual_readings(experiment: Experiment, grid: AttackGrid) -> dict[str, float]:
     """Find one step's ordinary readings: the fullest row that has the sensor's own."""
-    if is_bare(experiment.plan, aim.sensor):
+    if is_bare(experiment.plan, grid.sensor):
         return {}
-    clean = clean_readings(experiment.only(aim), aim, range(1))
+    clean = clean_readings(experiment.only(grid), grid, range(1))
     known = ~np.isnan(clean.values)
-    row = clean.values[(known.sum(axis=1) * known[:, 0]).argmax()].tolist()
-    return {name: value for name, value in zip(clean.names, row, strict=True) if value == value}
+    fullest = (known.sum(axis=1) * known[:, 0]).argmax()
+    row = zip(clean.names, clean.values[fullest].tolist(), strict=True)
+    return {name: value for name, value in row if not math.isnan(value)}
 
 
-def _fresh_readings(experiment: Experiment, aim: Aim) -> Iterator[CleanReadings]:
-    """New noise each time; or the history, again."""
-    own, size = experiment.only(aim), batch_size(experiment, aim)
+def _fresh_readings(experiment: Experiment, grid: AttackGrid) -> Iterator[CleanReadings]:
+    """Yield more readings without end: new noise each time, or else the history again."""
+    own, size = experiment.only(grid), batch_size(experiment, grid)
     for first in count(experiment.runs, size):
-        yield clean_readings(own, aim, range(first, first + size))
+        yield clean_readings(own, grid, range(first, first + size))
+
+
+def _moved_after(script: Script, plan: Plan, clean: CleanReadings) -> CleanReadings:
+    """Move readings by whole weeks to follow a script, less the rows that have no place there."""
+    clock = script.twin.clock
+    weeks = math.ceil((clock.local(script.last) - clean.local[0]) / WEEK + _SPARE_WEEKS)
+    local = clean.local + weeks * WEEK
+    times = instants_of(local, clock)
+    exists = np.abs(clock.local_array(times) - local) < 1  # summer time skips an hour
+    latest = np.maximum.accumulate(np.where(exists, times, -math.inf))
+    kept = exists & np.append(True, times[1:] > latest[:-1])
+    if plan.holidays:  # moved in time, they would be other days
+        holidays = list(plan.holidays.local_days)
+        kept &= ~np.isin(clean.local // DAY, holidays) & ~np.isin(local // DAY, holidays)
+    return replace(
+        clean,
+        times=times[kept],
+        local=local[kept],
+        values=clean.values[kept],
+        row_groups=clean.row_groups[kept],
+        attacker_noise=clean.attacker_noise[kept],
+    )
 
 
 class _Writer:
@@ -66,46 +91,28 @@ class _Writer:
 
     def __init__(self, script: Script, experiment: Experiment, clean: CleanReadings) -> None:
         script.start_afresh()
-        clock = script.twin.clock
-        weeks = math.ceil((clock.local(script.last) - clean.local[0]) / WEEK + 0.01)
-        local = clean.local + weeks * WEEK
-        times = instants_of(local, clock)
-        exists = np.abs(clock.local_array(times) - local) < 1
-        latest = np.maximum.accumulate(np.where(exists, times, -math.inf))
-        kept = exists & np.append(True, times[1:] > latest[:-1])
-        if holidays := experiment.plan.holidays:  # moved in time, they would be other days
-            kept &= ~np.isin([clean.local // DAY, local // DAY], list(holidays.local_days)).any(
-                axis=0
-            )
-        self.clean = replace(
-            clean,
-            times=times[kept],
-            local=local[kept],
-            values=clean.values[kept],
-            row_groups=clean.row_groups[kept],
-            attacker_noise=clean.attacker_noise[kept],
-        )
-        self._script, self._experiment, self._aim = script, experiment, experiment.aims[0]
-        self._walker = Walker(experiment, self._aim, self.clean, script.twin)
+        self.clean = _moved_after(script, experiment.plan, clean)
+        self._script, self._experiment, self._grid = script, experiment, experiment.grids[0]
+        self._walker = RowWalker(experiment, self._grid, self.clean, script.twin)
         self._recovery = warm_up_seconds(experiment.plan)
         # Nothing is measured until the jolt's own incident has closed.
         while script.in_incident and self._walker.row < len(self.clean.times) - 1:
             self._step(None)
         self.clean.row_groups[: self._walker.row] = -1
-        self._recovered = self.clean.local[
-            max(int((self.clean.row_groups >= 0).argmax()), self._walker.row)
-        ]
+        first_counted = int((self.clean.row_groups >= 0).argmax())
+        self._recovered = self.clean.local[max(first_counted, self._walker.row)]
 
     def play_clean(self, observed: Observed) -> None:
         groups, in_incident = self.clean.row_groups, np.zeros(len(self.clean.times), dtype=bool)
-        for row in range(self._walker.row, len(np.trim_zeros(groups + 1, "b"))):
-            self._step(Clean(0, int(groups[row])) if groups[row] >= 0 else None)
+        last_counted = np.flatnonzero(groups >= 0).max(initial=-1)
+        for row in range(self._walker.row, last_counted + 1):
+            self._step(CleanRole(0, int(groups[row])) if groups[row] >= 0 else None)
             in_incident[row] = self._script.in_incident
         count_clean_time(observed, self.clean, in_incident, self._experiment.plan)
 
     def play_until_calm(self) -> None:
-        sensors = self._script.twin.sensors.values()
-        while any(each.incident for each in sensors) and self._walker.row < len(self.clean.times):
+        sensors, rows = self._script.twin.sensors.values(), len(self.clean.times)
+        while any(sensor.incident for sensor in sensors) and self._walker.row < rows:
             self._step(None)
 
     def play_attack(self, slot: AttackIndex) -> float | None:
@@ -114,32 +121,32 @@ class _Writer:
             return None
         while self._walker.row < start.row:
             self._step(None)
-        for sample in self._walker.attack(start, self._aim.sizes[slot.size].offset):
-            self._note_row(sample.forged, Attacked(0, slot, sample.elapsed))
+        for sample in self._walker.attack(start, self._grid.sizes[slot.size].offset):
+            self._note_row(sample.forged, AttackedRole(0, slot, sample.elapsed))
         self._recovered = self.clean.local[self._walker.row - 1] + self._recovery
         return self._walker.injected
 
-    def _next_start(self, slot: AttackIndex) -> Start | None:
+    def _next_start(self, slot: AttackIndex) -> AttackStart | None:
         plan, clean = self._experiment.plan, self.clean
-        position = int(self._aim.starts[slot.start]) * plan.step_seconds
+        position = int(self._grid.starts[slot.start]) * plan.step_seconds
         latest = clean.local[-1] - self._experiment.duration * plan.step_seconds
         first = self._recovered + (position - self._recovered) % plan.period_seconds
         times = instants_of(np.arange(first, latest, plan.period_seconds), self._script.twin.clock)
         for time, row in zip(times.tolist(), rows_at(clean, times, plan).tolist(), strict=True):
             in_period = slice(row, clean.times.searchsorted(time + plan.period_seconds))
             if not np.isnan(clean.values[in_period, 0]).all():
-                return Start(row, time, slot.start, slot.run)
+                return AttackStart(row, time, slot.start, slot.run)
         return None
 
-    def _step(self, role: Clean | None) -> None:
+    def _step(self, role: CleanRole | None) -> None:
         self._walker.step()
         self._note_row(float(self.clean.values[self._walker.row - 1, 0]), role)
 
-    def _note_row(self, reading: float, role: Clean | Attacked | None) -> None:
+    def _note_row(self, reading: float, role: CleanRole | AttackedRole | None) -> None:
         clean, row = self.clean, self._walker.row - 1
         time = float(clean.times[row])
         for name, value in zip(clean.names[1:], clean.values[row, 1:].tolist(), strict=True):
             if math.isfinite(value):
-                self._script.note(Sample(time, name, value))
+                self._script.note(ScriptedSample(time, name, value))
         if math.isfinite(reading):
-            self._script.note(Sample(time, self._script.sensor, reading, role))
+            self._script.note(ScriptedSample(time, self._script.sensor, reading, role))

@@ -6,43 +6,55 @@ from functools import cached_property, reduce
 
 from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Alarm, Event, Incident
-from cusumd.simulator.experiment.design import Aim, Experiment
-from cusumd.simulator.experiment.inputs import is_bare, with_relatives
+from cusumd.simulator.experiment.design import AttackGrid, Experiment
+from cusumd.simulator.experiment.subplans import is_bare, with_relatives
 from cusumd.simulator.live.episodes import write_episodes
-from cusumd.simulator.live.script import Attacked, Clean, Sample, Script, check_length
+from cusumd.simulator.live.script import (
+    AttackedRole,
+    CleanRole,
+    Script,
+    ScriptedSample,
+    check_length,
+)
 from cusumd.simulator.live.sequence import write_sequence
 from cusumd.simulator.live.totals import as_sent
 from cusumd.simulator.statistics.measurements import Measurements, measure
 from cusumd.simulator.statistics.tally import Tally
 
-Key = tuple[str, int]
-Usual = Mapping[str, Mapping[str, float]]
+SampleKey = tuple[str, int]
+"""A key identifies a sample by its signal and its rounded time."""
+
+UsualReadings = Mapping[str, Mapping[str, float]]
+"""For each sensor, one step's ordinary readings of the signals that it needs."""
+
 Page = tuple[str, float]
 """A page is an incident's sensor and opening time."""
 
 
-def key_of(signal: str, time: float) -> Key:
+def key_of(signal: str, time: float) -> SampleKey:
     """Identify a sample. Times come back as text, so they match to a tenth of a millisecond."""
     return signal, round(time * 1e4)
 
 
 def in_turns(
-    experiment: Experiment, after: float, usual: Usual, write: Callable[[Script, Aim], None]
-) -> tuple[list[Script], list[Sample]]:
+    experiment: Experiment,
+    after: float,
+    usual: UsualReadings,
+    write: Callable[[Script, AttackGrid], None],
+) -> tuple[list[Script], list[ScriptedSample]]:
     """Write each sensor's script, and merge them. Sensors that share a signal take turns."""
-    scripts, last = list[Script](), dict[str, float]()
-    for aim in experiment.aims:
-        plan = with_relatives(experiment.plan, [aim.sensor])
-        script = Script(
-            plan, max(last.get(name, after) for name in plan.signals), usual[aim.sensor]
-        )
-        write(script, aim)
+    scripts: list[Script] = []
+    last: dict[str, float] = {}
+    for grid in experiment.grids:
+        plan = with_relatives(experiment.plan, [grid.sensor])
+        free_after = max(last.get(name, after) for name in plan.signals)
+        script = Script(plan, free_after, usual[grid.sensor])
+        write(script, grid)
         last |= dict.fromkeys(plan.signals, script.last)
         scripts.append(script)
-        check_length(sum(len(each.samples) for each in scripts))
-    return scripts, as_sent(
-        (sample for each in scripts for sample in each.samples), experiment.plan
-    )
+        check_length(sum(len(written.samples) for written in scripts))
+    samples = (sample for script in scripts for sample in script.samples)
+    return scripts, as_sent(samples, experiment.plan)
 
 
 class Stream:
@@ -51,19 +63,21 @@ class Stream:
     `usual` holds one step's ordinary readings for each sensor's script.
     """
 
-    def __init__(self, experiment: Experiment, after: float, usual: Usual) -> None:
+    def __init__(self, experiment: Experiment, after: float, usual: UsualReadings) -> None:
         self.experiment = experiment
 
-        def write(script: Script, aim: Aim) -> None:
-            writer = write_episodes if is_bare(script.plan, aim.sensor) else write_sequence
-            writer(script, experiment, aim)
+        def write(script: Script, grid: AttackGrid) -> None:
+            writer = write_episodes if is_bare(script.plan, grid.sensor) else write_sequence
+            writer(script, experiment, grid)
 
         self._scripts, self.samples = in_turns(experiment, after, usual, write)
         self.start, self.end = self.samples[0].time, self.samples[-1].time
 
     @cached_property
-    def places(self) -> dict[Key, int]:
-        return {key_of(each.signal, each.time): place for place, each in enumerate(self.samples)}
+    def places(self) -> dict[SampleKey, int]:
+        """Each sample's index in the stream."""
+        keys = (key_of(sample.signal, sample.time) for sample in self.samples)
+        return {key: place for place, key in enumerate(keys)}
 
     @cached_property
     def replayed(self) -> dict[int, list[Alarm]]:
@@ -89,10 +103,11 @@ class Stream:
 
     @cached_property
     def _events(self) -> list[Event]:
-        update = Detector(self.experiment.plan).update
-        return [
-            event for each in self.samples for event in update(each.signal, each.time, each.value)
-        ]
+        detector = Detector(self.experiment.plan)
+        events: list[Event] = []
+        for sample in self.samples:
+            events += detector.update(sample.signal, sample.time, sample.value)
+        return events
 
     def counts(self, alarm: Alarm) -> bool:
         """Whether an alarm is on a sample that measures something."""
@@ -100,32 +115,37 @@ class Stream:
         return place is not None and self.samples[place].role is not None
 
     def is_expected(self, alarm: Alarm) -> bool:
+        """Whether the replay raised this very alarm."""
+        place = self.places[key_of(alarm.sensor, alarm.time)]
         return any(
-            (alarm.side, alarm.threshold) == (each.side, each.threshold)
-            and math.isclose(alarm.statistic, each.statistic, rel_tol=1e-6)
-            for each in self.replayed.get(self.places[key_of(alarm.sensor, alarm.time)], ())
+            (alarm.side, alarm.threshold) == (expected.side, expected.threshold)
+            and math.isclose(alarm.statistic, expected.statistic, rel_tol=1e-6)
+            for expected in self.replayed.get(place, ())
         )
 
     def measure(self, alarms: Iterable[Alarm], pages: Iterable[Page]) -> Measurements:
         """Delays, false alarms and false pages come from these events alone."""
         experiment = self.experiment
         batches = {
-            script.sensor: [each.without_alarms(experiment.duration) for each in script.batches]
+            script.sensor: [batch.without_alarms(experiment.duration) for batch in script.batches]
             for script in self._scripts
         }
         for alarm in filter(self.counts, alarms):
             match self.samples[self.places[key_of(alarm.sensor, alarm.time)]].role:
-                case Clean(batch, group):
+                case CleanRole(batch, group):
                     batches[alarm.sensor][batch].false_alarms[group] += 1
-                case Attacked(batch, slot, elapsed):
+                case AttackedRole(batch, slot, elapsed):
                     delays = batches[alarm.sensor][batch].delays
                     delays[slot] = min(delays[slot], elapsed)
         for sensor, time in pages:
             place = self.places.get(key_of(sensor, time))
-            if place is not None and type(role := self.samples[place].role) is Clean:
+            role = None if place is None else self.samples[place].role
+            if isinstance(role, CleanRole):
                 batches[sensor][role.batch].pages[role.group] += 1
         tallies = (
-            reduce(Tally.plus, (Tally.of(experiment, aim, each) for each in batches[aim.sensor]))
-            for aim in experiment.aims
+            reduce(
+                Tally.plus, (Tally.of(experiment, grid, batch) for batch in batches[grid.sensor])
+            )
+            for grid in experiment.grids
         )
         return measure(experiment, tallies)

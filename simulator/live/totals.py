@@ -1,23 +1,24 @@
-"""Rates as a meter would send them: a running total, which `detector.totals` turns back."""
+"""Rates as a meter would send them: a running total, which the detector turns back."""
 
 from collections.abc import Iterable, Iterator
 
 from cusumd.detector.clock import HOUR
 from cusumd.detector.core.totals import GAP_STEPS, NEAR_ZERO
 from cusumd.detector.plan.file import Plan
-from cusumd.simulator.live.script import Sample
+from cusumd.simulator.live.script import ScriptedSample
 
 # A total starts as if it had run for so many steps, so that a negative rate is no reset.
 _STEPS_SO_FAR = 1e5
 
 
-def as_sent(samples: Iterable[Sample], plan: Plan) -> list[Sample]:
+def as_sent(samples: Iterable[ScriptedSample], plan: Plan) -> list[ScriptedSample]:
     """Put some scripts' samples in order of time, with each running total in place of its rate."""
     return sorted(_with_totals(samples, plan), key=lambda sample: sample.time)
 
 
-def _with_totals(samples: Iterable[Sample], plan: Plan) -> Iterator[Sample]:
-    step, latest = plan.step_seconds, dict[str, Sample]()
+def _with_totals(samples: Iterable[ScriptedSample], plan: Plan) -> Iterator[ScriptedSample]:
+    step = plan.step_seconds
+    latest: dict[str, ScriptedSample] = {}
     for sample in samples:
         rule = plan.readings.get(sample.signal)
         if not (rule and rule.total):
@@ -33,7 +34,8 @@ def _with_totals(samples: Iterable[Sample], plan: Plan) -> Iterator[Sample]:
                 total = before.value + (low + high) / 2 * (time - before.time) / HOUR
                 if time - before.time <= GAP_STEPS * step:
                     total = before.value * NEAR_ZERO / 2  # only a reset hides a single step
-            yield (before := Sample(time, sample.signal, total))
+            before = ScriptedSample(time, sample.signal, total)
+            yield before
         increase = sample.value * (sample.time - before.time) / HOUR
         latest[sample.signal] = sample._replace(value=before.value + increase)
         yield latest[sample.signal]

@@ -20,20 +20,24 @@ from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.problem.solution import Costs
 from cusumd.planner.progress import Progress
 from cusumd.simulator.engines.noise_runs import clean_steps
-from cusumd.simulator.experiment.design import Aim, Experiment
-from cusumd.simulator.experiment.inputs import is_bare
-from cusumd.simulator.experiment.running import run
+from cusumd.simulator.engines.running import run
+from cusumd.simulator.experiment.design import AttackGrid, Experiment
+from cusumd.simulator.experiment.subplans import is_bare
 from cusumd.simulator.live.remote import Remote
-from cusumd.simulator.live.script import Sample, Script, check_length
+from cusumd.simulator.live.script import SILENT_STEPS, Script, ScriptedSample, check_length
 from cusumd.simulator.live.sequence import usual_readings
-from cusumd.simulator.live.stream import Stream, Usual, in_turns, key_of
+from cusumd.simulator.live.stream import Stream, UsualReadings, in_turns, key_of
 from cusumd.simulator.statistics.figures import Assessment, Figures
 from cusumd.simulator.statistics.predictions import promises
 
 # Since then, every zone's offset has been a whole number of minutes.
 BEGINNING = datetime(1972, 2, 1, tzinfo=UTC).timestamp()
+# Where in the unused past to try beginning, in turn. They are a judgement.
 _SHARES_OF_THE_PAST = (0.0, 0.02, 0.5, 0.95, 1.0)
+# The share of alarms that an observer's older memory may change. It is a judgement.
 _MOST_DIFFERING = 0.2
+# Another beginning can make a stream longer, as clock changes fall differently. A judgement.
+_SPARE_SHARE = 0.05
 
 
 class _UnansweredError(InputError):
@@ -76,16 +80,17 @@ def run_live(
     """Assess the plan from the daemon's alarms, and check those against an offline replay."""
     latest = remote.latest_incident(experiment.plan.signals)
     _check_size(experiment, progress)
-    usual = {aim.sensor: usual_readings(experiment, aim) for aim in experiment.aims}
+    usual = {grid.sensor: usual_readings(experiment, grid) for grid in experiment.grids}
     stream = _accepted_stream(experiment, usual, remote, latest, real_time=remote.speed == 1)
     expected = [alarm for alarms in stream.replayed.values() for alarm in alarms]
     clock = WallClock(experiment.plan.timezone)
     alarms, pages = remote.play(stream, partial(_check_alarm, stream, clock), progress)
 
-    theirs, ours = (
-        {(*key_of(alarm.sensor, alarm.time), alarm.side) for alarm in each if stream.counts(alarm)}
-        for each in (alarms, expected)
-    )
+    def measuring(raised: list[Alarm]) -> set[tuple[str, int, str]]:
+        counted = filter(stream.counts, raised)
+        return {(*key_of(alarm.sensor, alarm.time), alarm.side) for alarm in counted}
+
+    theirs, ours = measuring(alarms), measuring(expected)
     differing = theirs ^ ours
     exact = any(is_bare(experiment.plan, sensor) for sensor, _, _ in differing)
     check_agreement(len(differing), len(theirs | ours), exact=exact)
@@ -96,30 +101,30 @@ def run_live(
         differing_alarms=len(differing),
         start=clock.isoformat(stream.start),
         end=clock.isoformat(stream.end),
-        replayed=Figures(**Assessment(replayed, promised, costs).estimates()),
+        replayed=Assessment(replayed, promised, costs).figures(),
     )
 
 
 def _check_size(experiment: Experiment, progress: Progress) -> None:
     """Refuse a stream that is plainly too long, before it fills the memory."""
     if not experiment.background:
-        check_length(experiment.runs * len(experiment.aims) * clean_steps(experiment.plan))
+        check_length(experiment.runs * len(experiment.grids) * clean_steps(experiment.plan))
     offline = run(experiment, progress=progress, task="Preparing")
     check_length(offline.attacks * (offline.delay.mean() + 1))
 
 
 def _accepted_stream(
-    experiment: Experiment, usual: Usual, remote: Remote, latest: float, *, real_time: bool
+    experiment: Experiment, usual: UsualReadings, remote: Remote, latest: float, *, real_time: bool
 ) -> Stream:
     """Try later and later beginnings, until the daemon alarms at one."""
     step = experiment.plan.step_seconds
     if real_time:
         return Stream(experiment, _probe(experiment, usual, remote, [time.time()]), usual)
-    earliest = max(latest + 3 * step, BEGINNING)
+    earliest = max(latest + SILENT_STEPS * step, BEGINNING)
     first_try = _jolts(experiment, earliest, usual)[-1].time
     stream = Stream(experiment, first_try, usual)
-    # Another beginning can make it a little longer, as clock changes fall differently.
-    room = time.time() - stream.end - (stream.end - earliest) / 20 - WEEK
+    spare = (stream.end - earliest) * _SPARE_SHARE + WEEK
+    room = time.time() - stream.end - spare
     if room < 0:
         needs = f"this experiment needs {(stream.end - earliest) / DAY:,.0f} days of past times"
         if earliest == BEGINNING:
@@ -132,13 +137,14 @@ def _accepted_stream(
                 f"{datetime.fromtimestamp(latest, UTC):%Y-%m-%d}. Start it with an empty "
                 "state folder, or use fewer `runs`."
             ) from None
-    after = _probe(
-        experiment, usual, remote, [earliest + room * each for each in _SHARES_OF_THE_PAST]
-    )
+    beginnings = [earliest + room * share for share in _SHARES_OF_THE_PAST]
+    after = _probe(experiment, usual, remote, beginnings)
     return stream if after == first_try else Stream(experiment, after, usual)
 
 
-def _probe(experiment: Experiment, usual: Usual, remote: Remote, beginnings: list[float]) -> float:
+def _probe(
+    experiment: Experiment, usual: UsualReadings, remote: Remote, beginnings: list[float]
+) -> float:
     probes = [_jolts(experiment, beginning, usual) for beginning in beginnings]
     answered = remote.first_answered(probes)
     if answered is None:
@@ -151,11 +157,11 @@ def _probe(experiment: Experiment, usual: Usual, remote: Remote, beginnings: lis
     return probes[answered][-1].time
 
 
-def _jolts(experiment: Experiment, beginning: float, usual: Usual) -> list[Sample]:
+def _jolts(experiment: Experiment, beginning: float, usual: UsualReadings) -> list[ScriptedSample]:
     """Write a jolt for each sensor, the first of them at the beginning."""
-    silence = 3 * experiment.plan.step_seconds
+    silence = SILENT_STEPS * experiment.plan.step_seconds
 
-    def write(script: Script, aim: Aim) -> None:
+    def write(script: Script, grid: AttackGrid) -> None:
         script.jolt(script.last + silence)
 
     return in_turns(experiment, math.floor(beginning) - silence, usual, write)[1]

@@ -13,7 +13,7 @@ from cusumd.simulator.statistics.intervals import Interval
 from cusumd.simulator.statistics.measurements import Measurements
 from cusumd.simulator.statistics.predictions import Promise, changes
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # a prediction that misses its interval by this share has only been rounded
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,7 @@ class Estimate:
         cls, interval: Interval, predicted: float = math.nan, *, at_least: bool = False
     ) -> "Estimate":
         mean, low, high = map(float, interval)
-        return cls(
-            float(predicted) if math.isfinite(predicted) else None, mean, low, high, at_least
-        )
+        return cls(finite(float(predicted)), mean, low, high, at_least)
 
     @property
     def outside(self) -> bool:
@@ -60,8 +58,8 @@ class Figures:
     """How one plan did. Delays are in steps, and are over every start, size and sensor attacked.
 
     Attributes:
-        false_alarms: A period, for the sensors together.
-        pages: False incidents, likewise. None unless the plan promises pages.
+        false_alarms: The number in a period, for all the sensors together.
+        pages: The false incidents in a period. It is None unless the plan promises pages.
         in_incident: The share of clean time that a sensor spends inside one, where pages are known.
         missed: The share of attacks that raised no alarm.
         injected: What an attack got away with: forged less true readings, summed over its steps.
@@ -81,13 +79,13 @@ class Figures:
     loss: Estimate | None
 
     def estimates(self) -> dict[str, Estimate]:
-        """The figures that there are, by name."""
-        found = {each.name: getattr(self, each.name) for each in fields(Figures)}
-        return {name: each for name, each in found.items() if each}
+        """Return the figures that were measured, by name."""
+        found = {field.name: getattr(self, field.name) for field in fields(Figures)}
+        return {name: estimate for name, estimate in found.items() if estimate}
 
     def to_json(self) -> dict[str, Any]:
-        found = {name: each.to_json() for name, each in self.estimates().items()}
-        return {each.name: found.get(each.name) for each in fields(Figures)}
+        found = {name: estimate.to_json() for name, estimate in self.estimates().items()}
+        return {field.name: found.get(field.name) for field in fields(Figures)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +96,7 @@ class Comparison(Figures):
     difference: dict[str, Estimate]
 
     def to_json(self) -> dict[str, Any]:
-        difference = {name: each.to_json() for name, each in self.difference.items()}
+        difference = {name: estimate.to_json() for name, estimate in self.difference.items()}
         return {"name": self.name, **super().to_json(), "difference": difference}
 
 
@@ -109,8 +107,11 @@ class Assessment(NamedTuple):
     promises: list[Promise]
     costs: Costs | None
 
+    def figures(self) -> Figures:
+        return Figures(**self.estimates())
+
     def estimates(self) -> dict[str, Any]:
-        """The fields of `Figures`."""
+        """Work out the fields of `Figures`."""
         measured, costs = self.measured, self.costs
         experiment = measured.experiment
         some_missed = bool(measured.missed.mean() > 0)
@@ -123,7 +124,7 @@ class Assessment(NamedTuple):
         if costs:
             raised = pages if costs.counted == "pages" else false_alarms
             predicted = costs.loss(raised, self._changes, damage)
-            loss = Estimate.of(measured.largest(self._losses), predicted, at_least=cut_short)
+            loss = Estimate.of(measured.largest(self.losses), predicted, at_least=cut_short)
 
         def quantile(level: float) -> Estimate:
             found = measured.delay_quantile(level)
@@ -158,7 +159,7 @@ class Assessment(NamedTuple):
         if not mine.experiment.counts_pages:
             del differences["pages"]
         if self.costs:
-            differences["loss"] = intervals.difference_of_largest(self._losses, other._losses)
+            differences["loss"] = intervals.difference_of_largest(self.losses, other.losses)
         own, others = self.estimates(), other.estimates()
         difference = {}
         for key, interval in differences.items():
@@ -170,14 +171,14 @@ class Assessment(NamedTuple):
     @property
     def _changes(self) -> int:
         experiment = self.measured.experiment
-        return changes(experiment.plan, [aim.sensor for aim in experiment.aims])
+        return changes(experiment.plan, [grid.sensor for grid in experiment.grids])
 
     @property
-    def _losses(self) -> Floats:
+    def losses(self) -> Floats:
         """The loss by group, with a column for each attack. The plan's is the largest column's."""
         measured, costs = self.measured, self.costs or Costs()
         raised = measured.pages if costs.counted == "pages" else measured.false_alarms
-        running = [costs.loss(each, self._changes, 0.0) for each in raised.tolist()]
+        running = [costs.loss(rate, self._changes, 0.0) for rate in raised.tolist()]
         return np.asarray(measured.damage + np.array(running)[:, None])
 
 

@@ -12,10 +12,17 @@ from scipy import special
 
 from cusumd.detector.arrays import Floats
 
-_TAIL = 0.025
+_TAIL = 0.025  # on either side of a 95% interval
+
+# These are judgements, which trade time against a steady answer for the largest of many means.
 _RESAMPLES = 2000
 _SPLITS = 200
 _MOST_CONTENDERS = 2000
+_CONTENDING_MARGINS = 1.5  # a column contends if so many margins would make it the largest
+
+# Groups that are all alike have no spread, and these keep the results finite.
+_LEAST_CLUSTERING = 1e-6
+_MOST_TRIALS = 1e12
 
 
 class Interval(NamedTuple):
@@ -27,7 +34,7 @@ class Interval(NamedTuple):
 
 
 def group_means(totals: Floats, counts: Floats) -> Floats:
-    """Values of equal weight that have the pooled mean, and its variance, for unequal groups."""
+    """Make values of equal weight that have the pooled mean, and its variance, from any groups."""
     counts = counts.reshape(-1, *[1] * (totals.ndim - 1))
     pooled = totals.sum(axis=0) / counts.sum()
     return np.asarray(pooled + (totals - pooled * counts) / counts.mean())
@@ -40,12 +47,14 @@ def mean(values: Floats, *, unseen: float = 0.0) -> Interval:
 
 
 def rate(values: Floats, exposure: float) -> Interval:
-    """Events per unit of exposure: Poisson's interval, stretched by how they cluster."""
+    """Bound events per unit of exposure by Poisson's interval, stretched by how they cluster."""
     centre = values.mean(axis=0)
-    clustering = float((_margin(values) / _normal()) ** 2 * exposure / centre) if centre else 1.0
-    if len(values) < 2 or centre * exposure < len(values):  # too few to show less than Poisson's
-        clustering = max(clustering, 1.0) if len(values) > 1 else 1.0
-    exposure /= max(clustering, 1e-6)
+    clustering = 1.0
+    if centre and len(values) > 1:
+        clustering = float((_margin(values) / _normal()) ** 2 * exposure / centre)
+        if centre * exposure < len(values):  # too few events to show less spread than Poisson's
+            clustering = max(clustering, 1.0)
+    exposure /= max(clustering, _LEAST_CLUSTERING)
     events = centre * exposure
     low = special.gammaincinv(events + 0.5, _TAIL) if events else 0.0
     high = special.gammaincinv(events + (0.5 if events else 1.0), 1 - _TAIL)
@@ -57,7 +66,7 @@ def share(values: Floats, independent: int) -> Interval:
     centre = np.clip(values.mean(axis=0), 0, 1).round(12)
     with np.errstate(divide="ignore", invalid="ignore"):
         trials = centre * (1 - centre) / (_margin(values) / _normal()) ** 2
-    trials = np.where((trials > 0) & (trials < 1e12), trials, independent)
+    trials = np.where((trials > 0) & (trials < _MOST_TRIALS), trials, independent)
     hits, misses = centre * trials, (1 - centre) * trials
     low = np.where(hits > 0, special.betaincinv(hits, misses + 1, _TAIL), 0.0)
     high = np.where(misses > 0, special.betaincinv(hits + 1, misses, 1 - _TAIL), 1.0)
@@ -65,27 +74,29 @@ def share(values: Floats, independent: int) -> Interval:
 
 
 def ranks(level: float, independent: int) -> tuple[float, float]:
-    """The shares of a sample between which its quantile at `level` is bounded."""
+    """Find the shares of a sample between which its quantile at `level` is bounded."""
     low = math.floor(special.bdtrik(_TAIL, independent, level) + 1)
     high = math.ceil(special.bdtrik(1 - _TAIL, independent, level)) + 1
-    return (low / independent if (1 - level) ** independent < _TAIL else 0.0), high / independent
+    has_lower_bound = (1 - level) ** independent < _TAIL
+    return (low / independent if has_lower_bound else 0.0), high / independent
 
 
 def largest(values: Floats, *, unseen: float = 0.0) -> Interval:
-    """The largest of the columns' expectations.
+    """Estimate the largest of the columns' expectations.
 
     The largest mean is too high when many columns are nearly equal. So the estimate picks a column
     on half of the groups and measures it on the rest, over many splits. The lower bound takes
     off the luck of the leading columns, by resampling. The upper one is the largest of the columns'
     own, because any of them may be the true best.
     """
-    each = mean(values, unseen=unseen)
+    columns = mean(values, unseen=unseen)
+    top, high = columns.mean.max(), columns.high.max()
     if len(values) < 2:
-        return Interval(each.mean.max(), each.low.max(), each.high.max())
+        return Interval(top, columns.low.max(), high)
     contenders = _contenders(values)
-    centre = np.minimum(_cross_fitted(contenders), each.mean.max())
-    low = each.mean.max() - max(_luck(contenders, float(centre)), 0.0)
-    return Interval(np.maximum(centre, low), low, each.high.max())
+    centre = np.minimum(_cross_fitted(contenders), top)
+    low = top - max(_luck(contenders, float(centre)), 0.0)
+    return Interval(np.maximum(centre, low), low, high)
 
 
 def difference_of_largest(first: Floats, second: Floats) -> Interval:
@@ -110,10 +121,11 @@ def _margin(values: Floats) -> Floats:
 
 
 def _contenders(values: Floats) -> Floats:
-    """The columns that could be the largest, for all that the sample shows."""
-    centres, reach = values.mean(axis=0), 1.5 * _margin(values)
+    """Keep the columns that could be the largest, for all that the sample shows."""
+    centres, reach = values.mean(axis=0), _CONTENDING_MARGINS * _margin(values)
     possible = np.flatnonzero(centres + reach >= (centres - reach).max())
-    return values[:, possible[np.argsort(-centres[possible], kind="stable")[:_MOST_CONTENDERS]]]
+    largest_first = possible[np.argsort(-centres[possible], kind="stable")]
+    return values[:, largest_first[:_MOST_CONTENDERS]]
 
 
 def _luck(values: Floats, ceiling: float) -> float:
@@ -127,6 +139,7 @@ def _luck(values: Floats, ceiling: float) -> float:
 
 
 def _cross_fitted(values: Floats) -> float:
+    """Pick the largest column on half of the groups and measure it on the rest, many times."""
     half = np.arange(len(values)) < len(values) // 2
     picking = np.random.default_rng(0).permuted(np.tile(half, (_SPLITS, 1)), axis=1)
     picking = np.vstack([picking, ~picking])

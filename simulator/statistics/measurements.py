@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.simulator.experiment.design import Aim, Experiment
+from cusumd.simulator.experiment.design import AttackGrid, Experiment
 from cusumd.simulator.statistics import intervals
 from cusumd.simulator.statistics.intervals import Interval, group_means
 from cusumd.simulator.statistics.tally import Tally, delay_bins
 
 _UNSEEN_EVENTS = 3.7  # the most that are expected, at 97.5%, where none has been seen
+_ROUNDING = 1e-9  # in a sum of shares
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class SensorMeasurements:
     An estimate by attack is an array with a row for each size and a column for each start.
     """
 
-    aim: Aim
+    grid: AttackGrid
     runs: int
     false_alarms: Interval
     pages: Interval
@@ -34,15 +36,24 @@ class SensorMeasurements:
     injected: Interval
 
 
+class WorstAttack(NamedTuple):
+    """The attack with the largest mean damage: its sensor, and its size's and start's indices."""
+
+    sensor: SensorMeasurements
+    size: int
+    start: int
+
+
 @dataclass(frozen=True)
 class Measurements:
     """A plan's results. The arrays have a value for each group, so that plans can be paired.
 
     Attributes:
-        false_alarms, pages: A period, for all sensors together, in `clean_periods` of each.
+        false_alarms, pages: The number in a period, for all the sensors together.
+        clean_periods: The periods for which a sensor was watched, on average.
         in_incident: The share of clean time that a sensor spends inside an incident.
         delay, missed, injected: Means over every sensor, size and start that was attacked.
-        damage: With a column for each of those.
+        damage: The mean damage, with a column for each of those attacks.
         delays: The share of all attacks in each of `delay_bins`.
     """
 
@@ -67,15 +78,14 @@ class Measurements:
         return sum(sensor.runs * sensor.delay.mean.size for sensor in self.sensors)
 
     @property
-    def worst(self) -> tuple[SensorMeasurements, int, int]:
-        """The sensor, and the indices of the size and start, with the largest mean damage."""
-        attacked = (sensor for sensor in self.sensors if sensor.aim.sizes)
-        sensor = max(attacked, key=lambda each: each.damage.mean.max())
-        size, start = np.unravel_index(sensor.damage.mean.argmax(), sensor.damage.mean.shape)
-        return sensor, int(size), int(start)
+    def worst(self) -> WorstAttack:
+        attacked = (sensor for sensor in self.sensors if sensor.grid.sizes)
+        worst = max(attacked, key=lambda sensor: sensor.damage.mean.max())
+        size, start = np.unravel_index(worst.damage.mean.argmax(), worst.damage.mean.shape)
+        return WorstAttack(worst, int(size), int(start))
 
     def largest(self, values: Floats) -> Interval:
-        unseen = max(_unseen_damage(sensor.aim, sensor.runs) for sensor in self.sensors)
+        unseen = max(_unseen_damage(sensor.grid, sensor.runs) for sensor in self.sensors)
         return _not_negative(intervals.largest(values, unseen=unseen))
 
     def rate(self, values: Floats) -> Interval:
@@ -98,12 +108,12 @@ class Measurements:
 
 
 def measure(experiment: Experiment, tallies: Iterable[Tally]) -> Measurements:
-    """Turn each aim's tally into estimates. Only one tally at a time need be in memory."""
+    """Turn each grid's tally into estimates. Only one tally at a time need be in memory."""
     sensors, damage, periods = [], [], []
     false_alarms, pages, in_incident, delay, missed, injected = np.zeros((6, experiment.groups))
     delays = np.zeros((experiment.groups, len(delay_bins(experiment.duration))))
-    for aim, tally in zip(experiment.aims, tallies, strict=True):
-        sensors.append(_by_start(experiment, aim, tally))
+    for grid, tally in zip(experiment.grids, tallies, strict=True):
+        sensors.append(_by_start(experiment, grid, tally))
         false_alarms += group_means(tally.false_alarms, tally.clean_periods)
         pages += group_means(tally.pages, tally.clean_periods)
         in_incident += group_means(tally.in_incident, tally.clean_periods)
@@ -111,12 +121,12 @@ def measure(experiment: Experiment, tallies: Iterable[Tally]) -> Measurements:
         delay += group_means(tally.delay.sum(axis=(1, 2)), tally.runs)
         missed += group_means(tally.missed.sum(axis=(1, 2)), tally.runs)
         by_size = tally.injected.sum(axis=2)
-        if len({size.direction for size in aim.sizes}) > 1:  # up and down would cancel
+        if len({size.direction for size in grid.sizes}) > 1:  # up and down would cancel
             by_size = by_size * np.sign(by_size.sum(axis=0))
         injected += group_means(by_size.sum(axis=1), tally.runs)
         delays += group_means(tally.delays_by_group, tally.runs)
         damage.append(group_means(tally.damage, tally.runs).reshape(experiment.groups, -1))
-    cells = sum(each.shape[1] for each in damage)
+    cells = sum(columns.shape[1] for columns in damage)
     return Measurements(
         experiment=experiment,
         sensors=sensors,
@@ -132,7 +142,7 @@ def measure(experiment: Experiment, tallies: Iterable[Tally]) -> Measurements:
     )
 
 
-def _by_start(experiment: Experiment, aim: Aim, tally: Tally) -> SensorMeasurements:
+def _by_start(experiment: Experiment, grid: AttackGrid, tally: Tally) -> SensorMeasurements:
     runs, filled, watched = int(tally.runs.sum()), tally.runs > 0, tally.clean_periods > 0
     independent = _independent(experiment, runs)
     below, edges = tally.delays_by_start.cumsum(axis=-1) / runs, delay_bins(experiment.duration)
@@ -148,7 +158,7 @@ def _by_start(experiment: Experiment, aim: Aim, tally: Tally) -> SensorMeasureme
         return intervals.rate(rates, float(tally.clean_periods.sum()))
 
     return SensorMeasurements(
-        aim=aim,
+        grid=grid,
         runs=runs,
         false_alarms=rate(tally.false_alarms),
         pages=rate(tally.pages),
@@ -156,24 +166,26 @@ def _by_start(experiment: Experiment, aim: Aim, tally: Tally) -> SensorMeasureme
         median_delay=quantile(0.5),
         p95_delay=quantile(0.95),
         missed=intervals.share(means(tally.missed), independent),
-        damage=_not_negative(intervals.mean(means(tally.damage), unseen=_unseen_damage(aim, runs))),
+        damage=_not_negative(
+            intervals.mean(means(tally.damage), unseen=_unseen_damage(grid, runs))
+        ),
         injected=intervals.mean(means(tally.injected)),
     )
 
 
 def _independent(experiment: Experiment, runs: int) -> int:
-    """How many runs can be counted on as independent, where their spread doesn't show it."""
+    """Count the runs that can be taken as independent, where their spread doesn't show it."""
     return min(runs, experiment.groups) if experiment.background else runs
 
 
 def _delay(values: Floats, runs: int, experiment: Experiment) -> Interval:
     estimate = intervals.mean(values, unseen=_UNSEEN_EVENTS / runs)
-    return Interval(*(np.clip(each, 0, experiment.duration) for each in estimate))
+    return Interval(*(np.clip(bound, 0, experiment.duration) for bound in estimate))
 
 
-def _unseen_damage(aim: Aim, runs: int) -> float:
-    scale = max((size.damage_scale for size in aim.sizes), default=0.0)
-    return _UNSEEN_EVENTS / runs * scale * max(aim.threat.damage)
+def _unseen_damage(grid: AttackGrid, runs: int) -> float:
+    scale = max((size.damage_scale for size in grid.sizes), default=0.0)
+    return _UNSEEN_EVENTS / runs * scale * max(grid.threat.damage)
 
 
 def _not_negative(interval: Interval) -> Interval:
@@ -181,11 +193,11 @@ def _not_negative(interval: Interval) -> Interval:
 
 
 def _bin_reaching(below: Floats, share: float) -> Integers:
-    return np.asarray((below[..., :-1] < share - 1e-9).sum(axis=-1))
+    return np.asarray((below[..., :-1] < share - _ROUNDING).sum(axis=-1))
 
 
 def _quantile(below: Floats, edges: Integers, shares: tuple[float, float, float]) -> Interval:
-    """The delays at three shares of a distribution. Past the whole sample, there is no bound."""
+    """Find the delays at three shares of a sample. Past the whole sample, there is no bound."""
     centre, low, high = (
         np.asarray(edges[_bin_reaching(below, share)], dtype=np.float64) for share in shares
     )

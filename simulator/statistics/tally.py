@@ -6,8 +6,10 @@ from functools import partial
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.simulator.experiment.design import Aim, Experiment, Observed, Size
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, Observed, SignedSize
 
+# Delays are counted exactly up to this many steps, and then in bins that grow by this factor. Both
+# are judgements: a quantile is within 1%, and a million steps take about a thousand bins.
 _EXACT_DELAYS = 200
 _GROWTH = 1.01
 
@@ -16,9 +18,8 @@ def delay_bins(duration: int) -> Integers:
     """List each bin's least delay: all at first, then 1% apart. The last bin is for misses."""
     count = np.log(max(duration / _EXACT_DELAYS, 1)) / np.log(_GROWTH)
     spaced = (_EXACT_DELAYS * _GROWTH ** np.arange(count)).astype(np.intp)
-    return np.unique(
-        np.concatenate([np.arange(_EXACT_DELAYS), spaced, [duration]]).clip(0, duration)
-    )
+    edges = np.concatenate([np.arange(_EXACT_DELAYS), spaced, [duration]])
+    return np.unique(edges.clip(0, duration))
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Tally:
     delays_by_start: Floats
 
     @classmethod
-    def of(cls, experiment: Experiment, aim: Aim, observed: Observed) -> "Tally":
+    def of(cls, experiment: Experiment, grid: AttackGrid, observed: Observed) -> "Tally":
         """Add up a batch. A missed attack counts in full, and is never dropped from a mean."""
         groups, delays, duration = experiment.groups, observed.delays, experiment.duration
         present, firsts = np.unique(observed.groups, return_index=True)
@@ -56,11 +57,12 @@ class Tally:
             return sums
 
         damage = np.empty(delays.shape)
-        for index, size in enumerate(aim.sizes):
+        for index, size in enumerate(grid.sizes):
             lengths = np.minimum(delays[index] + 1, duration)
-            damage[index] = _damage(aim, size, lengths, experiment.plan.step_seconds)
+            damage[index] = _damage(grid, size, lengths, experiment.plan.step_seconds)
         edges = delay_bins(duration)
-        bins = np.repeat(np.arange(len(edges)), np.diff(edges, append=duration + 1)).take(delays)
+        bin_of_delay = np.repeat(np.arange(len(edges)), np.diff(edges, append=duration + 1))
+        bins = bin_of_delay.take(delays)
         cells = np.arange(delays[..., 0].size).reshape(*delays.shape[:2], 1)
         return cls(
             runs=np.bincount(observed.groups, minlength=groups).astype(np.float64),
@@ -77,14 +79,13 @@ class Tally:
         )
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally(
-            *(getattr(self, each.name) + getattr(other, each.name) for each in fields(self))
-        )
+        names = (field.name for field in fields(self))
+        return Tally(*(getattr(self, name) + getattr(other, name) for name in names))
 
 
-def _damage(aim: Aim, size: Size, lengths: Integers, step_seconds: float) -> Floats:
+def _damage(grid: AttackGrid, size: SignedSize, lengths: Integers, step_seconds: float) -> Floats:
     """Find the damage by start and run. Most lengths come up many times, so they are looked up."""
-    total = partial(aim.threat.total_damage, size.as_planned(), aim.starts[:, None])
+    total = partial(grid.threat.total_damage, size.as_planned(), grid.starts[:, None])
     if lengths.max() >= lengths.shape[1]:
         return total(lengths, step_seconds)
     return np.take_along_axis(total(np.arange(lengths.max() + 1), step_seconds), lengths, axis=1)

@@ -22,7 +22,9 @@ HIGHEST_LEVEL = 2.0
 """Levels stop here, so that one large alarm doesn't flatten the rest of a picture."""
 
 _MOST_SLOTS = 10_000_000  # for all sensors together, at 12 bytes each
-_UNSEEN = -1.0
+_UNSEEN = -1.0  # the level of a slot in which nothing was judged
+_COLUMNS = 7  # the numbers that `trace_columns` records for a sample
+_BREAK_GAPS = 3  # a line is broken at a gap of so many times the usual one; a judgement
 _KINDS = get_args(ChartKind)
 
 
@@ -35,16 +37,17 @@ def trace_columns(run: Run) -> Columns:
     def record(sensor: Sensor) -> None:
         chart, time = _nearest(sensor), sensor.last_judged or 0.0
         if sensor.last_alarm == time:
-            row_of_alarm[sensor.name, time] = len(cells) // 7
+            row_of_alarm[sensor.name, time] = len(cells) // _COLUMNS
         cells.extend((time, names[sensor.name], sensor.reading, sensor.expected))
         cells.extend((kinds[chart.kind], max(chart.up, chart.down), chart.threshold))
 
     _, found = run.judge(record)
-    rows = np.frombuffer(cells).reshape(-1, 7)
+    rows = np.frombuffer(cells).reshape(-1, _COLUMNS)
     alarmed = np.zeros(len(rows), dtype=bool)
     for alarm in sorted(found.alarms, key=alarm_level):
         row = row_of_alarm[alarm.sensor, alarm.time]
-        rows[row, 4:], alarmed[row] = (kinds[alarm.chart], alarm.statistic, alarm.threshold), True
+        rows[row, -3:] = kinds[alarm.chart], alarm.statistic, alarm.threshold
+        alarmed[row] = True
     order = np.lexsort((rows[:, 1], rows[:, 0]))
     time, sensor, reading, expected, kind, statistic, threshold = rows[order].T
     return {
@@ -91,7 +94,7 @@ class Levels:
         peaks = self._peaks[sensor.name]
         for chart in sensor.charts:
             statistic = chart.up if chart.up > chart.down else chart.down
-            level = chart.threshold and statistic / chart.threshold
+            level = statistic / chart.threshold if chart.threshold else 0.0
             if level > peaks[slot]:
                 peaks[slot] = level
 
@@ -116,18 +119,18 @@ def alarm_level(alarm: Alarm) -> float:
 
 
 def with_breaks(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The samples that have a value, with a NaN wherever several in a row are missing."""
+    """Keep the samples that have a value, with a NaN wherever several in a row are missing."""
     times, values = times[np.isfinite(values)], values[np.isfinite(values)]
     gaps = np.diff(times)
     if not gaps.any():
         return times, values
-    breaks = np.flatnonzero(gaps > 3 * np.median(gaps[gaps > 0]))
+    breaks = np.flatnonzero(gaps > _BREAK_GAPS * np.median(gaps[gaps > 0]))
     middles = times[breaks] + gaps[breaks] / 2
     return np.insert(times, breaks + 1, middles), np.insert(values, breaks + 1, np.nan)
 
 
 def _nearest(sensor: Sensor) -> Chart:
-    """The chart with the highest level, or the first if all are at 0."""
+    """Find the chart with the highest level, or the first if all are at 0."""
     highest, nearest = 0.0, sensor.charts[0]
     for chart in sensor.charts:
         statistic = chart.up if chart.up > chart.down else chart.down

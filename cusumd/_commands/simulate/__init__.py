@@ -1,1 +1,10 @@
-"""From `simulate`'s options to an experiment, and from its measurements to a result."""
+"""`cusumd simulate`. Start at `function`, which reads the options and runs a study.
+
+flags                   the command line
+scenario_file, inputs   the files that an experiment names
+summary, rows           a study in words, and as rows of figures
+report, picture         a study as a web page or a CSV file, and as a matplotlib figure
+result                  what the function returns, which wraps the study
+
+The files that begin with `network_` do the same for a closed loop.
+"""

@@ -4,7 +4,6 @@ import hashlib
 import inspect
 import os
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Literal
 
 import msgspec
@@ -13,7 +12,7 @@ from cusumd._commands.simulate.inputs import find_remote, read_history, read_oth
 from cusumd._commands.simulate.network_report import write_network_report
 from cusumd._commands.simulate.network_result import NetworkResult
 from cusumd._commands.simulate.report import write_simulation_csv, write_simulation_report
-from cusumd._commands.simulate.result import SimulationResult
+from cusumd._commands.simulate.result import SimulationResult, make_result
 from cusumd._commands.simulate.scenario_file import make_scenario
 from cusumd._networks.files import read_network
 from cusumd._tables import TableFormat, TableLike
@@ -23,11 +22,13 @@ from cusumd.detector.files import StrPath, check_outputs
 from cusumd.detector.plan.file import Plan, load_plan
 from cusumd.planner.progress import Progress, silent
 from cusumd.simulator.attacks import ATTACKS, Attack, Forge
+from cusumd.simulator.closed_loop.world import NetworkWorld
 from cusumd.simulator.engines.workers import check_workers, runner
-from cusumd.simulator.experiment.background import History
+from cusumd.simulator.experiment.background import BackgroundTable
 from cusumd.simulator.experiment.scenario import BACKGROUND_OR_NETWORK, as_list
-from cusumd.simulator.experiment.study import Study, run_study
-from cusumd.simulator.hydraulics.closed_loop.study import run_closed_loop
+from cusumd.simulator.study.readings_world import ReadingsWorld
+from cusumd.simulator.study.running import Study, run_study
+from cusumd.simulator.study.world import World
 
 
 @checked
@@ -116,7 +117,7 @@ def simulate(
         "hold": None if hold is None else str(hold),
         "network": network,
         "demand_noise": demand_noise,
-        "compare": [each for each in others if not isinstance(each, Plan)],
+        "compare": [other for other in others if not isinstance(other, Plan)],
         "false_alarm_cost": false_alarm_cost,
         "change_cost": change_cost,
     }
@@ -141,21 +142,20 @@ def simulate(
             raise InputError("give a plan, or a `scenario` that names one")
         plan = load_plan(chosen.plan)
     kind = _own_attack(attack) if callable(attack) else ATTACKS[chosen.attack]
-    plans = (each for each in others if isinstance(each, Plan))
-    named = {f"plan {number}": each for number, each in enumerate(plans, 1)}
+    plans = (other for other in others if isinstance(other, Plan))
+    named = {f"plan {number}": other for number, other in enumerate(plans, 1)}
     named |= read_other_plans(chosen)
     history = None
     if (table := chosen.background if frame is None else frame) is not None:
         history = read_history(table, plan, chosen, table_format=table_format, progress=progress)
     elif chosen.aggregate or chosen.hold:
         raise InputError(f"`{'hold' if chosen.hold else 'aggregate'}` needs `background`")
-    result_type: type[SimulationResult]
-    if chosen.network is None:
-        run, result_type = partial(run_study, history=history), SimulationResult
-    else:
-        run, result_type = partial(run_closed_loop, read_network(chosen.network)), NetworkResult
+    world: World = ReadingsWorld(history)
+    if chosen.network is not None:
+        world = NetworkWorld(read_network(chosen.network))
     with runner(scheduler, workers) as run_batches:
-        study = run(
+        study = run_study(
+            world,
             plan,
             chosen,
             kind,
@@ -164,14 +164,14 @@ def simulate(
             runner=run_batches,
             progress=progress,
         )
-    result = result_type._of(study, _inputs(study, history))
-    if report is not None and isinstance(result, NetworkResult):
-        write_network_report(report, result)
-    elif report is not None:
-        write_simulation_report(report, result)
+    has_network = chosen.network is not None
+    inputs = _inputs(study, history)
+    if report is not None:
+        write_report = write_network_report if has_network else write_simulation_report
+        write_report(report, study, inputs["sha256"])
     if csv is not None:
-        write_simulation_csv(csv, result)
-    return result
+        write_simulation_csv(csv, study)
+    return make_result(NetworkResult if has_network else SimulationResult, study, inputs)
 
 
 def _own_attack(forge: Forge) -> Attack:
@@ -184,12 +184,15 @@ def _own_attack(forge: Forge) -> Attack:
     return Attack(getattr(forge, "__name__", type(forge).__name__), forge)
 
 
-def _inputs(study: Study, history: History | None) -> dict[str, Any]:
-    """A plan's digest is of its content, so that it is the same from a file and from Python."""
-    experiment = study.assessment.measured.experiment
+def _inputs(study: Study, history: BackgroundTable | None) -> dict[str, Any]:
+    """List what decided the result.
+
+    A plan's digest is of its content, so that it is the same from a file and from Python.
+    """
+    experiment = study.experiment
     digests = {
-        name: hashlib.sha256(msgspec.json.encode(each.measured.experiment.plan)).hexdigest()
-        for name, each in {"plan": study.assessment, **study.baselines}.items()
+        name: hashlib.sha256(msgspec.json.encode(assessment.measured.experiment.plan)).hexdigest()
+        for name, assessment in {"plan": study.assessment, **study.baselines}.items()
     }
     return {
         **msgspec.structs.asdict(study.scenario),

@@ -13,11 +13,11 @@ from cusumd.detector.errors import InputError, listed, suggest
 from cusumd.detector.files import StrPath
 from cusumd.detector.plan.file import Plan, load_plan
 from cusumd.planner.progress import Progress
-from cusumd.simulator.experiment.background import History
-from cusumd.simulator.experiment.inputs import with_relatives
-from cusumd.simulator.experiment.preparation import chosen_sensors
+from cusumd.simulator.experiment.background import BackgroundTable
 from cusumd.simulator.experiment.scenario import BASELINES, NO_COMPARISON, Scenario, as_list
+from cusumd.simulator.experiment.subplans import with_relatives
 from cusumd.simulator.live.remote import Remote
+from cusumd.simulator.study.preparation import chosen_sensors
 
 
 def read_history(
@@ -27,7 +27,7 @@ def read_history(
     *,
     table_format: TableFormat | None,
     progress: Progress,
-) -> History:
+) -> BackgroundTable:
     """Read the signals that bear on the chosen sensors, with notes on how they fit the plan."""
     sensors = chosen_sensors(plan, scenario)
     hold = None if scenario.hold is None else parse_duration(scenario.hold, "hold")
@@ -48,7 +48,7 @@ def read_history(
         )
     notes = [*series.notes, *fit_notes(plan, intervals, aggregate=scenario.aggregate)]
     digest = _digest(table, series)
-    history = History(source, digest, series.times, series.names, series.values, notes)
+    history = BackgroundTable(source, digest, series.times, series.names, series.values, notes)
     return history.held(plan.step_seconds, hold) if hold else history
 
 

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import cycle
-from pathlib import Path
 
 import numpy as np
 
-from cusumd._commands.simulate import network_result as summary
-from cusumd._commands.simulate.network_result import NetworkResult
+from cusumd._commands.simulate import network_summary as summary
 from cusumd._commands.simulate.summary import (
     baseline_name,
     comparison_table,
@@ -24,54 +22,64 @@ from cusumd._networks.wording import hours_in_words, volume
 from cusumd.detector.clock import HOUR, find_zone
 from cusumd.detector.errors import listed
 from cusumd.detector.files import StrPath
+from cusumd.simulator.closed_loop.figures import on_network
+from cusumd.simulator.closed_loop.runs import AttackEpisode, AttackOutcome
 from cusumd.simulator.experiment.design import Experiment
-from cusumd.simulator.hydraulics.closed_loop.runs import AttackOutcome, Episode
+from cusumd.simulator.study.running import Study
 
 _COLOURS: tuple[Colour, ...] = ("blue", "green", "purple", "ink", "grey")
 
 
-def write_network_report(path: StrPath, result: NetworkResult) -> None:
-    experiment = result._measured.experiment
-    tone: page.Tone = "bad" if result.too_late.mean else "neutral" if result.missed.mean else "good"
+def write_network_report(path: StrPath, study: Study, digests: dict[str, str]) -> None:
+    experiment = study.experiment
+    tone: page.Tone = "good"
+    if summary.figures_of(study).too_late.mean:
+        tone = "bad"
+    elif study.figures.missed.mean:
+        tone = "neutral"
     blocks = [
-        page.verdict(summary.headline(result), *summary.findings(result), tone=tone),
+        page.verdict(summary.headline(study), *summary.findings(study), tone=tone),
         page.section(
             "What was measured",
-            page.paragraph(summary.describe(result)),
-            page.table(*figure_table(result)),
-            page.table(*summary.attack_table(result)),
-            page.bullets(f"Note: {note}" for note in result.notes),
+            page.paragraph(summary.describe(study)),
+            page.table(*figure_table(study, summary.labels(study))),
+            page.table(*summary.attack_table(study)),
+            page.bullets(f"Note: {note}" for note in study.notes),
         ),
         page.section(
-            "The worst single attack", *_episode(experiment, *result._measured.worst_attack)
+            "The worst single attack",
+            *_episode(experiment, *on_network(study.assessment).worst_attack),
         ),
-        page.section("By start time", *_by_start(result)),
+        page.section("By start time", *_by_start(study)),
     ]
     blocks += [
         page.section(
             f"Against {baseline_name(other.name)}, on the same days",
-            page.table(*comparison_table(result, other)),
+            page.table(*comparison_table(study, other, summary.labels(study))),
         )
-        for other in result.comparisons
+        for other in study.comparisons
     ]
     page.write_page(
         path,
-        f"Attacks on {Path(result.inputs['network']).name}",
+        f"Attacks on {summary.network_name(study)}",
         *blocks,
         footer=f"The days are generated, and their times are in {experiment.plan.timezone}. "
-        + provenance(result),
+        + provenance(study, digests),
     )
 
 
-def _episode(experiment: Experiment, outcome: AttackOutcome, episode: Episode) -> Iterator[Html]:
-    """Level, flows and harm on one time axis, each with the attack and its page marked."""
-    plan, (tank, level, links), attacked = experiment.plan, episode.target, episode.attacked
+def _episode(
+    experiment: Experiment, outcome: AttackOutcome, episode: AttackEpisode
+) -> Iterator[Html]:
+    """Draw level, flows and harm on one time axis, each with the attack and its page marked."""
+    plan, attacked = experiment.plan, episode.attacked
+    tank, level, links = episode.target
     rows = [*episode.lead_in, *attacked]
     times = np.array([row.time for row in rows])
     edges = np.append(times, times[-1] + plan.step_seconds)
     began, last = len(episode.lead_in), attacked[-1]
-    # A margin keeps the page, which is at the very end, off the frame.
-    axis = time_axis(edges[0], edges[-1] + (edges[-1] - edges[0]) / 30, plan.timezone)
+    margin = (edges[-1] - edges[0]) / 30  # keeps the page, which is at the very end, off the frame
+    axis = time_axis(edges[0], edges[-1] + margin, plan.timezone)
 
     def panel(title: str, *marks: Mark, height: int = 120) -> Html:
         heights = np.concatenate([mark.heights for mark in marks])
@@ -105,7 +113,7 @@ def _episode(experiment: Experiment, outcome: AttackOutcome, episode: Episode) -
     )
 
 
-def _story(experiment: Experiment, outcome: AttackOutcome, episode: Episode) -> str:
+def _story(experiment: Experiment, outcome: AttackOutcome, episode: AttackEpisode) -> str:
     plan = experiment.plan
     began = datetime.fromtimestamp(episode.attacked[0].time, find_zone(plan.timezone))
     hours = outcome.delay * plan.step_seconds / HOUR
@@ -113,28 +121,31 @@ def _story(experiment: Experiment, outcome: AttackOutcome, episode: Episode) -> 
     if pages := episode.attacked[-1].pages:
         when = f"after {hours_in_words(hours)}" if hours else "at once"
         ending = f"It paged for {listed(pages)} {when}"
-    return (
+    story = (
         f"The attack was {summary.name_attack(experiment, episode.size)} on "
         f"{episode.target.tank.sensor}, from {began:%H:%M}. {ending}, with "
         f"{volume(outcome.unserved)} m³ unserved and {volume(outcome.spilled)} m³ spilled."
-        + " A false incident was already open, so its alarms were no new page." * outcome.masked
-        + " EPANET's solution of this attack is unsound, so its end is rough." * outcome.unsound
     )
+    if outcome.masked:
+        story += " A false incident was already open, so its alarms were no new page."
+    if outcome.unsound:
+        story += " EPANET's solution of this attack is unsound, so its end is rough."
+    return story
 
 
-def _by_start(result: NetworkResult) -> Iterator[Html]:
-    """The level and size that did most harm, under each plan that met that very attack."""
-    worst, size, _ = result._measured.worst
-    experiment, aim = result._measured.experiment, worst.aim
-    plans = {"this plan": result._assessment, **result._baselines}
+def _by_start(study: Study) -> Iterator[Html]:
+    """Draw the level and size that did most harm, under each plan that met that very attack."""
+    worst, size, _ = on_network(study.assessment).worst
+    experiment, grid = study.experiment, worst.grid
+    plans = {"this plan": study.assessment, **study.baselines}
     sensors = {
         name: sensor
         for name, assessment in plans.items()
         for sensor in assessment.measured.sensors
-        if (sensor.aim.sensor, sensor.aim.sizes) == (aim.sensor, aim.sizes)
+        if (sensor.grid.sensor, sensor.grid.sizes) == (grid.sensor, grid.sizes)
     }
     yield page.paragraph(
-        f"For {summary.name_attack(experiment, aim.sizes[size].offset)} on {aim.sensor}. "
+        f"For {summary.name_attack(experiment, grid.sizes[size].offset)} on {grid.sensor}. "
         "The bands are 95% intervals."
     )
     step, axis = experiment.plan.step_seconds, period_axis(experiment.plan.period)
@@ -144,7 +155,7 @@ def _by_start(result: NetworkResult) -> Iterator[Html]:
     ):
         marks: list[Mark] = []
         for (name, sensor), colour in zip(sensors.items(), cycle(_COLOURS)):
-            starts = sensor.aim.starts * step
+            starts = sensor.grid.starts * step
             mean, low, high = (bound[size] * unit for bound in getattr(sensor, key))
             marks += [Band(starts, low, high, colour=colour), Markers(starts, mean, colour=colour)]
             marks.append(Line(starts, mean, colour=colour, label=name))

@@ -8,13 +8,7 @@ import numpy as np
 
 from cusumd._commands.plan.wording import figure
 from cusumd._commands.simulate import summary
-from cusumd._commands.simulate.result import (
-    ESTIMATE,
-    PLACE,
-    SimulationResult,
-    figure_rows,
-    start_rows,
-)
+from cusumd._commands.simulate.rows import ESTIMATE, PLACE, figure_rows, start_rows
 from cusumd._drawing.html import page
 from cusumd._drawing.html.axes import number_axis, period_axis
 from cusumd._drawing.html.charts import chart
@@ -24,68 +18,73 @@ from cusumd._drawing.spreadsheet import Cell, write_csv
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import format_duration, format_position
 from cusumd.detector.files import StrPath
-from cusumd.simulator.experiment.running import typical_attack
+from cusumd.simulator.engines.running import typical_attack
 from cusumd.simulator.statistics.figures import Assessment, Estimate, finite
 from cusumd.simulator.statistics.intervals import Interval
+from cusumd.simulator.study.running import Study
 
 _BASELINE_COLOURS: tuple[Colour, ...] = ("orange", "green", "purple", "red")
-_LEAST_LEAD_IN = 12
+_LEAST_LEAD_IN = 12  # the clean steps that are drawn before an attack
+_MOST_MISSED = 0.5  # a plan that misses most attacks gets a bad verdict, whatever it promised
 
 
-def write_simulation_csv(path: StrPath, result: SimulationResult) -> None:
+def write_simulation_csv(path: StrPath, study: Study) -> None:
     """Write a row for each figure of each plan, of each difference, and of each start."""
 
-    def cells(place: list[Cell], each: Estimate) -> list[Cell]:
-        flags = [str(flag).lower() for flag in (each.at_least, each.outside)]
-        numbers = [each.predicted, each.mean, finite(each.low), finite(each.high)]
-        return [*place, *[None] * (len(PLACE) - len(place)), *numbers, *flags, result.seed]
+    def cells(place: list[Cell], estimate: Estimate) -> list[Cell]:
+        blanks = [None] * (len(PLACE) - len(place))
+        numbers = [estimate.predicted, estimate.mean, finite(estimate.low), finite(estimate.high)]
+        flags = [str(flag).lower() for flag in (estimate.at_least, estimate.outside)]
+        return [*place, *blanks, *numbers, *flags, study.experiment.seed]
 
-    rows = chain(figure_rows(result), start_rows(result))
+    rows = chain(figure_rows(study), start_rows(study))
     write_csv(path, [*PLACE, *ESTIMATE, "seed"], starmap(cells, rows))
 
 
-def write_simulation_report(path: StrPath, result: SimulationResult) -> None:
-    pictures = _Pictures(result)
+def write_simulation_report(path: StrPath, study: Study, digests: dict[str, str]) -> None:
+    pictures = _Pictures(study)
     blocks = [
-        page.verdict(summary.headline(result), *summary.findings(result), tone=_tone(result)),
+        page.verdict(summary.headline(study), *summary.findings(study), tone=_tone(study)),
         page.section(
             "Promised and measured",
-            page.paragraph(summary.describe(result)),
-            page.table(*summary.figure_table(result)),
-            page.bullets(f"Note: {note}" for note in result.notes),
+            page.paragraph(summary.describe(study)),
+            page.table(*summary.figure_table(study, summary.labels(study))),
+            page.bullets(f"Note: {note}" for note in study.notes),
         ),
         page.section(f"Damage and thresholds over the {pictures.plan.period}", *pictures.period()),
         page.section("One attack", *pictures.trace()),
         page.section("Delay by start time", *pictures.delays()),
         page.section("Fixed against scheduled", *pictures.comparisons()),
     ]
-    source = result.inputs["plan"]
+    source = study.scenario.plan
     page.write_page(
         path,
         f"Simulation of {Path(source).name if source else 'a plan'}",
         *blocks,
-        footer=f"Times are in {pictures.plan.timezone}. {summary.provenance(result)}",
+        footer=f"Times are in {pictures.plan.timezone}. {summary.provenance(study, digests)}",
     )
 
 
-def _tone(result: SimulationResult) -> page.Tone:
-    if summary.is_other_basis(result):
+def _tone(study: Study) -> page.Tone:
+    if summary.is_other_basis(study):
         return "neutral"
-    if summary.broken_promises(result) or result.missed.mean > 0.5:
+    if summary.broken_promises(study) or study.figures.missed.mean > _MOST_MISSED:
         return "bad"
-    return "neutral" if result.delay.predicted is None or result.missed.mean else "good"
+    return (
+        "neutral" if study.figures.delay.predicted is None or study.figures.missed.mean else "good"
+    )
 
 
 class _Pictures:
     """The pictures are all of the sensor and the attack size that did most damage."""
 
-    def __init__(self, result: SimulationResult) -> None:
-        self._result, measured = result, result._assessment.measured
+    def __init__(self, study: Study) -> None:
+        self._study, measured = study, study.measured
         self.plan = measured.experiment.plan
         self._sensor, self._size, _ = measured.worst
-        self._name = self._sensor.aim.sensor
-        self._index = [sensor.aim.sensor for sensor in measured.sensors].index(self._name)
-        self._promise = result._assessment.promises[self._index]
+        self._name = self._sensor.grid.sensor
+        self._index = [sensor.grid.sensor for sensor in measured.sensors].index(self._name)
+        self._promise = study.assessment.promises[self._index]
         self._edges = np.arange(self.plan.steps + 1.0) * self.plan.step_seconds
         self._axis = period_axis(self.plan.period)
         self._start_axis = period_axis(self.plan.period, "start of the attack")
@@ -94,20 +93,18 @@ class _Pictures:
         self._of_first = " of the first chart" if self._has_more_charts else ""
         self._baselines = [
             (name, assessment, colour)
-            for (name, assessment), colour in zip(
-                result._baselines.items(), cycle(_BASELINE_COLOURS)
-            )
+            for (name, assessment), colour in zip(study.baselines.items(), cycle(_BASELINE_COLOURS))
         ]
 
     def period(self) -> Iterator[Html]:
-        if (count := len(self._result._assessment.measured.sensors)) > 1:
+        if (count := len(self._study.measured.sensors)) > 1:
             yield page.paragraph(
                 f"The pictures show {self._name!r}, the worst hit of {count} sensors. "
                 "The CSV has them all."
             )
-        damage = Area(self._edges, np.array(self._sensor.aim.threat.damage))
+        damage = Area(self._edges, np.array(self._sensor.grid.threat.damage))
         yield chart(f"Damage in a step of {self._step}", damage, x=self._axis, height=120)
-        plans = [*self._baselines, ("this plan", self._result._assessment, "blue")]
+        plans = [*self._baselines, ("this plan", self._study.assessment, "blue")]
         lines = [
             Steps(self._edges, self._thresholds(assessment), label=name, colour=colour)
             for name, assessment, colour in plans
@@ -115,7 +112,7 @@ class _Pictures:
         yield chart(f"Threshold{self._of_first}", *lines, x=self._axis)
 
     def trace(self) -> Iterator[Html]:
-        trial, plan = typical_attack(self._result._assessment.measured), self.plan
+        trial, plan = typical_attack(self._study.measured), self.plan
         if not trial.samples:
             yield page.paragraph("The sample attack fell in a gap of the history.")
             return
@@ -126,7 +123,7 @@ class _Pictures:
         attacked = steps[-len(elapsed) :]
         thresholds = plan.settings(self._name, local).threshold
         caught = slice(-1, None) if statistic[-1] > thresholds[-1] else slice(0)
-        start = format_position(self._result.worst_start * plan.step_seconds, plan.period)
+        start = format_position(self._study.worst_start * plan.step_seconds, plan.period)
         ending = "is not caught"
         if len(attacked[caught]):
             ending = f"is caught with a delay of {figure(elapsed[-1])}"
@@ -158,62 +155,59 @@ class _Pictures:
         sensor, size = self._sensor, self._size
         yield chart(
             f"Mean delay, in steps of {self._step}",
-            *self._measured(self._result._assessment, sensor.delay, "measured", "blue"),
+            *self._measured(self._study.assessment, sensor.delay, "measured", "blue"),
             self._by_start(self._promise.delay[size], "predicted", "ink", dashed=True),
             x=self._start_axis,
         )
         yield chart(
             "Median and 95th percentile of delay",
-            *self._measured(self._result._assessment, sensor.median_delay, "median", "blue"),
-            *self._measured(
-                self._result._assessment, sensor.p95_delay, "95th percentile", "purple"
-            ),
+            *self._measured(self._study.assessment, sensor.median_delay, "median", "blue"),
+            *self._measured(self._study.assessment, sensor.p95_delay, "95th percentile", "purple"),
             x=self._start_axis,
         )
         yield page.paragraph("Bands are 95% intervals, for each start by itself.")
 
     def comparisons(self) -> Iterator[Html]:
-        result, marks = self._result, list[Mark]()
+        study = self._study
+        marks: list[Mark] = []
         for name, assessment, colour in self._baselines:
             theirs = assessment.measured.sensors[self._index]
             # A best response to another plan may fall on another sensor or size.
-            if theirs.aim.sizes == self._sensor.aim.sizes:
+            if theirs.grid.sizes == self._sensor.grid.sizes:
                 marks += self._measured(assessment, theirs.damage, name, colour)
         yield chart(
             "Mean damage until the alarm",
             *marks,
-            *self._measured(result._assessment, self._sensor.damage, "this plan", "blue"),
+            *self._measured(study.assessment, self._sensor.damage, "this plan", "blue"),
             self._by_start(self._promise.damage[self._size], "predicted", "ink", dashed=True),
             x=self._start_axis,
         )
-        if not result.comparisons:
+        if not study.comparisons:
             yield page.paragraph("No other plan was compared.")
-        for other in result.comparisons:
+        for other in study.comparisons:
             yield page.paragraph(
                 f"Against {summary.baseline_name(other.name)}, on the same readings:"
             )
-            yield page.table(*summary.comparison_table(result, other))
+            yield page.table(*summary.comparison_table(study, other, summary.labels(study)))
 
     def _thresholds(self, assessment: Assessment) -> Floats:
         return assessment.measured.experiment.plan.settings(self._name).threshold
 
     def _by_start(self, values: Floats, label: str, colour: Colour, *, dashed: bool) -> Mark:
-        edges, values = self._spread(self._result._assessment, values)
-        return Steps(edges, values, dashed, label=label, colour=colour)
+        by_step = self._spread(self._study.assessment, values)
+        return Steps(self._edges, by_step, dashed, label=label, colour=colour)
 
     def _measured(
         self, assessment: Assessment, found: Interval, label: str, colour: Colour
     ) -> list[Mark]:
-        (edges, mean), (_, low), (_, high) = (
-            self._spread(assessment, each[self._size]) for each in found
-        )
+        mean, low, high = (self._spread(assessment, bound[self._size]) for bound in found)
         return [
-            Band(edges, low, high, colour=colour),
-            Steps(edges, mean, label=label, colour=colour),
+            Band(self._edges, low, high, colour=colour),
+            Steps(self._edges, mean, label=label, colour=colour),
         ]
 
-    def _spread(self, assessment: Assessment, values: Floats) -> tuple[Floats, Floats]:
-        """Edges and values for every step, with gaps where no attack started."""
+    def _spread(self, assessment: Assessment, values: Floats) -> Floats:
+        """Give a value for every step, with gaps where no attack started."""
         every = np.full(self.plan.steps, np.nan)
-        every[assessment.measured.sensors[self._index].aim.starts] = values
-        return self._edges, every
+        every[assessment.measured.sensors[self._index].grid.starts] = values
+        return every

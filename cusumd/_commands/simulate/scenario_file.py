@@ -61,5 +61,5 @@ def _load(path: Path) -> Scenario:
 def _plain(value: Any) -> Any:
     """Write paths as text, and sequences as lists."""
     if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
+        return [_plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,10 +1,7 @@
 """A simulation in words and tables, for the terminal and the report alike."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from cusumd._commands.plan.wording import figure
 from cusumd._results import Block, Headline, Table
@@ -12,10 +9,12 @@ from cusumd._tables.table import counted
 from cusumd.detector.clock import format_duration, format_position
 from cusumd.simulator.experiment.design import Experiment
 from cusumd.simulator.statistics.figures import Comparison, Estimate
+from cusumd.simulator.study.running import Study
 
-if TYPE_CHECKING:
-    from cusumd._commands.simulate.result import SimulationResult
-
+_DIGEST_SHOWN = 12  # characters
+# A prediction is a near miss within this many interval widths of the mean, which is about three
+# standard errors. It is a judgement.
+_NEAR_WIDTHS = 0.8
 _PROMISED = {
     "pages": "false pages",
     "false_alarms": "false alarms",
@@ -30,75 +29,93 @@ _BASELINE_NAMES = {
 }
 
 
-def blocks(result: SimulationResult) -> Iterator[Block]:
+def blocks(study: Study) -> Iterator[Block]:
     """Write the whole summary: the verdict and its reasons, what was done, and the tables."""
-    yield Headline(headline(result))
-    yield from (*findings(result), "", describe(result), "")
-    yield figure_table(result)
-    for comparison in result.comparisons:
+    yield Headline(headline(study))
+    yield from findings(study)
+    yield from ("", describe(study), "")
+    yield figure_table(study, labels(study))
+    for comparison in study.comparisons:
         yield ""
-        yield comparison_table(result, comparison)
+        yield comparison_table(study, comparison, labels(study))
 
 
-def experiment_of(result: SimulationResult) -> Experiment:
-    return result._assessment.measured.experiment
+def labels(study: Study) -> dict[str, str]:
+    """List the figures that tables show, in order, with their titles."""
+    plan = study.experiment.plan
+    return {
+        "false_alarms": f"False alarms a {plan.period}",
+        "pages": f"False pages a {plan.period}",
+        "in_incident": "Share of time in a false incident",
+        "delay": f"Mean delay, in steps of {format_duration(plan.step_seconds)}",
+        "median_delay": "Median delay",
+        "p95_delay": "95th percentile of delay",
+        "missed": "Share missed",
+        "injected": "Injected by an attack",
+        "worst_damage": "Worst damage",
+        "loss": "Loss",
+    }
 
 
-def broken_promises(result: SimulationResult) -> list[str]:
+def broken_promises(study: Study) -> list[str]:
     """Name the figures that are worse than predicted, by more than their intervals allow."""
-    worse = [key for key, each in _outside(result).items() if each.mean > (each.predicted or 0)]
+    worse = [
+        key
+        for key, estimate in _outside(study).items()
+        if estimate.mean > (estimate.predicted or 0)
+    ]
     # The loss is made of the others, so it is named only where none of them explains it.
     return [_PROMISED[key] for key in worse if key != "loss" or len(worse) == 1]
 
 
-def is_other_basis(result: SimulationResult) -> bool:
+def is_other_basis(study: Study) -> bool:
     """Tell whether the plan was made for real history, but tried on white noise."""
-    from_history = any(promise.basis == "history" for promise in result._assessment.promises)
-    return from_history and experiment_of(result).background is None
+    from_history = any(promise.basis == "history" for promise in study.assessment.promises)
+    return from_history and study.experiment.background is None
 
 
-def headline(result: SimulationResult) -> str:
-    experiment, missed = experiment_of(result), result.missed.mean
+def headline(study: Study) -> str:
+    experiment, missed = study.experiment, study.figures.missed.mean
     if missed == 1:
         return "No attack was caught."
-    if is_other_basis(result) and _outside(result):
+    if is_other_basis(study) and _outside(study):
         return "On white noise, the plan differs from its promise, which came from history."
-    if broken := broken_promises(result):
+    if broken := broken_promises(study):
         return f"The plan did worse than it promised on {_and(broken)}."
-    if result.delay.predicted is None or (missed and experiment.until_caught):
+    if study.figures.delay.predicted is None or (missed and experiment.until_caught):
         return f"The plan caught {'all' if missed == 0 else _percent(1 - missed)} of these attacks."
-    if result.delay.high >= experiment.duration:
+    if study.figures.delay.high >= experiment.duration:
         return "The runs are too few to test the plan's promise."
-    if _outside(result):
+    if _outside(study):
         return "The plan did better than it promised."
     return "The plan did what it promised."
 
 
-def findings(result: SimulationResult) -> Iterator[str]:
+def findings(study: Study) -> Iterator[str]:
     """Give the verdict's reasons, a sentence each."""
-    experiment = experiment_of(result)
-    outside = _outside(result)
-    for key, each in outside.items():
+    experiment = study.experiment
+    outside = _outside(study)
+    for key, estimate in outside.items():
         yield (
-            f"The prediction for {_PROMISED[key]}, {figure(each.predicted or 0)}, falls "
-            f"outside the measured 95% interval, {bounds(each)}."
+            f"The prediction for {_PROMISED[key]}, {figure(estimate.predicted or 0)}, falls "
+            f"outside the measured 95% interval, {bounds(estimate)}."
         )
     if outside and all(map(_is_near, outside.values())):
         yield "One true prediction in twenty misses by as little: try more runs, or another seed."
-    if result.missed.mean:
-        yield _missed(result, experiment)
-    if experiment.attack.evasive and result.injected.mean:
-        rate = abs(result.injected.mean) / experiment.duration
+    if study.figures.missed.mean:
+        yield _missed(study, experiment)
+    if experiment.attack.evasive and study.figures.injected.mean:
+        rate = abs(study.figures.injected.mean) / experiment.duration
         yield (
-            f"An attack got away with {figure(abs(result.injected.mean))} in all, or "
+            f"An attack got away with {figure(abs(study.figures.injected.mean))} in all, or "
             f"{figure(rate, 3)} a step, in the sensor's units."
         )
-    has_choice = result._assessment.measured.damage.shape[1] > 1
-    if (has_choice and result.missed.mean < 1) or experiment.attack.name == "best-response":
-        yield _worst_attack(result, experiment)
-    for comparison in result.comparisons:
+    has_choice = study.measured.damage.shape[1] > 1
+    if (has_choice and study.figures.missed.mean < 1) or experiment.attack.name == "best-response":
+        yield _worst_attack(study, experiment)
+    for comparison in study.comparisons:
         yield _compared(comparison, evasive=experiment.attack.evasive)
-    if live := result.live:
+    if live := study.live:
         agreement = f"{live.differing_alarms:,} differ" if live.differing_alarms else "none differs"
         yield (
             f"The daemon was sent {counted(live.samples, 'sample')}. These figures rest on "
@@ -106,44 +123,45 @@ def findings(result: SimulationResult) -> Iterator[str]:
         )
 
 
-def describe(result: SimulationResult) -> str:
+def describe(study: Study) -> str:
     """Say what was done, with enough to do it again."""
-    experiment = experiment_of(result)
-    aims = [aim for aim in experiment.aims if aim.sizes]
-    target = repr(aims[0].sensor) if len(aims) == 1 else f"each of {len(aims)} sensors"
+    experiment = study.experiment
+    grids = [grid for grid in experiment.grids if grid.sizes]
+    target = repr(grids[0].sensor) if len(grids) == 1 else f"each of {len(grids)} sensors"
     size = ""
-    if len(aims) == 1 and experiment.attack.sized_by != "nothing":
-        size = " of " + " or ".join(figure(each.offset, 3) for each in aims[0].sizes)
+    if len(grids) == 1 and experiment.attack.sized_by != "nothing":
+        size = " of " + " or ".join(figure(size.offset, 3) for size in grids[0].sizes)
     lasting = "until it is caught" if experiment.until_caught else f"for {_duration(experiment)}"
     background = "real history" if experiment.background else "the model's noise"
     return (
         f"Attack: {experiment.attack.name}{size} on {target}, {lasting}. "
-        f"{counted(result.runs, 'run')} for {counted(len(aims[0].starts), 'start')} on "
-        f"{background}, with seed {result.seed}."
+        f"{counted(study.measured.runs, 'run')} for {counted(len(grids[0].starts), 'start')} on "
+        f"{background}, with seed {study.experiment.seed}."
     )
 
 
-def provenance(result: SimulationResult) -> str:
-    digests = ", ".join(f"{name} {each[:12]}" for name, each in result.inputs["sha256"].items())
-    return f"Seed {result.seed}. SHA-256: {digests}."
+def provenance(study: Study, digests: dict[str, str]) -> str:
+    """Name the seed, and the beginning of each input's SHA-256 digest."""
+    shown = ", ".join(f"{name} {digest[:_DIGEST_SHOWN]}" for name, digest in digests.items())
+    return f"Seed {study.experiment.seed}. SHA-256: {shown}."
 
 
-def figure_table(result: SimulationResult) -> Table:
+def figure_table(study: Study, titles: dict[str, str]) -> Table:
     rows = []
-    for key, label in result._labels().items():
-        if each := getattr(result, key):
-            predicted = "" if each.predicted is None else figure(each.predicted)
-            mark = " (outside)" if each.outside else ""
-            rows.append([label, predicted + mark, measured(each), bounds(each)])
+    for key, label in titles.items():
+        if estimate := getattr(study.figures, key):
+            predicted = "" if estimate.predicted is None else figure(estimate.predicted)
+            mark = " (outside)" if estimate.outside else ""
+            rows.append([label, predicted + mark, measured(estimate), bounds(estimate)])
     return Table(["", "Predicted", "Measured", "95% interval"], rows)
 
 
-def comparison_table(result: SimulationResult, other: Comparison) -> Table:
+def comparison_table(study: Study, other: Comparison, titles: dict[str, str]) -> Table:
     rows = []
-    for key, label in result._labels().items():
-        if each := other.difference.get(key):
-            both = (measured(getattr(plan, key)) for plan in (result, other))
-            rows.append([label, *both, figure(each.mean, 3), bounds(each, 3)])
+    for key, label in titles.items():
+        if difference := other.difference.get(key):
+            both = (measured(getattr(plan, key)) for plan in (study.figures, other))
+            rows.append([label, *both, figure(difference.mean, 3), bounds(difference, 3)])
     return Table(["", "This plan", other.name, "Difference", "95% interval"], rows)
 
 
@@ -161,17 +179,20 @@ def bounds(estimate: Estimate, digits: int = 4) -> str:
     return f"{figure(estimate.low, digits)} to {figure(estimate.high, digits)}"
 
 
-def _outside(result: SimulationResult) -> dict[str, Estimate]:
-    return {key: each for key, each in result.estimates().items() if each.outside}
+def _outside(study: Study) -> dict[str, Estimate]:
+    return {
+        key: estimate for key, estimate in study.figures.estimates().items() if estimate.outside
+    }
 
 
 def _is_near(estimate: Estimate) -> bool:
-    return abs((estimate.predicted or 0.0) - estimate.mean) < 0.8 * (estimate.high - estimate.low)
+    miss = abs((estimate.predicted or 0.0) - estimate.mean)
+    return miss < _NEAR_WIDTHS * (estimate.high - estimate.low)
 
 
-def _missed(result: SimulationResult, experiment: Experiment) -> str:
-    total = result._assessment.measured.attacks
-    share = f"{round(result.missed.mean * total):,} of {counted(total, 'attack')}"
+def _missed(study: Study, experiment: Experiment) -> str:
+    total = study.measured.attacks
+    share = f"{round(study.figures.missed.mean * total):,} of {counted(total, 'attack')}"
     if not experiment.until_caught:
         return f"{share} ran for {_duration(experiment)} without an alarm."
     return (
@@ -180,14 +201,14 @@ def _missed(result: SimulationResult, experiment: Experiment) -> str:
     )
 
 
-def _worst_attack(result: SimulationResult, experiment: Experiment) -> str:
+def _worst_attack(study: Study, experiment: Experiment) -> str:
     plan = experiment.plan
-    sensor, size, _ = result._assessment.measured.worst
-    choice = format_position(result.worst_start * plan.step_seconds, plan.period)
-    if len(experiment.aims) > 1:
-        choice += f" on {result.worst_sensor!r}"
-    if len(sensor.aim.sizes) > 1:
-        choice += f" with a size of {figure(sensor.aim.sizes[size].offset, 3)}"
+    sensor, size, _ = study.measured.worst
+    choice = format_position(study.worst_start * plan.step_seconds, plan.period)
+    if len(experiment.grids) > 1:
+        choice += f" on {study.worst_sensor!r}"
+    if len(sensor.grid.sizes) > 1:
+        choice += f" with a size of {figure(sensor.grid.sizes[size].offset, 3)}"
     return f"The attack that did most damage started at {choice}."
 
 
@@ -196,11 +217,8 @@ def _compared(other: Comparison, *, evasive: bool) -> str:
         amount = figure(abs(other.injected.mean))
         return f"Under {baseline_name(other.name)}, an attack got away with {amount}."
     key = "loss" if "loss" in other.difference else "worst_damage"
-    difference, words, name = (
-        other.difference[key],
-        key.replace("_", " "),
-        baseline_name(other.name),
-    )
+    difference = other.difference[key]
+    words, name = key.replace("_", " "), baseline_name(other.name)
     if difference.low <= 0 <= difference.high:
         return f"These runs cannot tell the plan's {words} from that of {name}."
     base = getattr(other, key).mean

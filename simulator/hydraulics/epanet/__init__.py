@@ -1,1 +1,4 @@
-"""TODO"""
+"""The only calls to EPANET. Start at `toolkit`.
+
+`codes` names the toolkit's numbers, and `rejection` explains why EPANET refuses a file.
+"""

@@ -4,8 +4,13 @@ from enum import IntEnum
 from typing import NamedTuple
 
 
-class Count(IntEnum):
-    NODES, LINKS, CONTROLS, RULES = 0, 2, 5, 6
+class Countable(IntEnum):
+    """What the toolkit can count."""
+
+    NODES = 0
+    LINKS = 2
+    CONTROLS = 5
+    RULES = 6
 
 
 class NodeKind(IntEnum):
@@ -30,7 +35,14 @@ class Variable(IntEnum):
 
 
 class Time(IntEnum):
-    DURATION, HYDRAULIC_STEP, PATTERN_STEP, REPORT_STEP, CLOCK_AT_START, NOW = 0, 1, 3, 5, 10, 11
+    """The toolkit's time parameters."""
+
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    REPORT_STEP = 5
+    CLOCK_AT_START = 10
+    NOW = 11
 
 
 class Control(NamedTuple):

@@ -6,14 +6,15 @@ from pathlib import Path
 
 from cusumd.simulator.hydraulics.epanet.toolkit import Project, RejectedError
 
+# These two keep the message to a few lines.
 _ERRORS_SHOWN = 5
-_LONGEST_QUOTE = 100
+_LONGEST_QUOTE = 100  # characters
 _ERROR = re.compile(r"(?:Input )?Error (\d+):")
 _SUMMARIES = ("110", "200", "233")  # these only say that there were other errors
 
 
 def explain_rejection(name: str, text: str) -> str:
-    """The message for a file that `Project` has refused."""
+    """Write the message for a file that `Project` has refused."""
     with tempfile.TemporaryDirectory(prefix="cusumd-") as folder:
         path, summary = Path(folder, "report.txt"), ""
         try:
@@ -35,7 +36,7 @@ def explain_rejection(name: str, text: str) -> str:
 
 
 def _line_of(error: str, quote: str, lines: list[str]) -> int | None:
-    """The quoted line, or else the line that defines what the error names last."""
+    """Find the quoted line, or else the line that defines what the error names last."""
     data = [line.partition(";")[0].split() for line in lines]
     if not quote:
         named = re.findall(r"keyword (\S+):", error) or error.split()[-1:]

@@ -17,7 +17,7 @@ from typing import Any, Self
 from cusumd.detector.errors import import_extra
 from cusumd.simulator.hydraulics.epanet.codes import (
     Control,
-    Count,
+    Countable,
     LinkKind,
     LinkState,
     NodeKind,
@@ -47,15 +47,40 @@ _FLOW_PER_CFS = (
     0.028317,
 )
 _LPS = 5
-_ELEVATION, _TANK_LEVEL, _DEMAND, _HEAD, _PRESSURE = 0, 8, 9, 10, 11
-_MIN_VOLUME, _MIN_LEVEL, _MAX_LEVEL, _VOLUME, _CAN_OVERFLOW, _DEFICIT = 18, 20, 21, 24, 26, 27
-_FLOW, _STATUS, _SETTING, _STATE = 8, 11, 12, 16
-_STATE_CLOSED, _STATE_ACTIVE = 2, 4
-_OPTION_UNBALANCED, _OPTION_PRESSURE_UNITS, _METRES = 14, 25, 2
-_PRESSURE_DRIVEN, _FRESH_FLOWS, _ABOUT_A_NODE = 1, 10, 6
-_UNBALANCED, _FIRST_ERROR = 1, 100
-_EXTRA_TRIALS = 10
-_ROUNDING, _BISECTIONS = 1e-9, 30
+
+# The toolkit's codes, from its header epanet2_enums.h. First come those of a node's values.
+_ELEVATION = 0
+_TANK_LEVEL = 8
+_DEMAND = 9
+_HEAD = 10
+_PRESSURE = 11
+_MIN_VOLUME = 18
+_MIN_LEVEL = 20
+_MAX_LEVEL = 21
+_VOLUME = 24
+_CAN_OVERFLOW = 26
+_DEFICIT = 27
+# A link's values, and two of its states.
+_FLOW = 8
+_STATUS = 11
+_SETTING = 12
+_STATE = 16
+_STATE_CLOSED = 2
+_STATE_ACTIVE = 4
+# Options, and the choices that are made for them.
+_OPTION_UNBALANCED = 14
+_OPTION_PRESSURE_UNITS = 25
+_METRES = 2
+_PRESSURE_DRIVEN = 1
+_FRESH_FLOWS = 10
+_ABOUT_A_NODE = 6  # what a rule's premise refers to
+# What a call returns. Lower codes than the first error are warnings.
+_UNBALANCED = 1
+_FIRST_ERROR = 100
+
+_EXTRA_TRIALS = 10  # for a solution that has not converged, as in the usual UNBALANCED CONTINUE 10
+_ROUNDING = 1e-9  # a level this near a tank's limit is at it
+_BISECTIONS = 30  # enough to narrow `_ROUNDING` down to a float's precision
 _LENGTHS = (Variable.HEAD, Variable.GRADE, Variable.LEVEL)
 
 
@@ -69,7 +94,8 @@ class Project:
         self._handle = self._en.EN_createproject()[1]
         try:
             with tempfile.TemporaryDirectory(prefix="cusumd-") as folder:
-                (path := Path(folder, "network.inp")).write_text(text, encoding="utf-8")
+                path = Path(folder, "network.inp")
+                path.write_text(text, encoding="utf-8")
                 self._call("open", str(path), report, "")
             self._call("setstatusreport", 0)
             self._call("setoption", _OPTION_PRESSURE_UNITS, _METRES)
@@ -101,7 +127,7 @@ class Project:
 
     # What the network has
 
-    def indices(self, what: Count) -> range:
+    def indices(self, what: Countable) -> range:
         return range(1, self._call("getcount", what) + 1)
 
     def node(self, node: int) -> tuple[str, NodeKind]:
@@ -129,7 +155,7 @@ class Project:
     def controls(self) -> list[Control]:
         """The simple controls, but for those that the file disables."""
         found = []
-        for number in self.indices(Count.CONTROLS):
+        for number in self.indices(Countable.CONTROLS):
             if self._call("getcontrolenabled", number):
                 control = Control(number, *self._call("getcontrol", number))
                 found.append(control._replace(value=control.value * self._unit_of(control)))
@@ -151,12 +177,11 @@ class Project:
         return sorted(links.union(*map(self.links_of_rule, self._enabled_rules())))
 
     def links_of_rule(self, rule: int) -> list[int]:
-        actions = zip(
-            ("getthenaction", "getelseaction"), self._call("getrule", rule)[1:3], strict=True
-        )
-        return [
-            self._call(get, rule, each + 1)[0] for get, count in actions for each in range(count)
-        ]
+        _, then_actions, else_actions, _ = self._call("getrule", rule)
+        links = []
+        for getter, count in (("getthenaction", then_actions), ("getelseaction", else_actions)):
+            links += [self._call(getter, rule, number)[0] for number in range(1, count + 1)]
+        return links
 
     def time(self, which: Time) -> int:
         return int(self._call("gettimeparam", which))
@@ -177,6 +202,7 @@ class Project:
     def set_base_demands(
         self, nodes: Sequence[int], categories: Sequence[int], demands: Sequence[float]
     ) -> None:
+        # A deque of no length runs the calls without a loop in Python, and keeps no answers.
         deque(map(self._en.EN_setbasedemand, repeat(self._handle), nodes, categories, demands), 0)
 
     def move_control(self, control: Control, value: float, *, enabled: bool = True) -> None:
@@ -251,7 +277,8 @@ class Project:
 
     def statuses(self, links: Sequence[int]) -> list[float]:
         """1 for a link that is open or regulating, and 0 for one that is closed."""
-        return [min(each, 1.0) for each in self._values(self._en.EN_getlinkvalue, links, _STATUS)]
+        statuses = self._values(self._en.EN_getlinkvalue, links, _STATUS)
+        return [min(status, 1.0) for status in statuses]
 
     def litres_left(self, tank: int) -> float:
         """The water above a tank's lowest level."""
@@ -267,7 +294,9 @@ class Project:
         return [get(handle, index, code)[1] * unit for index in indices]
 
     def _enabled_rules(self) -> list[int]:
-        return [rule for rule in self.indices(Count.RULES) if self._call("getruleenabled", rule)]
+        return [
+            rule for rule in self.indices(Countable.RULES) if self._call("getruleenabled", rule)
+        ]
 
     def _unit_of(self, control: Control) -> float:
         on_level = control.node and self._call("getnodetype", control.node) != NodeKind.JUNCTION

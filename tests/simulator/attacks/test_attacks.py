@@ -6,7 +6,7 @@ import pytest
 import cusumd
 from cusumd._commands.simulate.function import simulate
 from cusumd.detector.errors import InputError
-from cusumd.simulator.experiment.running import typical_attack
+from cusumd.simulator.engines.running import typical_attack
 from tests.support.simulating import as_plan, entries, make_plan, plan_data, write_history
 
 STEALTHY = ["surge", "stealthy-bias", "geometric"]
@@ -32,7 +32,7 @@ def forgery(attack, background, **options):
         background=background,
         **options,
     )
-    trial = typical_attack(result._assessment.measured)
+    trial = typical_attack(result._study.measured)
     _, elapsed, true, forged, _ = np.array(trial.samples).T
     assert elapsed.tolist() == list(range(30))
     assert result.missed.mean == 1
@@ -95,7 +95,7 @@ def test_stealth_gets_the_threshold_and_the_drift_of_every_step(attack, tmp_path
     assert result.injected.mean == pytest.approx(2 * (4 + 10 * 0.5), rel=1e-5)
 
     excess = (
-        np.array([each.forged for each in typical_attack(result._assessment.measured).samples]) / 2
+        np.array([sample.forged for sample in typical_attack(result._study.measured).samples]) / 2
         - 0.5
     )
     shapes = {
@@ -109,7 +109,7 @@ def test_stealth_gets_the_threshold_and_the_drift_of_every_step(attack, tmp_path
 def test_a_surge_backs_off_before_a_stricter_threshold(tmp_path):
     still = write_history(tmp_path / "h.csv", p1=np.zeros(24 * 10))
     result = simulate(make_plan(), attack="surge", start="22:00", duration="10h", background=still)
-    statistics = [each.statistic for each in typical_attack(result._assessment.measured).samples]
+    statistics = [sample.statistic for sample in typical_attack(result._study.measured).samples]
     assert statistics == pytest.approx(np.arange(7.5, 2.9, -0.5), abs=1e-4)
 
 

@@ -11,7 +11,7 @@ from cusumd.detector.plan.predictions import AttackSize, Threat
 from cusumd.simulator.attacks import ATTACKS
 from cusumd.simulator.engines.batches import Batch, observe
 from cusumd.simulator.engines.charts import ArrayChart
-from cusumd.simulator.experiment.design import Aim, Experiment, Recording, Size
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, Recording, SignedSize
 from tests.support.simulating import MONDAY, PROMISING_PAGES, entries, make_plan
 
 START = MONDAY.timestamp()
@@ -69,19 +69,21 @@ def test_charts_equal_the_core(plan, rows, second_start):
             expected = alarms_of(core.update("p1", START + (starts[run] + step) * 3600, row[run]))
             raised = [index for index in range(len(sides)) if alarms[index, run]]
             assert [sides[index] for index in raised] == [side for side, _ in expected]
-            assert statistics[raised, run] == pytest.approx([each for _, each in expected])
+            assert statistics[raised, run] == pytest.approx([value for _, value in expected])
         statistics[alarms] = 0
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(plans, st.sampled_from(sorted(ATTACKS)), st.sampled_from([-2.0, 2.0]))
 def test_whole_runs_equal_the_core(plan, attack, offset):
-    aim = Aim("p1", (Size(offset),), np.array([0, 9, 23]), Threat([1.0] * 24, [AttackSize(1.0)]))
+    grid = AttackGrid(
+        "p1", (SignedSize(offset),), np.array([0, 9, 23]), Threat([1.0] * 24, [AttackSize(1.0)])
+    )
     experiment = Experiment(
         plan=plan,
-        world=plan,
+        noise_plan=plan,
         attack=ATTACKS[attack],
-        aims=(aim,),
+        grids=(grid,),
         duration=30,
         until_caught=False,
         runs=3,
@@ -108,7 +110,9 @@ def test_whole_runs_equal_the_core(plan, attack, offset):
     for slot, path, first, samples in recording.trials:
         core = Detector(plan)
         judged(core, path.local[:first], path.readings[:first])
-        counts = judged(core, [each.local for each in samples], [each.forged for each in samples])
-        assert samples[0].local == aim.starts[slot.start] * 3600
+        counts = judged(
+            core, [sample.local for sample in samples], [sample.forged for sample in samples]
+        )
+        assert samples[0].local == grid.starts[slot.start] * 3600
         assert observed.delays[slot] == next((at for at, count in enumerate(counts) if count), 30)
         assert len(samples) == min(observed.delays[slot] + 1, 30)

@@ -73,9 +73,9 @@ def test_local_workers_run_any_function_in_order_and_listen_only_on_spare_loopba
         with pytest.raises(InputError, match="a negative number"):
             list(run(square, [1, -1], no_tick))
         sockets = psutil.Process().net_connections()
-    listening = [each.laddr for each in sockets if each.status == "LISTEN"]
-    assert {each.ip for each in listening} == {"127.0.0.1"}
-    assert 8787 not in [each.port for each in listening]
+    listening = [found.laddr for found in sockets if found.status == "LISTEN"]
+    assert {address.ip for address in listening} == {"127.0.0.1"}
+    assert 8787 not in [address.port for address in listening]
     assert list(tmp_path.iterdir()) == []
 
 

@@ -61,7 +61,7 @@ def test_the_table_can_be_planned_on_and_drawn(tmp_path):
     assert pd.read_csv(table).equals(result.to_frame())
     assert "L_Hill reads 4 m low" in picture.read_text()
     plan = cusumd.plan(damage=table, shift=2, step="1h", false_alarms="1/week", fixed=True).plan
-    assert {name: len(each.threat.tables) for name, each in plan.sensors.items()} == {
+    assert {name: len(sensor.threat.tables) for name, sensor in plan.sensors.items()} == {
         "L_Town": 2,
         "L_Hill": 2,
     }

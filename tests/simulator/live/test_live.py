@@ -11,9 +11,9 @@ import pytest
 from cusumd._commands.simulate.function import simulate
 from cusumd._commands.simulate.inputs import find_remote
 from cusumd.detector.errors import InputError
-from cusumd.simulator.experiment import default_runs
-from cusumd.simulator.live import play, remote
-from cusumd.simulator.live.session import Session
+from cusumd.simulator.live import play, player, remote
+from cusumd.simulator.live.connection import DaemonConnection
+from cusumd.simulator.study import default_runs
 from tests.support.broker import Mosquitto, Peer
 from tests.support.daemon import Daemon
 from tests.support.processes import cusumd_error, cusumd_json, free_port, wait_for
@@ -142,7 +142,7 @@ def test_pages_equal_those_of_the_offline_run(charts, tmp_path, broker):
 
 @pytest.mark.parametrize(
     "kind",
-    [*(pytest.param(each, marks=pytest.mark.slow) for each in (slow_signal, town, tank)), register],
+    [*(pytest.param(kind, marks=pytest.mark.slow) for kind in (slow_signal, town, tank)), register],
 )
 def test_several_charts_and_totals_are_judged_as_offline(kind, tmp_path, broker):
     data, columns = kind(40)
@@ -164,23 +164,23 @@ def test_several_charts_and_totals_are_judged_as_offline(kind, tmp_path, broker)
 
 
 def test_it_waits_for_a_neighbours_incident_to_close_too(tmp_path, broker, monkeypatch):
-    run, send, last_step, delayed = play.Playback.run, Session.send, [], []
+    run, send, last_step, delayed = play.Playback.run, DaemonConnection.send, [], []
 
     def run_and_note_the_end(playback, *arguments):
         last_step.extend(playback._stream.samples[-2:])
         return run(playback, *arguments)
 
-    async def send_the_last_step_late(session, samples):
-        await send(session, [each for each in samples if each not in last_step])
+    async def send_the_last_step_late(connection, samples):
+        await send(connection, [sample for sample in samples if sample not in last_step])
         if last_step and last_step[-1] in samples:
-            delayed.append(asyncio.create_task(send_later(session)))
+            delayed.append(asyncio.create_task(send_later(connection)))
 
-    async def send_later(session):
+    async def send_later(connection):
         await asyncio.sleep(0.5)
-        await send(session, last_step)
+        await send(connection, last_step)
 
     monkeypatch.setattr(play.Playback, "run", run_and_note_the_end)
-    monkeypatch.setattr(Session, "send", send_the_last_step_late)
+    monkeypatch.setattr(DaemonConnection, "send", send_the_last_step_late)
     data, _ = town(40)
     options = {"attack": "surge", "duration": "1d", "runs": 3, "seed": 1, "start": "09:00"}
     with (
@@ -226,11 +226,11 @@ def test_a_retained_incident_is_no_page(broker):
         {"sensor": name, "opened": "1990-01-01T00:00:00Z", "closed": None} for name in ("a", "b")
     )
 
-    async def hear_both(session):
-        await session.subscribe("incidents")
+    async def hear_both(connection):
+        await connection.subscribe("incidents")
         peer.publish("cusumd/incidents/b", new, retain=True)
-        assert await session.until(lambda: len(session.incidents) == 2, 60)
-        return session.pages
+        assert await connection.until(lambda: len(connection.incidents) == 2, 60)
+        return connection.pages
 
     with Peer(broker.port) as peer:
         peer.publish("cusumd/incidents/a", old, retain=True)
@@ -277,7 +277,9 @@ def test_real_time_stamps_the_present_and_never_runs_ahead(tmp_path, broker):
                 compare="none",
                 progress=stop_after_some,
             )
-        assert all(began - 1 <= each["time"] <= time.time() for each in peer.objects("sensors/"))
+        assert all(
+            began - 1 <= message["time"] <= time.time() for message in peer.objects("sensors/")
+        )
 
 
 def test_no_broker_and_no_daemon_are_errors(tmp_path, broker, monkeypatch):
@@ -312,7 +314,7 @@ def test_losing_either_midway_is_an_error(victim, tmp_path, broker, monkeypatch)
     def strike(task, done):
         if task == "Publishing" and done > 0.1 and daemon.process and broker.process:
             if victim == "daemon":
-                monkeypatch.setattr(play, "PATIENCE_SECONDS", 1.0)
+                monkeypatch.setattr(player, "PATIENCE_SECONDS", 1.0)
                 daemon.kill()
             else:
                 broker.stop()

@@ -4,7 +4,7 @@ from cusumd.simulator.statistics.incident_groups import Driver, group_incidents
 
 def grouped(*spans):
     incidents = [Incident(f"p{index}", *span, alarms=1) for index, span in enumerate(spans)]
-    alarms = [Alarm(each.sensor, each.opened, "up", 4.0, 3.0) for each in incidents]
+    alarms = [Alarm(incident.sensor, incident.opened, "up", 4.0, 3.0) for incident in incidents]
     groups = group_incidents(incidents, alarms)
     return [(group.opened, group.closed, group.alarms) for group in groups]
 

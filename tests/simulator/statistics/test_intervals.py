@@ -39,17 +39,17 @@ def test_coverage_with_one_worst_start_and_with_24_equal_ones():
     ]
     for key in mine:
         for name, estimates, truth in [
-            ("scheduled", [getattr(each, key) for each in results], mine[key]),
-            ("fixed", [getattr(each.comparisons[0], key) for each in results], theirs[key]),
+            ("scheduled", [getattr(result, key) for result in results], mine[key]),
+            ("fixed", [getattr(result.comparisons[0], key) for result in results], theirs[key]),
             (
                 "difference",
-                [each.comparisons[0].difference[key] for each in results],
+                [result.comparisons[0].difference[key] for result in results],
                 mine[key] - theirs[key],
             ),
         ]:
-            means = np.array([each.mean for each in estimates])
-            half_width = np.mean([each.high - each.low for each in estimates]) / 2
-            assert np.mean([holds(each, truth) for each in estimates]) >= 0.88, (key, name)
+            means = np.array([estimate.mean for estimate in estimates])
+            half_width = np.mean([estimate.high - estimate.low for estimate in estimates]) / 2
+            assert np.mean([holds(estimate, truth) for estimate in estimates]) >= 0.88, (key, name)
             assert half_width < 1.6 * 1.96 * means.std(), (key, name)
             assert abs(means.mean() - truth) < 0.5 * means.std(), (key, name)
 
@@ -57,7 +57,7 @@ def test_coverage_with_one_worst_start_and_with_24_equal_ones():
 def test_the_largest_of_many_equal_means_is_not_overstated():
     generator = np.random.default_rng(1)
     samples = generator.standard_normal((300, 40, 24))
-    found = np.array([intervals.largest(each) for each in samples])
+    found = np.array([intervals.largest(sample) for sample in samples])
     assert samples.mean(axis=1).max(axis=1).mean() > 0.25
     assert abs(found[:, 0].mean()) < 0.03
     assert 0.92 <= np.mean((found[:, 1] <= 0) & (found[:, 2] >= 0)) <= 0.98
@@ -67,7 +67,7 @@ def test_the_largest_of_many_equal_means_is_not_overstated():
 def test_one_column_just_ahead_of_the_rest_is_not_understated(lead):
     samples = np.random.default_rng(2).standard_normal((200, 40, 24))
     samples[:, :, 7] += lead
-    _, low, high = np.array([intervals.largest(each) for each in samples]).T
+    _, low, high = np.array([intervals.largest(sample) for sample in samples]).T
     assert np.mean((low <= lead) & (lead <= high)) >= 0.93
 
 
@@ -84,9 +84,9 @@ def test_quantiles_and_misses_against_a_geometric_delay():
     results = [simulate(plan, duration="36h", runs=200, seed=seed) for seed in range(200)]
     first_starts = [next(result.by_start()) for result in results]
     for key, truth in truths.items():
-        assert np.mean([holds(getattr(each, key), truth) for each in results]) >= 0.88, key
-        assert np.mean([holds(each[key], truth) for each in first_starts]) >= 0.88, key
-        assert np.mean([getattr(each, key).mean for each in results]) == pytest.approx(
+        assert np.mean([holds(getattr(result, key), truth) for result in results]) >= 0.88, key
+        assert np.mean([holds(start[key], truth) for start in first_starts]) >= 0.88, key
+        assert np.mean([getattr(result, key).mean for result in results]) == pytest.approx(
             truth, rel=0.1
         )
 
@@ -94,7 +94,7 @@ def test_quantiles_and_misses_against_a_geometric_delay():
 @pytest.mark.parametrize("expected", [0.3, 3.0, 30.0, 3000.0])
 def test_rates_of_rare_and_common_events(expected):
     counts = np.random.default_rng(1).poisson(expected / 40, (1000, 40)).astype(float)
-    found = np.array([intervals.rate(each, 40.0) for each in counts])
+    found = np.array([intervals.rate(sample, 40.0) for sample in counts])
     assert np.mean((found[:, 1] <= expected / 40) & (expected / 40 <= found[:, 2])) >= 0.93
 
 
@@ -110,6 +110,8 @@ def test_intervals_on_history_allow_for_its_correlation(tmp_path):
             simulate(make_plan(), background=history, start="09:00", compare="none", seed=1)
         )
     for key in ("false_alarms", "delay"):
-        estimates = [getattr(each, key) for each in results]
-        half_width = np.mean([each.high - each.low for each in estimates]) / 2
-        assert 0.7 < half_width / (1.96 * np.std([each.mean for each in estimates])) < 1.6, key
+        estimates = [getattr(result, key) for result in results]
+        half_width = np.mean([estimate.high - estimate.low for estimate in estimates]) / 2
+        assert (
+            0.7 < half_width / (1.96 * np.std([estimate.mean for estimate in estimates])) < 1.6
+        ), key

@@ -10,6 +10,7 @@ from cusumd._commands.replay import feed
 from cusumd._commands.replay.function import replay
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import load_plan
+from cusumd.planner.readings import feeding
 from tests.support.processes import cusumd, cusumd_error, cusumd_json
 from tests.support.replaying import iso, promising, write_attacks, write_plan, write_table
 
@@ -31,7 +32,7 @@ def naive_alarms(name, moments, values):
 def test_local_times_across_a_clock_change_give_a_naive_cusums_alarms(
     tmp_path, monkeypatch, first_day
 ):
-    monkeypatch.setattr(feed, "_CELLS_AT_ONCE", 14)
+    monkeypatch.setattr(feeding, "_SAMPLES_A_BLOCK", 14)
     rome, name = ZoneInfo("Europe/Rome"), "zone 3/p1"
     start = datetime.fromisoformat(first_day).replace(tzinfo=rome).timestamp()
     moments = [datetime.fromtimestamp(start + 900 * step, rome) for step in range(400)]

@@ -52,7 +52,7 @@ def test_the_summary_says_when_a_promise_is_broken(tmp_path):
 
 
 def test_help_names_every_attack():
-    option = next(each for each in command.params if each.name == "attack")
+    option = next(parameter for parameter in command.params if parameter.name == "attack")
     assert all(name in option.help for name in ATTACKS)
 
 
@@ -62,9 +62,9 @@ def test_every_attack_gives_a_whole_result(attack, runs, tmp_path):
     outputs = {"report": tmp_path / "report.html", "csv": tmp_path / "figures.csv"}
     result = simulate(make_plan(), attack=attack, duration="2d", runs=runs, seed=1, **outputs)
     json.dumps(result.to_json(), allow_nan=False)
-    for each in result.estimates().values():
-        assert each.low <= each.mean + 1e-9 <= each.high + 2e-9
-    assert summary.headline(result) in outputs["report"].read_text().replace("&#x27;", "'")
+    for estimate in result.estimates().values():
+        assert estimate.low <= estimate.mean + 1e-9 <= estimate.high + 2e-9
+    assert summary.headline(result._study) in outputs["report"].read_text().replace("&#x27;", "'")
 
 
 def test_a_scenario_names_files_from_its_own_folder_and_flags_win(plan, tmp_path):
@@ -169,7 +169,7 @@ def test_the_report_reads_well_in_a_browser_and_names_stay_text(tmp_path):
     result = simulate(plan, runs=300, seed=1, false_alarm_cost=5, report=report, csv=table)
     seen = assert_legible(report)
     assert seen["headings"] == [
-        summary.headline(result),
+        summary.headline(result._study),
         "Promised and measured",
         "Damage and thresholds over the day",
         "One attack",
@@ -201,7 +201,8 @@ def test_the_headline_heeds_every_prediction(predicted, verdict):
     result = simulate(make_plan(), runs=50, seed=1, false_alarm_cost=5, compare="none")
     keys = ("false_alarms", "delay", "worst_damage", "loss")
     figures = {key: Estimate(predicted.get(key, 5), mean=5, low=4, high=6) for key in keys}
-    assert summary.headline(replace(result, **figures)) == f"The plan did {verdict}."
+    study = replace(result._study, figures=replace(result._study.figures, **figures))
+    assert summary.headline(study) == f"The plan did {verdict}."
 
 
 def test_a_result_gives_frames_a_picture_and_a_summary():
@@ -215,5 +216,5 @@ def test_a_result_gives_frames_a_picture_and_a_summary():
     drawn = {line.get_label(): line.get_ydata() for line in result.plot().axes[0].lines}
     assert list(drawn) == ["This plan", "fixed", "Predicted"]
     assert drawn["This plan"].tolist() == delays.query("size == 1")["mean"].tolist()
-    assert summary.headline(result) in str(result)
+    assert summary.headline(result._study) in str(result)
     assert "<th>Measured</th>" in result._repr_html_()

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import cusumd
-from cusumd.simulator.hydraulics.closed_loop import live
+from cusumd.simulator.closed_loop import live
 from cusumd.simulator.hydraulics.epanet.codes import LinkState
 from cusumd.simulator.hydraulics.simulation import Simulation
+from cusumd.simulator.live import player
 from tests.support.browser import assert_legible
 from tests.support.daemon import Daemon
 from tests.support.networks import HILLSIDE, cistern, level_plan
@@ -249,6 +250,6 @@ def test_the_daemons_page_ends_the_attack(simulate, tmp_path, mosquitto, monkeyp
             )
             assert result.spilled.mean == pytest.approx((73 / 4 - 12) * 36, abs=1)
 
-        monkeypatch.setattr(live, "PATIENCE_SECONDS", 1)
+        monkeypatch.setattr(player, "PATIENCE_SECONDS", 1)
         with pytest.raises(cusumd.InputError, match="runs another plan"):
             simulate(level_plan("L_T", low=0, high=9, timezone="Europe/Rome"), **options)

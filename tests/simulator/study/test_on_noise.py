@@ -48,7 +48,7 @@ def test_measurements_agree_with_the_exact_chart_start_by_start(chart):
     result = simulate(make_plan(**chart), runs=4000, seed=2, compare="none")
     estimates = [result.false_alarms, result.delay, result.worst_damage]
     estimates += [row[key] for row in result.by_start() for key in ("delay", "damage")]
-    assert all(near(each, each.predicted) for each in estimates)
+    assert all(near(estimate, estimate.predicted) for estimate in estimates)
 
 
 def test_runs_start_from_the_steady_state_even_where_it_comes_slowly():
@@ -131,14 +131,16 @@ def test_each_sensor_has_its_own_noise_and_false_alarms_add_up():
     both = simulate(as_plan(data), runs=300, seed=1)
     alone = [simulate(as_plan(data), sensor=name, runs=300, seed=1) for name in "ab"]
     assert alone[0].delay.mean != alone[1].delay.mean
-    assert both.false_alarms.mean == pytest.approx(sum(each.false_alarms.mean for each in alone))
-    assert both.delay.mean == pytest.approx(np.mean([each.delay.mean for each in alone]))
+    assert both.false_alarms.mean == pytest.approx(
+        sum(result.false_alarms.mean for result in alone)
+    )
+    assert both.delay.mean == pytest.approx(np.mean([result.delay.mean for result in alone]))
 
 
 def test_plans_are_compared_on_the_same_numbers():
     nudged = make_plan(thresholds=entries(h7=3.05, h22=8.0))
     result = simulate(make_plan(), compare=[make_plan(), nudged], runs=500, seed=1)
-    same, different = (each.difference["delay"] for each in result.comparisons)
+    same, different = (comparison.difference["delay"] for comparison in result.comparisons)
     assert (same.low, same.high) == (0, 0)
     assert different.high < 0
     assert different.high - different.low < (result.delay.high - result.delay.low) / 4

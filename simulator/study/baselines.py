@@ -19,9 +19,9 @@ from cusumd.planner.gaussian.constant import threshold_for
 from cusumd.planner.problem.costs import checked_amount
 from cusumd.planner.problem.solution import Costs, Solution
 from cusumd.planner.progress import Progress
-from cusumd.simulator.experiment.design import Aim, Experiment
-from cusumd.simulator.experiment.inputs import with_charts
+from cusumd.simulator.experiment.design import AttackGrid, Experiment
 from cusumd.simulator.experiment.scenario import BASELINES, Scenario, as_list
+from cusumd.simulator.experiment.subplans import with_charts
 from cusumd.simulator.statistics.predictions import changes, promises, target_of
 
 
@@ -36,9 +36,9 @@ def find_costs(plan: Plan, scenario: Scenario) -> Costs | None:
             raise InputError("`change_cost` needs `false_alarm_cost`: this plan has no prices")
         return None
     price = checked_amount("false_alarm_cost", price)
-    counted = (
-        plan.predicted.counted if plan.predicted and scenario.false_alarm_cost is None else "alarms"
-    )
+    counted = plan.predicted.counted if plan.predicted else "alarms"
+    if scenario.false_alarm_cost is not None:
+        counted = "alarms"
     return Costs(price, None, checked_amount("change_cost", change_cost or 0.0), counted)
 
 
@@ -52,7 +52,7 @@ def choose_baselines(
     """Name the plans to compare with. By default a schedule meets the best fixed threshold."""
     plan, names = experiment.plan, as_list(scenario.compare)
     if not names and not others:
-        if not changes(plan, [aim.sensor for aim in experiment.aims]):
+        if not changes(plan, [grid.sensor for grid in experiment.grids]):
             return {}
         try:
             return {"fixed": _baseline("fixed", experiment, scenario, progress)}
@@ -64,22 +64,22 @@ def choose_baselines(
     made = {
         name: _baseline(name, experiment, scenario, progress) for name in names if name in BASELINES
     }
-    if made.keys() - {"fixed"} and any(
-        sensor.predicted and sensor.predicted.basis == "history" for sensor in plan.sensors.values()
-    ):
+    predictions = (sensor.predicted for sensor in plan.sensors.values())
+    is_from_history = any(stored and stored.basis == "history" for stored in predictions)
+    if is_from_history and made.keys() - {"fixed"}:
         notes.append(
             "the schedules compared were planned for white noise, as a plan holds no history. "
             "For a fair match, make them with cusumd plan and name their files."
         )
     if any(
-        len(each.sensors[aim.sensor].charts) < len(plan.sensors[aim.sensor].charts)
-        for each in made.values()
-        for aim in experiment.aims
+        len(baseline.sensors[grid.sensor].charts) < len(plan.sensors[grid.sensor].charts)
+        for baseline in made.values()
+        for grid in experiment.grids
     ):
         notes.append(
             "a plan whose thresholds were optimised here has only each sensor's first chart."
         )
-    if "paper" in made and any(len(aim.sizes) > 1 for aim in experiment.aims):
+    if "paper" in made and any(len(grid.sizes) > 1 for grid in experiment.grids):
         notes.append("the paper's game takes one size of attack, so it was given the middle one.")
     return {**made, **others}
 
@@ -89,38 +89,39 @@ def _baseline(name: str, experiment: Experiment, scenario: Scenario, progress: P
 
     Unless the scenario sets a new price, the fixed thresholds are those that the planner found.
     """
-    plan, aims, costs = experiment.plan, experiment.aims, find_costs(experiment.plan, scenario)
+    plan, grids, costs = experiment.plan, experiment.grids, find_costs(experiment.plan, scenario)
     has_budget = costs is None or costs.counted == "pages"
     if name == "fixed" and scenario.false_alarm_cost is None:
         if stored := _stored_fixed(experiment):
             return _with_sensors(plan, stored)
-        if has_budget or any(plan.sensors[aim.sensor].charts for aim in aims):
-            return _with_sensors(plan, {aim.sensor: _matched(experiment, aim) for aim in aims})
+        if has_budget or any(plan.sensors[grid.sensor].charts for grid in grids):
+            return _with_sensors(plan, {grid.sensor: _matched(experiment, grid) for grid in grids})
     if costs is None or has_budget:
         costs = _budget(experiment, name, costs.change_cost if costs else 0.0)
     if name == "paper":
-        if any(aim.threat.tables for aim in aims):
+        if any(grid.threat.tables for grid in grids):
             raise InputError(
                 "`compare='paper'`: the paper's game can't take a damage table, whose damage "
                 "depends on the attack's start. Try `compare='optimised'`."
             )
-        targets = [target_of(plan, _middle_size(aim)) for aim in aims]
+        targets = [target_of(plan, _middle_size(grid)) for grid in grids]
         tradeoffs = derive_tradeoffs(targets, [costs], progress)
         found = solve_targets(
             targets, tradeoffs, costs, periodic=True, fixed_only=False, progress=progress
         )
     else:
-        targets = [target_of(plan, aim) for aim in aims]
+        targets = [target_of(plan, grid) for grid in grids]
         found = gaussian.solve(
             targets, costs, period=plan.period, fixed_only=name == "fixed", progress=progress
         )
     return _solved(plan, found.fixed if name == "fixed" else found.scheduled)
 
 
-def _middle_size(aim: Aim) -> Aim:
+def _middle_size(grid: AttackGrid) -> AttackGrid:
     """The paper's game takes one size of attack."""
-    sizes = sorted(aim.sizes, key=lambda size: abs(size.offset))
-    return replace(aim, sizes=tuple(sizes[len(sizes) // 2 :][:1]))
+    sizes = sorted(grid.sizes, key=lambda size: abs(size.offset))
+    middle = len(sizes) // 2
+    return replace(grid, sizes=tuple(sizes[middle : middle + 1]))
 
 
 def _budget(experiment: Experiment, baseline: str, change_cost: float) -> Costs:
@@ -128,14 +129,15 @@ def _budget(experiment: Experiment, baseline: str, change_cost: float) -> Costs:
     pages = math.fsum(promise.pages for promise in promises(experiment))
     if pages > 0 and baseline != "paper":
         return Costs(None, pages, change_cost, "pages")
-    alarms = sum(_promised_rate(experiment, aim, baseline) for aim in experiment.aims)
+    alarms = sum(_promised_rate(experiment, grid, baseline) for grid in experiment.grids)
     return Costs(None, alarms, change_cost)
 
 
 def clock_mismatch(plan: Plan, other: Plan) -> str | None:
     """Say how the other plan's zone, period or step differs, if one does."""
     for key in ("timezone", "period", "step_seconds"):
-        if (theirs := getattr(other, key)) != (ours := getattr(plan, key)):
+        ours, theirs = getattr(plan, key), getattr(other, key)
+        if theirs != ours:
             return f"its {key} is {theirs}, not {ours}"
     return None
 
@@ -147,38 +149,37 @@ def _check_comparable(experiment: Experiment, other: Plan, name: str) -> None:
         raise InputError(
             f"`compare={name!r}`: {mismatch}, so the plans cannot run on the same readings"
         )
-    for aim in experiment.aims:
-        if aim.sensor not in other.sensors:
-            raise InputError(f"`compare={name!r}`: it has no sensor {aim.sensor!r}")
-        own, theirs = (each.sensors[aim.sensor].all_charts for each in (plan, other))
-        known = [own[0].observer, *plan.sensors[aim.sensor].observers]
-        same = all(
-            each in known for each in (theirs[0].observer, *other.sensors[aim.sensor].observers)
-        )
+    for grid in experiment.grids:
+        if grid.sensor not in other.sensors:
+            raise InputError(f"`compare={name!r}`: it has no sensor {grid.sensor!r}")
+        own, theirs = plan.sensors[grid.sensor], other.sensors[grid.sensor]
+        known = [own.observer, *own.observers]
+        same = all(observer in known for observer in (theirs.observer, *theirs.observers))
         if not (same or experiment.background):
             raise InputError(
-                f"`compare={name!r}`: sensor {aim.sensor!r} has another observer there, so "
+                f"`compare={name!r}`: sensor {grid.sensor!r} has another observer there, so "
                 "no model's noise suits both. Give `background`."
             )
 
 
 def _stored_fixed(experiment: Experiment) -> dict[str, SensorPlan] | None:
-    """The planner's best fixed thresholds, if the plan carries them."""
+    """Take the planner's best fixed thresholds, if the plan carries them."""
     sensors = {}
-    for aim in experiment.aims:
-        stored = experiment.plan.sensors[aim.sensor].predicted
+    for grid in experiment.grids:
+        stored = experiment.plan.sensors[grid.sensor].predicted
         if stored is None or stored.fixed_threshold is None:
             return None
-        fixed = [[each] for each in (stored.fixed_threshold, *stored.further_fixed_thresholds)]
-        if len(fixed) != len(experiment.plan.sensors[aim.sensor].all_charts):
+        thresholds = (stored.fixed_threshold, *stored.further_fixed_thresholds)
+        fixed = [[threshold] for threshold in thresholds]
+        if len(fixed) != len(experiment.plan.sensors[grid.sensor].all_charts):
             return None
-        sensors[aim.sensor] = _changed(experiment.plan, aim.sensor, fixed, stored.fixed_drift)
+        sensors[grid.sensor] = _changed(experiment.plan, grid.sensor, fixed, stored.fixed_drift)
     return sensors
 
 
-def _matched(experiment: Experiment, aim: Aim) -> SensorPlan:
+def _matched(experiment: Experiment, grid: AttackGrid) -> SensorPlan:
     """Give each chart the fixed threshold that raises as many false alarms as its schedule."""
-    plan, name = experiment.plan, aim.sensor
+    plan, name = experiment.plan, grid.sensor
     charts, thresholds = plan.sensors[name].all_charts, []
     for chart in charts:
         alone = plan
@@ -190,13 +191,13 @@ def _matched(experiment: Experiment, aim: Aim) -> SensorPlan:
             if not changes(alone, [name]):
                 thresholds.append([chart.thresholds[0].value])
                 continue
-        rate = _promised_rate(replace(experiment, plan=alone), aim, "fixed")
-        thresholds.append([threshold_for(target_of(alone, aim), rate)])
+        rate = _promised_rate(replace(experiment, plan=alone), grid, "fixed")
+        thresholds.append([threshold_for(target_of(alone, grid), rate)])
     return _changed(plan, name, thresholds)
 
 
-def _promised_rate(experiment: Experiment, aim: Aim, baseline: str) -> float:
-    (promise,) = promises(replace(experiment, aims=(aim,)))
+def _promised_rate(experiment: Experiment, grid: AttackGrid, baseline: str) -> float:
+    (promise,) = promises(replace(experiment, grids=(grid,)))
     if not 0 < promise.false_alarms < math.inf:
         raise InputError(
             f"the {baseline} plan cannot be worked out, because this plan's false alarms have "
@@ -225,16 +226,15 @@ def _changed(
     predicted = None
     if sensor.predicted and sensor.predicted.basis == "history":
         predicted = SensorPrediction("history", math.nan, [], [])
-    first, *further = (
-        entries_from_steps(np.asarray(each, dtype=np.float64), plan.period) for each in thresholds
-    )
+    by_step = (np.asarray(values, dtype=np.float64) for values in thresholds)
+    first, *further = (entries_from_steps(values, plan.period) for values in by_step)
     return msgspec.structs.replace(
         sensor,
         thresholds=first,
         drift=sensor.drift if drift is None else drift,
         charts=[
-            msgspec.structs.replace(chart, thresholds=each)
-            for chart, each in zip(sensor.charts, further, strict=False)
+            msgspec.structs.replace(chart, thresholds=entries)
+            for chart, entries in zip(sensor.charts, further, strict=False)
         ],
         predicted=predicted,
     )

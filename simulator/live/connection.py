@@ -12,12 +12,13 @@ from cusumd.detector.daemon.mqtt.client import Client
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm, Side
 from cusumd.detector.payloads import encode_name
-from cusumd.simulator.live.script import Sample
+from cusumd.simulator.live.script import ScriptedSample
 
 BURST = 100
-"""The most samples to send at once."""
+"""The most samples to send at once. It is a judgement, and a tenth of mosquitto's queue."""
 
-_CALM_SECONDS = 30.0
+_CALM_SECONDS = 30.0  # to wait for the last incidents to close; a judgement
+_FIRST_REFUSAL = 0x80  # MQTT's reason codes from here on are failures
 
 
 class _AlarmMessage(msgspec.Struct):
@@ -35,7 +36,7 @@ class _IncidentMessage(msgspec.Struct):
     closed: datetime | None
 
 
-class Session:
+class DaemonConnection:
     """One connection, and what the daemon has said on it."""
 
     def __init__(self, client: Client, topics: TopicsConfig) -> None:
@@ -58,10 +59,10 @@ class Session:
     async def subscribe(self, kind: str) -> None:
         topic = f"{self._topics.output}/{kind}/#"
         (code,) = await self._client.subscribe(topic, qos=1)
-        if (code if isinstance(code, int) else code.value) >= 128:
+        if (code if isinstance(code, int) else code.value) >= _FIRST_REFUSAL:
             raise InputError(f"the broker refuses a subscription to {topic}")
 
-    async def send(self, samples: Sequence[Sample]) -> None:
+    async def send(self, samples: Sequence[ScriptedSample]) -> None:
         await asyncio.gather(*map(self._publish, samples))
 
     async def until(self, condition: Callable[[], object], seconds: float) -> bool:
@@ -86,11 +87,10 @@ class Session:
         await self.subscribe("incidents")
         await self.until(lambda: all(map(has_closed, last_alarms)), _CALM_SECONDS)
 
-    def _publish(self, sample: Sample) -> Awaitable[None]:
+    def _publish(self, sample: ScriptedSample) -> Awaitable[None]:
         payload = msgspec.json.encode({"value": sample.value, "time": sample.time})
-        return self._client.publish(
-            f"{self._topics.input}/{encode_name(sample.signal)}", payload, 1
-        )
+        topic = f"{self._topics.input}/{encode_name(sample.signal)}"
+        return self._client.publish(topic, payload, 1)
 
     def _take(self, kind: str, payload: bytes, *, is_old: bool) -> None:
         if kind == "status":

@@ -5,13 +5,13 @@ one after another, with a day or more between them. A daemon says nothing of a s
 alarm, so a twin in this process shows when to stop and wait. Figures use the daemon's pages.
 """
 
-import asyncio
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from typing import NamedTuple
 
 from cusumd.detector.clock import DAY, WEEK, WallClock, find_zone
@@ -19,38 +19,42 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan
 from cusumd.planner.problem.solution import Costs
 from cusumd.planner.progress import Progress
-from cusumd.simulator.experiment.design import Aim
-from cusumd.simulator.hydraulics.closed_loop.design import WATCHED_SECONDS, stored_promises
-from cusumd.simulator.hydraulics.closed_loop.figures import (
-    NetworkAssessment,
-    NetworkFigures,
-    measure_runs,
-)
-from cusumd.simulator.hydraulics.closed_loop.loop import Forger, Loop, Row
-from cusumd.simulator.hydraulics.closed_loop.runs import (
-    Episode,
+from cusumd.simulator.closed_loop.design import WATCHED_SECONDS, stored_promises
+from cusumd.simulator.closed_loop.figures import NetworkAssessment, measure_runs
+from cusumd.simulator.closed_loop.loop import Forger, Loop, LoopStep
+from cusumd.simulator.closed_loop.runs import (
+    AttackEpisode,
+    AttackKey,
     NetworkRun,
     RunRecord,
     attacks_of,
     lead_in,
 )
+from cusumd.simulator.experiment.design import AttackGrid
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, Simulation
-from cusumd.simulator.live.play import PATIENCE_SECONDS
+from cusumd.simulator.live.connection import BURST, DaemonConnection
+from cusumd.simulator.live.player import Player
 from cusumd.simulator.live.remote import Remote
-from cusumd.simulator.live.script import Sample, check_length
-from cusumd.simulator.live.session import BURST, Session
+from cusumd.simulator.live.script import ScriptedSample, check_length
 from cusumd.simulator.live.trial import BEGINNING, LiveCheck, check_agreement
 
+# These four are judgements.
 _SAMPLES_A_SECOND = 1500  # a broker drops what its subscriber is too far behind to take
-_RECOVERY_SECONDS, _LONGEST_RECOVERY_SECONDS = DAY, WEEK
+_RECOVERY_SECONDS = DAY  # the least time between two attacks
+_LONGEST_RECOVERY_SECONDS = WEEK  # the most, where an incident stays open
 _GAP_SECONDS = 26 * WEEK  # for an observer to forget the last experiment
 
 
-class _Played(NamedTuple):
+class _PlayedRun(NamedTuple):
     """One run as it was published: its clean rows, and each attack."""
 
-    clean: list[Row]
-    attacks: dict[tuple[str, int, int], Episode]
+    clean: list[LoopStep]
+    attacks: dict[AttackKey, AttackEpisode]
+
+    def measured_rows(self) -> Iterator[LoopStep]:
+        yield from self.clean
+        for episode in self.attacks.values():
+            yield from episode.attacked
 
 
 def run_with_daemon(
@@ -74,31 +78,38 @@ def run_with_daemon(
         Simulation(run.network, conditions, run.seed) as water,
         Simulation(run.network, conditions, run.seed) as unattacked,
     ):
-        loop, shadow = (Loop(each, experiment, run.seed) for each in (water, unattacked))
-        player = _Player(loop, shadow, remote.speed, lambda done: progress("Publishing", done))
-        played = remote.talk(player.play)
+        loop, shadow = (
+            Loop(simulation, experiment, run.seed) for simulation in (water, unattacked)
+        )
 
-    def assess(judged: Callable[[Row], Row]) -> NetworkAssessment:
-        records = [_record(each, judged, experiment.duration) for each in played]
+        async def play(connection: DaemonConnection) -> tuple[_LiveLoop, list[_PlayedRun]]:
+            player = Player(connection, remote.speed, water.time)
+            live = _LiveLoop(player, loop, shadow, partial(progress, "Publishing"))
+            return live, await live.play()
+
+        live, played = remote.talk(play)
+
+    def assess(judged: Callable[[LoopStep], LoopStep]) -> NetworkAssessment:
+        records = [_record(one_run, judged, experiment.duration) for one_run in played]
         measured = measure_runs(experiment, records)
         return NetworkAssessment(measured, stored_promises(experiment), costs)
 
-    heard, clock = player.as_the_daemon_judged(), WallClock(plan.timezone)
-    counted = [row for each in played for row in each.clean]
-    counted += [row for each in played for one in each.attacks.values() for row in one.attacked]
-    theirs, ours = (
-        {(sensor, row.time) for row in rows for sensor in row.alarms}
-        for rows in (map(heard, counted), counted)
-    )
+    heard, clock = live.as_the_daemon_judged(), WallClock(plan.timezone)
+    counted = [row for one_run in played for row in one_run.measured_rows()]
+    theirs, ours = _alarms_in(map(heard, counted)), _alarms_in(counted)
     check_agreement(len(theirs ^ ours), len(theirs | ours))
     return assess(heard), LiveCheck(
-        samples=player.samples,
+        samples=live.player.sent,
         alarms=len(theirs),
         differing_alarms=len(theirs ^ ours),
-        start=clock.isoformat(player.rows[0].time),
-        end=clock.isoformat(player.rows[-1].time),
-        replayed=NetworkFigures(**assess(lambda row: row).estimates()),
+        start=clock.isoformat(live.rows[0].time),
+        end=clock.isoformat(live.rows[-1].time),
+        replayed=assess(lambda row: row).figures(),
     )
+
+
+def _alarms_in(rows: Iterable[LoopStep]) -> set[tuple[str, float]]:
+    return {(sensor, row.time) for row in rows for sensor in row.alarms}
 
 
 def _first_monday(plan: Plan, remote: Remote, seconds_needed: float) -> tuple[int, int, int]:
@@ -119,7 +130,7 @@ def _first_monday(plan: Plan, remote: Remote, seconds_needed: float) -> tuple[in
     return monday.year, monday.month, monday.day
 
 
-def _record(played: _Played, judged: Callable[[Row], Row], duration: int) -> RunRecord:
+def _record(played: _PlayedRun, judged: Callable[[LoopStep], LoopStep], duration: int) -> RunRecord:
     """A page may have been heard a few steps late. Its attack counts only up to the page's time."""
     record = RunRecord.of_clean(list(map(judged, played.clean)))
     for key, episode in played.attacks.items():
@@ -130,72 +141,86 @@ def _record(played: _Played, judged: Callable[[Row], Row], duration: int) -> Run
     return record
 
 
-class _Player:
-    """Steps `loop` and publishes its readings. `shadow` repeats each attack's steps unattacked."""
+class _LiveLoop:
+    """This steps `loop`, and gives its readings to a player.
+
+    `shadow` repeats each attack's steps with no attack, to show what harm the attack added.
+    """
 
     def __init__(
-        self, loop: Loop, shadow: Loop, speed: float | None, tick: Callable[[float], None]
+        self, player: Player, loop: Loop, shadow: Loop, tick: Callable[[float], None]
     ) -> None:
-        self._loop, self._shadow, self._tick = loop, shadow, tick
-        self._experiment, self._water = loop.experiment, loop.simulation
-        self._least_step_seconds = self._water.conditions.step_seconds / (speed or math.inf)
-        self._due, self._unsent = 0.0, list[Sample]()
-        self.rows: list[Row] = []
-        self.samples = 0
+        self.player = player
+        self.rows: list[LoopStep] = []
+        self._loop = loop
+        self._shadow = shadow
+        self._tick = tick
+        self._experiment = loop.experiment
+        self._water = loop.simulation
+        self._unsent: list[ScriptedSample] = []
 
-    async def play(self, session: Session) -> list[_Played]:
-        self._session, experiment = session, self._experiment
-        await session.subscribe("alarms")
-        await session.subscribe("incidents")
+    async def play(self) -> list[_PlayedRun]:
+        connection, experiment = self.player.connection, self._experiment
+        await connection.subscribe("alarms")
+        await connection.subscribe("incidents")
         await self._run_for(SETTLING_SECONDS)
-        attacks, played = list(attacks_of(experiment)), list[_Played]()
+        attacks = list(attacks_of(experiment))
+        played: list[_PlayedRun] = []
         for _ in range(experiment.runs):
-            played.append(_Played(await self._run_for(WATCHED_SECONDS), {}))
-            for aim, size, start in attacks:
-                done = sum(len(each.attacks) for each in played)
+            played.append(_PlayedRun(await self._run_for(WATCHED_SECONDS), {}))
+            for grid, size, start in attacks:
+                done = sum(len(one_run.attacks) for one_run in played)
                 self._tick(done / experiment.runs / len(attacks))
-                played[-1].attacks[aim.sensor, size, start] = await self._attack(aim, size, start)
+                played[-1].attacks[grid.sensor, size, start] = await self._attack(grid, size, start)
                 await self._recover()
         await self._send()
         last_alarms = {name: row.time for row in self.rows for name in row.alarms}
         for name in self.rows[-1].in_incident:  # which the daemon won't close either
             del last_alarms[name]
-        await session.until_calm(last_alarms)
+        await connection.until_calm(last_alarms)
         return played
 
-    def as_the_daemon_judged(self) -> Callable[[Row], Row]:
-        """A function that gives a row the daemon's alarms and pages, in place of the twin's."""
-        alarms, pages = defaultdict[int, list[str]](list), defaultdict[int, list[str]](list)
-        for alarm in self._session.alarms:
+    def as_the_daemon_judged(self) -> Callable[[LoopStep], LoopStep]:
+        """Make a function that puts the daemon's alarms and pages in a row, for the twin's."""
+        alarms: dict[int, list[str]] = defaultdict(list)
+        pages: dict[int, list[str]] = defaultdict(list)
+        for alarm in self.player.connection.alarms:
             alarms[round(alarm.time)].append(alarm.sensor)
-        for sensor, opened in sorted(self._session.pages):
+        for sensor, opened in sorted(self.player.connection.pages):
             pages[round(opened)].append(sensor)
         return lambda row: row._replace(
             alarms=alarms[round(row.time)], pages=pages[round(row.time)]
         )
 
-    async def _attack(self, aim: Aim, size: int, start: int) -> Episode:
+    async def _attack(self, grid: AttackGrid, size: int, start: int) -> AttackEpisode:
         loop, water, plan = self._loop, self._water, self._experiment.plan
         local = loop.detector.clock.local
-        while local(water.time) // plan.step_seconds % plan.steps != aim.starts[start]:
+        while local(water.time) // plan.step_seconds % plan.steps != grid.starts[start]:
             await self._step()
         began, first = water.time, len(self.rows)
-        target, offset = loop.targets[aim.sensor], aim.sizes[size].offset
-        masked = loop.detector.sensors[aim.sensor].incident is not None
+        target, offset = loop.targets[grid.sensor], grid.sizes[size].offset
+        masked = loop.detector.sensors[grid.sensor].incident is not None
         strayed = not self._shadow.simulation.restore(water.save())
         forger = Forger(loop, target.tank, offset, self.rows)
 
         def has_paged() -> bool:
-            return any(began <= opened < water.time for _, opened in self._session.pages)
+            return any(began <= opened < water.time for _, opened in self.player.connection.pages)
 
         while not has_paged() and len(self.rows) - first < self._experiment.duration:
-            if (await self._step(forger)).pages:
-                await self._wait_for(has_paged)
+            row = await self._step(forger)
+            if row.pages:
+                await self.player.wait_for(
+                    has_paged,
+                    awaited="a page",
+                    samples=self.player.sent,
+                    causes="The daemon has stopped, runs another plan, or has judged later "
+                    "samples before: start it with an empty state folder.",
+                )
         water.forge(target.tank, target.tank.set_points)
         attacked = self.rows[first:]
         clean = [self._shadow.step() for _ in attacked]
         before = lead_in(self.rows[:first], water.conditions)
-        return Episode(target, offset, before, attacked, clean, masked, strayed)
+        return AttackEpisode(target, offset, before, attacked, clean, masked, strayed)
 
     async def _recover(self) -> None:
         sensors = self._loop.detector.sensors.values()
@@ -204,33 +229,21 @@ class _Player:
         while self._water.time < until and any(sensor.incident for sensor in sensors):
             await self._step()
 
-    async def _run_for(self, seconds: float) -> list[Row]:
+    async def _run_for(self, seconds: float) -> list[LoopStep]:
         return [await self._step() for _ in range(self._water.conditions.steps_in(seconds))]
 
-    async def _step(self, forger: Forger | None = None) -> Row:
+    async def _step(self, forger: Forger | None = None) -> LoopStep:
         """Samples go in bursts, since waiting for the broker at every step is many times slower."""
-        self.rows.append(row := self._loop.step(forger))
-        readings = (item for item in row.reported.items() if not math.isnan(item[1]))
-        self._unsent += [Sample(row.time, *item) for item in readings]
-        if len(self._unsent) >= BURST or row.pages or self._least_step_seconds:
+        row = self._loop.step(forger)
+        self.rows.append(row)
+        for signal, reading in row.reported.items():
+            if not math.isnan(reading):
+                self._unsent.append(ScriptedSample(row.time, signal, reading))
+        if len(self._unsent) >= BURST or row.pages or self.player.speed:
             await self._send()
         return row
 
     async def _send(self) -> None:
         samples, self._unsent = self._unsent, []
-        self.samples += len(samples)
-        check_length(self.samples)
-        for first in range(0, len(samples), BURST):
-            burst = samples[first : first + BURST]
-            await asyncio.sleep(self._due - time.monotonic())
-            seconds = max(1 / _SAMPLES_A_SECOND, self._least_step_seconds / len(samples))
-            self._due = time.monotonic() + seconds * len(burst)
-            await self._session.send(burst)
-
-    async def _wait_for(self, condition: Callable[[], bool]) -> None:
-        if not await self._session.until(condition, PATIENCE_SECONDS):
-            raise InputError(
-                f"a page that this plan must raise did not come in {PATIENCE_SECONDS:g} s, after "
-                f"{self.samples:,} samples. The daemon has stopped, runs another plan, or has "
-                "judged later samples before: start it with an empty state folder."
-            )
+        check_length(self.player.sent + len(samples))
+        await self.player.publish(samples, partial(self.player.keep_to_rate, _SAMPLES_A_SECOND))

@@ -9,6 +9,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.detector.core.detector import Detector
 from cusumd.detector.events import Alarm, Event, Incident
+from cusumd.planner.readings.feeding import feed_row
 from cusumd.simulator.engines.insider import Insider
 from cusumd.simulator.experiment.design import Experiment
 from cusumd.simulator.hydraulics.controls import shifted, stuck
@@ -16,10 +17,10 @@ from cusumd.simulator.hydraulics.network import Tank
 from cusumd.simulator.hydraulics.noise import Seed, WhiteNoise
 from cusumd.simulator.hydraulics.signals import Sensors
 from cusumd.simulator.hydraulics.simulation import Simulation
-from cusumd.simulator.hydraulics.totals import Totals
+from cusumd.simulator.hydraulics.totals import WaterLosses
 
 
-class Row(NamedTuple):
+class LoopStep(NamedTuple):
     """A row records one step of the loop.
 
     Attributes:
@@ -39,7 +40,7 @@ class Row(NamedTuple):
     alarms: list[str]
     pages: list[str]
     in_incident: list[str]
-    added: Totals
+    added: WaterLosses
 
 
 class ForgedTank(NamedTuple):
@@ -59,47 +60,49 @@ class Loop:
         self.attacker_noise = WhiteNoise(seed, ["attacker"])
         self._signals, network = experiment.plan.signals, simulation.network
         self._sensors = Sensors(simulation, self._signals, seed)
-        tanks = network.forgeable([aim.sensor for aim in experiment.aims if aim.sizes])
+        tanks = network.forgeable([grid.sensor for grid in experiment.grids if grid.sizes])
         links = list(dict.fromkeys(link for tank in tanks for link in tank.links))
         self._links = [network.links[link] for link in links]
-        self.targets = {
-            tank.sensor: ForgedTank(
-                tank, network.tanks.index(tank), list(map(links.index, tank.links))
-            )
-            for tank in tanks
-        }
+        self.targets: dict[str, ForgedTank] = {}
+        for tank in tanks:
+            own_links = [links.index(link) for link in tank.links]
+            self.targets[tank.sensor] = ForgedTank(tank, network.tanks.index(tank), own_links)
 
-    def step(self, forger: "Forger | None" = None) -> Row:
+    def step(self, forger: "Forger | None" = None) -> LoopStep:
         """Take a step. The forged level is reported last, so that an insider knows the rest."""
-        simulation, update = self.simulation, self.detector.update
-        time, before, lie = simulation.time, simulation.totals, 0.0
+        simulation = self.simulation
+        time, before = simulation.time, simulation.totals
         reported = dict(zip(self._signals, self._sensors.read().tolist(), strict=True))
         honest = reported.pop(forger.tank.sensor) if forger else math.nan
-        events = [event for name, value in reported.items() for event in update(name, time, value)]
+        events = feed_row(self.detector, time, reported.items())
+        lie = 0.0
         if forger:
-            reported[forger.tank.sensor] = forged = forger.forge(time, honest, reported)
-            if not math.isnan(forged):
-                events += update(forger.tank.sensor, time, forged)
-                lie = forged - honest
+            forged = forger.forge(time, honest, reported)
+            reported[forger.tank.sensor] = forged
+            events += feed_row(self.detector, time, [(forger.tank.sensor, forged)])
+            lie = 0.0 if math.isnan(forged) else forged - honest
         levels, flows = simulation.levels, simulation.project.flows(self._links)
         simulation.advance()
         alarms, pages = _raised(events) if events else ([], [])
-        in_incident = [name for name, each in self.detector.sensors.items() if each.incident]
+        in_incident = [name for name, sensor in self.detector.sensors.items() if sensor.incident]
         added = simulation.totals.since(before)
-        return Row(time, levels, flows, reported, lie, alarms, pages, in_incident, added)
+        return LoopStep(time, levels, flows, reported, lie, alarms, pages, in_incident, added)
 
 
 def _raised(events: Sequence[Event]) -> tuple[list[str], list[str]]:
-    """The sensors that alarmed, and those whose alarm opened an incident."""
-    alarms = [(each.sensor, each.time) for each in events if isinstance(each, Alarm)]
-    opened = ((each.sensor, each.opened) for each in events if isinstance(each, Incident))
-    return [sensor for sensor, _ in alarms], [each[0] for each in opened if each in alarms]
+    """List the sensors that alarmed, and those whose alarm opened an incident."""
+    alarms = [(event.sensor, event.time) for event in events if isinstance(event, Alarm)]
+    incidents = (event for event in events if isinstance(event, Incident))
+    paged = [
+        incident.sensor for incident in incidents if (incident.sensor, incident.opened) in alarms
+    ]
+    return [sensor for sensor, _ in alarms], paged
 
 
 class Forger(Insider):
     """A forger makes one attack on a tank's level. `past` is the honest rows up to its start."""
 
-    def __init__(self, loop: Loop, tank: Tank, size: float, past: Sequence[Row]) -> None:
+    def __init__(self, loop: Loop, tank: Tank, size: float, past: Sequence[LoopStep]) -> None:
         super().__init__(loop.detector, tank.sensor)
         self.tank, self.size, self.span, self.elapsed = tank, size, loop.experiment.span, -1
         self._loop, self._past, self._start = loop, past, len(past)
@@ -115,7 +118,8 @@ class Forger(Insider):
         self.readings, self.time, self.others = np.array([honest]), time, others
         forged = float(self._loop.experiment.forge(self)[0])
         forged = forged if math.isfinite(forged) else math.nan
-        if math.isnan(forged) or forged == self._shown != honest:
+        has_stopped = forged == self._shown and forged != honest
+        if math.isnan(forged) or has_stopped:
             self._loop.simulation.forge(self.tank, stuck(self.tank, self._shown))
         else:
             self._loop.simulation.forge(self.tank, shifted(self.tank, forged - honest))

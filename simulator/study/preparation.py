@@ -16,26 +16,32 @@ from cusumd.detector.plan.schedule import mean_over_period
 from cusumd.planner.gaussian.limits import MAX_STARTS, MAX_STEPS
 from cusumd.planner.problem.shifts import Shift, parse_shifts, unconverted
 from cusumd.simulator.attacks import Attack
-from cusumd.simulator.experiment.background import Background, History
-from cusumd.simulator.experiment.default_runs import default_runs
-from cusumd.simulator.experiment.design import Aim, Experiment, Size
-from cusumd.simulator.experiment.inputs import (
+from cusumd.simulator.experiment.background import Background, BackgroundTable
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
+from cusumd.simulator.experiment.scenario import Scenario, as_list
+from cusumd.simulator.experiment.subplans import (
     dependent_observers,
     fits_arrays,
     response_of,
     with_relatives,
 )
-from cusumd.simulator.experiment.scenario import Scenario, as_list
+from cusumd.simulator.study.default_runs import default_runs
 
+# When an attack that is not caught is given up. The real detector is slower, and waits less. All
+# three are judgements.
 _PATIENCE_STEPS = 10_000
 _PATIENCE_WITH_DETECTOR_SECONDS = 2 * WEEK
-_LONGEST_STEPS = 1_000_000
-_SPREAD_STARTS = 288
+_PATIENCE_SHARE_OF_HISTORY = 0.25
+
+_LONGEST_STEPS = 1_000_000  # of a period or an attack, to bound memory
+_SPREAD_STARTS = 288  # where a period has too many steps to try all; every five minutes of a day
+
 DEFAULT_SHARE = 0.2
+"""The size of a scaling attack, if none is given. It is a judgement."""
 
 
 def prepare_experiment(
-    plan: Plan, scenario: Scenario, attack: Attack, history: History | None, *, live: bool
+    plan: Plan, scenario: Scenario, attack: Attack, history: BackgroundTable | None, *, live: bool
 ) -> tuple[Experiment, list[str]]:
     """Settle the experiment that a scenario describes, with notes on what was assumed."""
     notes = unconverted(parse_shifts(as_list(scenario.shift)))
@@ -49,8 +55,9 @@ def prepare_experiment(
         history = history.measured(plan)
         history = history.aggregated(plan) if scenario.aggregate else history
     starts = choose_starts(plan, scenario, notes)
-    aims = tuple(_aim(plan, name, scenario, attack, starts, history) for name in names)
-    if (count := sum(len(aim.sizes) for aim in aims) * len(starts)) > MAX_STARTS:
+    grids = tuple(_grid(plan, name, scenario, attack, starts, history) for name in names)
+    count = sum(len(grid.sizes) for grid in grids) * len(starts)
+    if count > MAX_STARTS:
         raise InputError(
             f"sensors × attack sizes × starts comes to {count:,}, and the limit is {MAX_STARTS:,}. "
             "Choose some with `sensor` or `start`."
@@ -69,9 +76,9 @@ def prepare_experiment(
         background = Background.of(history, with_relatives(plan, names), names, steps)
     experiment = Experiment(
         plan=plan,
-        world=plan,
+        noise_plan=plan,
         attack=attack,
-        aims=aims,
+        grids=grids,
         duration=steps,
         until_caught=duration is None,
         runs=1,
@@ -115,14 +122,14 @@ def choose_starts(plan: Plan, scenario: Scenario, notes: list[str]) -> Integers:
     return np.arange(_SPREAD_STARTS) * plan.steps // _SPREAD_STARTS
 
 
-def _aim(
+def _grid(
     plan: Plan,
     name: str,
     scenario: Scenario,
     attack: Attack,
     starts: Integers,
-    history: History | None,
-) -> Aim:
+    history: BackgroundTable | None,
+) -> AttackGrid:
     sensor, shifts = plan.sensors[name], parse_shifts(as_list(scenario.shift))
     scale = mean_over_period(sensor.scale, plan.period)
     threat = sensor.threat or Threat([plan.step_seconds / HOUR] * plan.steps, [AttackSize(scale)])
@@ -135,43 +142,45 @@ def _aim(
     if attack.sized_by == "nothing":
         if shifts:
             raise InputError(f"`shift`: the attack {attack.name!r} has no size")
-        wanted = [Size(scale)]
+        wanted = [SignedSize(scale)]
     elif attack.sized_by == "share":
-        wanted = [_share(shift, attack) for shift in shifts] or [Size(DEFAULT_SHARE)]
+        wanted = [_share(shift, attack) for shift in shifts] or [SignedSize(DEFAULT_SHARE)]
     else:
         mean = threat.reading_mean
         if mean is None and history is not None:  # an older plan doesn't say
             mean = history.mean(name)
-        wanted = [Size(each.offset(scale, mean), each.damage_scale) for each in shifts]
-    sizes = [each for size in wanted for each in _each_way(size, planned)] or planned
-    return Aim(name, tuple(dict.fromkeys(sizes)), starts, threat)
+        wanted = [SignedSize(shift.offset(scale, mean), shift.damage_scale) for shift in shifts]
+    sizes = [signed for size in wanted for signed in _each_way(size, planned)] or planned
+    return AttackGrid(name, tuple(dict.fromkeys(sizes)), starts, threat)
 
 
-def _planned_sizes(threat: Threat, usual: str, *, is_forced: bool) -> Iterator[Size]:
+def _planned_sizes(threat: Threat, usual: str, *, is_forced: bool) -> Iterator[SignedSize]:
     """Sign each of the plan's sizes. One with a table keeps its direction, or else is left out."""
-    for each in threat.sizes:
-        is_free = each.direction == "either" or (is_forced and each.table is None)
-        way = usual if is_free else each.direction
+    for size in threat.sizes:
+        is_free = size.direction == "either" or (is_forced and size.table is None)
+        way = usual if is_free else size.direction
         if way == usual or not is_forced:
-            yield Size(
-                -each.offset if way == "down" else each.offset, each.damage_scale, each.table
-            )
+            offset = -size.offset if way == "down" else size.offset
+            yield SignedSize(offset, size.damage_scale, size.table)
 
 
-def _share(shift: Shift, attack: Attack) -> Size:
+def _share(shift: Shift, attack: Attack) -> SignedSize:
     if shift.unit not in ("", "%"):
         raise InputError(f"`shift`: for {attack.name!r}, give a share, such as 20% or 0.2")
-    return Size(shift.size / (100 if shift.unit else 1), shift.damage_scale)
+    return SignedSize(shift.size / (100 if shift.unit else 1), shift.damage_scale)
 
 
-def _each_way(size: Size, planned: list[Size]) -> Iterator[Size]:
+def _each_way(size: SignedSize, planned: list[SignedSize]) -> Iterator[SignedSize]:
     """Give a size each direction that is planned for, with the table of the nearest offset."""
-    for direction in dict.fromkeys(each.direction for each in planned):
-        nearest = min(
-            (each for each in planned if each.direction == direction),
-            key=lambda each: abs(math.log(abs(each.offset) / size.offset)),
+
+    def distance(other: SignedSize) -> float:
+        return abs(math.log(abs(other.offset) / size.offset))
+
+    for direction in dict.fromkeys(other.direction for other in planned):
+        nearest = min((other for other in planned if other.direction == direction), key=distance)
+        yield SignedSize(
+            math.copysign(size.offset, nearest.offset), size.damage_scale, nearest.table
         )
-        yield Size(math.copysign(size.offset, nearest.offset), size.damage_scale, nearest.table)
 
 
 def attack_steps(plan: Plan, scenario: Scenario, attack: Attack) -> int | None:
@@ -189,7 +198,7 @@ def attack_steps(plan: Plan, scenario: Scenario, attack: Attack) -> int | None:
 
 def _patience(plan: Plan, history_seconds: float) -> int:
     """Find the steps after which the real detector's attack counts as never caught."""
-    seconds = min(_PATIENCE_WITH_DETECTOR_SECONDS, history_seconds / 4)
+    seconds = min(_PATIENCE_WITH_DETECTOR_SECONDS, history_seconds * _PATIENCE_SHARE_OF_HISTORY)
     return max(1, min(round(seconds / plan.step_seconds), _LONGEST_STEPS))
 
 

@@ -7,26 +7,38 @@ from cusumd.simulator.experiment.design import Experiment
 from cusumd.simulator.statistics.predictions import promises
 
 _CHOICES = (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
+
+# Work is counted in steps of the fast engine. This is three seconds at the speed that
+# benchmarks/simulator.py asks of it.
 _CHART_STEPS = 60_000_000
-_LIVE_RUNS, _LIVE_RUNS_WITH_OBSERVER = 50, 5
+# What the real detector's work costs in those steps. These are rough judgements.
+_DETECTOR_STEP = 300
+_INPUT_STEP = 60  # for each further signal or chart
+_FORK = 3000
+
+# A live experiment waits on a broker, so it is smaller. These are judgements too.
+_LIVE_RUNS = 50
+_LIVE_RUNS_WITH_OBSERVER = 5
+_FEWEST_LIVE_RUNS = 2  # one run gives no interval
 _LIVE_SAMPLES = 100_000
-# In steps of the fast path.
-_DETECTOR_STEP, _INPUT_STEP, _FORK = 300, 60, 3000
+
+_USUAL_SHARE_OF_PATIENCE = 0.25  # a guess at a delay that the plan does not predict
 
 
 def default_runs(experiment: Experiment, *, live: bool) -> int:
     plan, work, samples = experiment.plan, 0.0, 1.0
-    for aim, promise in zip(experiment.aims, promises(experiment), strict=True):
-        unknown = experiment.duration / (4 if experiment.until_caught else 1)
+    for grid, promise in zip(experiment.grids, promises(experiment), strict=True):
+        unknown = experiment.duration * (_USUAL_SHARE_OF_PATIENCE if experiment.until_caught else 1)
         delays = np.minimum(np.nan_to_num(promise.delay, nan=unknown), experiment.duration)
         steps = float((np.maximum(delays, 0) + 1).sum())
         if not experiment.background:
             steps += clean_steps(plan)
         samples += steps
-        if experiment.needs_detector(aim.sensor):
-            own = experiment.only(aim).plan
+        if experiment.needs_detector(grid.sensor):
+            own = experiment.only(grid).plan
             charts = sum(len(sensor.all_charts) for sensor in own.sensors.values())
-            step = _DETECTOR_STEP + (len(own.signals) - 1 + charts - 1) * _INPUT_STEP
+            further = (len(own.signals) - 1) + (charts - 1)
+            step = _DETECTOR_STEP + further * _INPUT_STEP
             steps = steps * step + delays.size * _FORK * len(own.sensors)
         work += steps
     affordable = [runs for runs in _CHOICES if runs * work <= _CHART_STEPS] or [_CHOICES[0]]
@@ -34,4 +46,4 @@ def default_runs(experiment: Experiment, *, live: bool) -> int:
         return affordable[-1]
     if not experiment.is_bare:
         return _LIVE_RUNS_WITH_OBSERVER
-    return max(min(int(_LIVE_SAMPLES / samples), _LIVE_RUNS), 2)
+    return max(min(int(_LIVE_SAMPLES / samples), _LIVE_RUNS), _FEWEST_LIVE_RUNS)

@@ -1,9 +1,10 @@
-"""The real detector in the loop with the hydraulics: it and the controls see the same forged level.
+"""The real detector in the loop with the hydraulics. It and the controls see the same forged level.
+
+Start at `loop`, which takes one step of network, attacker and detector.
 
 design    the levels, sizes and starts to attack
-loop      one step of network, attacker and detector
 runs      a noisy fortnight, with attacks that branch from it
 live      the same with a daemon, one attack after another
 figures   harm and false pages, with intervals
-study     all of that, for a plan and those it is compared with
+world     all of that, as a world for a study
 """

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from cusumd.detector.errors import listed
-from cusumd.simulator.experiment.inputs import dependent_observers
+from cusumd.simulator.experiment.subplans import dependent_observers
 from cusumd.simulator.statistics.figures import Assessment
 
-_FEW_RUNS = 30
+_FEW_RUNS = 30  # the textbook rule for when a mean is near enough to normal
+
+# Notes by the basis of the plan's predictions, and by whether the runs are on real history.
 _BASES = {
     ("history", False): (
         "the plan's predictions come from history, but these runs use the model's white noise, so "
@@ -24,7 +26,7 @@ _BASES = {
 def caveats(assessment: Assessment) -> Iterator[str]:
     experiment = assessment.measured.experiment
     plan, background = experiment.plan, experiment.background
-    sensors = {aim.sensor: plan.sensors[aim.sensor] for aim in experiment.aims}
+    sensors = {grid.sensor: plan.sensors[grid.sensor] for grid in experiment.grids}
     if any(sensor.threat is None for sensor in sensors.values()):
         yield (
             "the plan does not say what it was made against, so damage is 1 an hour, the default "

@@ -13,16 +13,19 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
+from cusumd.simulator.closed_loop.design import WATCHED_SECONDS
+from cusumd.simulator.closed_loop.loop import ForgedTank, Forger, Loop, LoopStep
 from cusumd.simulator.engines.workers import Tick
-from cusumd.simulator.experiment.design import Aim, Experiment
-from cusumd.simulator.hydraulics.closed_loop.design import WATCHED_SECONDS
-from cusumd.simulator.hydraulics.closed_loop.loop import ForgedTank, Forger, Loop, Row
+from cusumd.simulator.experiment.design import AttackGrid, Experiment
 from cusumd.simulator.hydraulics.harm import HARMFUL, extra_harm
 from cusumd.simulator.hydraulics.network import Network
 from cusumd.simulator.hydraulics.simulation import Conditions, Simulation
-from cusumd.simulator.hydraulics.totals import Totals
+from cusumd.simulator.hydraulics.totals import WaterLosses
 
-_LEAD_IN_SECONDS = 12 * HOUR
+_LEAD_IN_SECONDS = 12 * HOUR  # what a report draws of the time before an attack
+
+AttackKey = tuple[str, int, int]
+"""An attack's sensor, and the indices of its size and start."""
 
 
 class NetworkRun(NamedTuple):
@@ -65,14 +68,14 @@ class AttackOutcome(NamedTuple):
         return self.harm > HARMFUL
 
 
-class Episode(NamedTuple):
+class AttackEpisode(NamedTuple):
     """An attack's rows, with the rows that led up to it and those of the same steps unattacked."""
 
     target: ForgedTank
     size: float
-    lead_in: Sequence[Row]
-    attacked: Sequence[Row]
-    clean: Sequence[Row]
+    lead_in: Sequence[LoopStep]
+    attacked: Sequence[LoopStep]
+    clean: Sequence[LoopStep]
     masked: bool
     strayed: bool
 
@@ -92,7 +95,7 @@ class Episode(NamedTuple):
             injected=sum(row.lie for row in self.attacked),
             unserved=unserved,
             spilled=spilled,
-            unsound=not Totals.sum(row.added for row in self.attacked).sound,
+            unsound=not WaterLosses.sum(row.added for row in self.attacked).sound,
             named=pages == [self.target.tank.sensor],
             masked=self.masked,
             strayed=self.strayed,
@@ -101,23 +104,23 @@ class Episode(NamedTuple):
 
 @dataclass
 class RunRecord:
-    """What a run found. `outcomes` are by sensor, and then by the indices of size and start."""
+    """What a run found. The counts are by sensor, and `worst` is its most severe attack."""
 
     false_alarms: Counter[str]
     false_pages: Counter[str]
     steps_in_incident: Counter[str]
-    clean_totals: Totals
-    outcomes: dict[tuple[str, int, int], AttackOutcome] = field(default_factory=dict)
-    worst: tuple[AttackOutcome, Episode] | None = None
+    clean_totals: WaterLosses
+    outcomes: dict[AttackKey, AttackOutcome] = field(default_factory=dict)
+    worst: tuple[AttackOutcome, AttackEpisode] | None = None
 
     @classmethod
-    def of_clean(cls, rows: Sequence[Row]) -> "RunRecord":
+    def of_clean(cls, rows: Sequence[LoopStep]) -> "RunRecord":
         alarms = Counter(sensor for row in rows for sensor in row.alarms)
         pages = Counter(sensor for row in rows for sensor in row.pages)
         in_incident = Counter(sensor for row in rows for sensor in row.in_incident)
-        return cls(alarms, pages, in_incident, Totals.sum(row.added for row in rows))
+        return cls(alarms, pages, in_incident, WaterLosses.sum(row.added for row in rows))
 
-    def add(self, key: tuple[str, int, int], episode: Episode, duration: int) -> None:
+    def add(self, key: AttackKey, episode: AttackEpisode, duration: int) -> None:
         self.outcomes[key] = outcome = episode.outcome(duration)
         if self.worst is None or severity(outcome) > severity(self.worst[0]):
             self.worst = outcome, episode
@@ -128,31 +131,35 @@ def severity(outcome: AttackOutcome) -> tuple[int, int]:
     return round(outcome.harm), outcome.delay
 
 
-def lead_in(past: Sequence[Row], conditions: Conditions) -> Sequence[Row]:
+def lead_in(past: Sequence[LoopStep], conditions: Conditions) -> Sequence[LoopStep]:
     return past[-conditions.steps_in(_LEAD_IN_SECONDS) :]
 
 
-def attacks_of(experiment: Experiment) -> Iterator[tuple[Aim, int, int]]:
-    """List every attack, as its aim with the indices of its size and start."""
-    for aim in experiment.aims:
-        for size, start in np.ndindex(len(aim.sizes), len(aim.starts)):
-            yield aim, size, start
+def attacks_of(experiment: Experiment) -> Iterator[tuple[AttackGrid, int, int]]:
+    """List every attack, as its grid with the indices of its size and start."""
+    for grid in experiment.grids:
+        for size, start in np.ndindex(len(grid.sizes), len(grid.starts)):
+            yield grid, size, start
 
 
 def play_run(run: NetworkRun, tick: Tick) -> RunRecord:
+    """Play the clean weeks in one loop, the trunk, and each attack in another, the branch."""
     network, conditions, experiment, _ = run
     with (
         Simulation(network, conditions, run.seed) as clean_water,
         Simulation(network, conditions, run.seed) as attacked_water,
     ):
-        trunk, branch = (Loop(each, experiment, run.seed) for each in (clean_water, attacked_water))
+        trunk = Loop(clean_water, experiment, run.seed)
+        branch = Loop(attacked_water, experiment, run.seed)
         first, settled = clean_water.step, clean_water.settled_step
         attacks = [
-            (aim, size, start, _start_step(run, settled, int(aim.starts[start]), start))
-            for aim, size, start in attacks_of(experiment)
+            (grid, size, start, _start_step(run, settled, int(grid.starts[start]), start))
+            for grid, size, start in attacks_of(experiment)
         ]
-        end, starts = settled + conditions.steps_in(WATCHED_SECONDS), {each[3] for each in attacks}
-        rows, saved = list[Row](), {}
+        end = settled + conditions.steps_in(WATCHED_SECONDS)
+        starts = {step for *_, step in attacks}
+        rows: list[LoopStep] = []
+        saved = {}
         for step in range(first, end):
             tick(step / end / 2)
             if step in starts:
@@ -160,13 +167,13 @@ def play_run(run: NetworkRun, tick: Tick) -> RunRecord:
             rows.append(trunk.step())
         record = RunRecord.of_clean(rows[settled - first :])
 
-        for done, (aim, size, start, step) in enumerate(attacks):
+        for done, (grid, size, start, step) in enumerate(attacks):
             tick((1 + done / len(attacks)) / 2)
             moment, state = saved[step]
             strayed = not attacked_water.restore(moment)
             branch.detector.restore(state)
-            masked = branch.detector.sensors[aim.sensor].incident is not None
-            target, offset = branch.targets[aim.sensor], aim.sizes[size].offset
+            masked = branch.detector.sensors[grid.sensor].incident is not None
+            target, offset = branch.targets[grid.sensor], grid.sizes[size].offset
             past = rows[: step - first]
             attacked = _attack(branch, Forger(branch, target.tank, offset, past))
             while len(rows) < len(past) + len(attacked):
@@ -177,8 +184,8 @@ def play_run(run: NetworkRun, tick: Tick) -> RunRecord:
                 branch.detector.restore(state)
                 clean = [branch.step() for _ in attacked]
             before = lead_in(past, conditions)
-            episode = Episode(target, offset, before, attacked, clean, masked, strayed)
-            record.add((aim.sensor, size, start), episode, experiment.duration)
+            episode = AttackEpisode(target, offset, before, attacked, clean, masked, strayed)
+            record.add((grid.sensor, size, start), episode, experiment.duration)
     return record
 
 
@@ -190,7 +197,7 @@ def _start_step(run: NetworkRun, settled: int, start: int, index: int) -> int:
     return earliest + (start - earliest) % plan.steps
 
 
-def _attack(loop: Loop, forger: Forger) -> list[Row]:
+def _attack(loop: Loop, forger: Forger) -> list[LoopStep]:
     rows = [loop.step(forger)]
     while not rows[-1].pages and len(rows) < loop.experiment.duration:
         rows.append(loop.step(forger))

@@ -15,8 +15,7 @@ from cusumd.detector.plan.predictions import AttackSize, Threat
 from cusumd.detector.plan.schedule import mean_over_period
 from cusumd.planner.problem.shifts import Shift, size_range
 from cusumd.simulator.attacks import Attack, bias, dropout, ramp
-from cusumd.simulator.experiment.design import Aim, Experiment, Size
-from cusumd.simulator.experiment.preparation import DEFAULT_SHARE, attack_steps, choose_starts
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
 from cusumd.simulator.experiment.scenario import Scenario, as_list
 from cusumd.simulator.hydraulics.harm import HARMFUL, STARTS
 from cusumd.simulator.hydraulics.lengths import parse_length
@@ -24,19 +23,26 @@ from cusumd.simulator.hydraulics.network import Network, Tank
 from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, whole_step
 from cusumd.simulator.statistics.predictions import Promise
+from cusumd.simulator.study.preparation import DEFAULT_SHARE, attack_steps, choose_starts
 
 WATCHED_SECONDS = WEEK
 """How long each run goes on after settling. Attacks start in that time, and false pages count."""
 
-_PATIENCE_SECONDS = WEEK
-_FEWEST_RUNS, _MOST_RUNS, _DEFAULT_WORK = 5, 20, 2e7
-_USUAL_ATTACK_SECONDS = 12 * HOUR
+_PATIENCE_SECONDS = WEEK  # after which an attack that has raised no page is given up
+
+# The default size of an experiment. These are judgements, which keep its time bearable.
+_DEFAULT_WORK = 2e7  # nodes × steps
+_USUAL_ATTACK_SECONDS = 12 * HOUR  # a guess at how long an attack lasts, to count that work
+_FEWEST_RUNS = 5
+_MOST_RUNS = 20
+_LIVE_RUNS = 2
+_LIVE_STARTS = 4
+
 _NUMBER = re.compile(r"[\d.e+-]+")
 _RELATIVE = re.compile(rf"({_NUMBER.pattern})\s*(%|sd|sigma|σ)?")
-_LIVE_RUNS, _LIVE_STARTS = 2, 4
 
 
-class _OnNetwork(Experiment):
+class _NetworkExperiment(Experiment):
     @property
     def counts_pages(self) -> bool:
         """A page is what ends an attack here, so false ones count whatever the plan promises."""
@@ -46,15 +52,15 @@ class _OnNetwork(Experiment):
 def design_experiment(
     network: Network, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool
 ) -> Experiment:
-    """Aim at each of the plan's levels that controls read, in turn, while all of it watches."""
+    """Attack each of the plan's levels that controls read, in turn, while all of it watches."""
     step = whole_step(plan.step_seconds)
     locate(network, plan.signals)
     duration = attack_steps(plan, scenario, attack)
-    experiment = _OnNetwork(
+    experiment = _NetworkExperiment(
         plan=plan,
-        world=plan,
+        noise_plan=plan,
         attack=attack,
-        aims=(),
+        grids=(),
         duration=duration or _PATIENCE_SECONDS // step,
         until_caught=duration is None,
         runs=1,
@@ -67,19 +73,20 @@ def design_experiment(
     starts = _starts(plan, scenario, _LIVE_STARTS if live else STARTS)
     # Harm is measured, not looked up. This only sets the allowance for harm too rare to be seen.
     threat = Threat([HARMFUL] * plan.steps, [AttackSize(1.0)])
-    aims = tuple(Aim(name, sizes.get(name, ()), starts, threat) for name in plan.sensors)
+    grids = tuple(AttackGrid(name, sizes.get(name, ()), starts, threat) for name in plan.sensors)
 
     attacks = len(starts) * sum(map(len, sizes.values()))
     clean, longest = SETTLING_SECONDS + WATCHED_SECONDS, experiment.duration * step
     usual = clean + attacks * min(longest, _USUAL_ATTACK_SECONDS)
     affordable = int(_DEFAULT_WORK / network.work(usual, step))
-    runs = scenario.runs or (_LIVE_RUNS if live else min(max(affordable, _FEWEST_RUNS), _MOST_RUNS))
+    default_runs = _LIVE_RUNS if live else min(max(affordable, _FEWEST_RUNS), _MOST_RUNS)
+    runs = scenario.runs or default_runs
     network.check_work(
         runs * (clean + attacks * longest),
         step,
         "Give fewer `runs` or a shorter `duration`, or choose attacks with `sensor` or `start`.",
     )
-    return replace(experiment, aims=aims, runs=runs)
+    return replace(experiment, grids=grids, runs=runs)
 
 
 def is_insider(attack: Attack) -> bool:
@@ -88,29 +95,34 @@ def is_insider(attack: Attack) -> bool:
 
 
 def as_planned(experiment: Experiment) -> Experiment:
-    """The attacks that the plan was made against, from which its baselines are worked out."""
-    plan, aims = experiment.plan, []
-    for aim in experiment.aims:
-        sensor = plan.sensors[aim.sensor]
+    """Put in the attacks that the plan was made against, from which its baselines are made."""
+    plan, grids = experiment.plan, []
+    for grid in experiment.grids:
+        sensor = plan.sensors[grid.sensor]
         threat = sensor.threat
         sizes = [
-            Size(_signed(sensor, each), each.damage_scale, each.table)
-            for each in (threat.sizes if threat else ())
+            SignedSize(_signed(sensor, size), size.damage_scale, size.table)
+            for size in (threat.sizes if threat else ())
         ]
-        aims.append(Aim(aim.sensor, tuple(sizes), np.arange(plan.steps), threat or aim.threat))
-    return replace(experiment, aims=tuple(aims))
+        grids.append(
+            AttackGrid(grid.sensor, tuple(sizes), np.arange(plan.steps), threat or grid.threat)
+        )
+    return replace(experiment, grids=tuple(grids))
 
 
 def stored_promises(experiment: Experiment) -> list[Promise]:
-    """What the plan says of these very attacks. Its damage is harm only for a table of that lie."""
+    """Look up what the plan promises for these very attacks.
+
+    Its damage is a promise of harm only where it comes from a table of the same lie.
+    """
     found = []
-    for aim in experiment.aims:
-        sensor = experiment.plan.sensors[aim.sensor]
-        delay, damage = np.full((2, len(aim.sizes), len(aim.starts)), np.nan)
+    for grid in experiment.grids:
+        sensor = experiment.plan.sensors[grid.sensor]
+        delay, damage = np.full((2, len(grid.sizes), len(grid.starts)), np.nan)
         if experiment.attack.forge is bias.forge and experiment.until_caught:
-            for index, size in enumerate(aim.sizes):
+            for index, size in enumerate(grid.sizes):
                 promised = _promised(sensor, size, experiment.plan.steps)
-                delay[index], damage[index] = promised[:, aim.starts]
+                delay[index], damage[index] = promised[:, grid.starts]
         stored = sensor.predicted
         basis, alarms = (stored.basis, stored.false_alarms) if stored else ("gaussian", math.nan)
         pages = stored.pages if stored and stored.pages is not None else math.nan
@@ -118,7 +130,7 @@ def stored_promises(experiment: Experiment) -> list[Promise]:
     return found
 
 
-def _promised(sensor: SensorPlan, size: Size, steps: int) -> Floats:
+def _promised(sensor: SensorPlan, size: SignedSize, steps: int) -> Floats:
     """Look up the delay and the harm that the plan promises for a lie, by start."""
     promised, threat, stored = np.full((2, steps), np.nan), sensor.threat, sensor.predicted
     if threat and stored and np.shape(stored.delay) == (len(threat.sizes), steps):
@@ -152,7 +164,7 @@ def _starts(plan: Plan, scenario: Scenario, count: int) -> Integers:
     return np.unique(np.arange(count) * plan.steps // count)
 
 
-def _sizes(experiment: Experiment, tank: Tank, scenario: Scenario) -> tuple[Size, ...]:
+def _sizes(experiment: Experiment, tank: Tank, scenario: Scenario) -> tuple[SignedSize, ...]:
     sensor, attack = experiment.plan.sensors[tank.sensor], experiment.attack
     scale = mean_over_period(sensor.scale, experiment.plan.period)
     planned, shifts = _planned_lies(sensor, scale), as_list(scenario.shift)
@@ -175,7 +187,7 @@ def _sizes(experiment: Experiment, tank: Tank, scenario: Scenario) -> tuple[Size
     else:
         lies = [lie for lie in planned if math.copysign(1, lie) in signs]
         lies = lies or [-lie for lie in planned]
-    return tuple(map(Size, dict.fromkeys(lies)))
+    return tuple(map(SignedSize, dict.fromkeys(lies)))
 
 
 def _planned_lies(sensor: SensorPlan, scale: float) -> list[float]:
@@ -215,15 +227,18 @@ def _parse_sizes(text: str, experiment: Experiment, tank: Tank, scale: float) ->
     if ends[0] > ends[1] > 0:
         raise InputError(f"`shift={text!r}`: this range is upside down. Put the smaller first.")
     least, most = sorted(map(abs, ends))
-    return [math.copysign(each.size, ends[0]) for each in size_range(Shift(least), most)]
+    return [math.copysign(shift.size, ends[0]) for shift in size_range(Shift(least), most)]
 
 
 def _parse_size(text: str, experiment: Experiment, tank: Tank, scale: float) -> float:
     """Read a size as signed metres, or for scaling as a share."""
     is_scaling = experiment.attack.sized_by == "share"
     if relative := _RELATIVE.fullmatch(text):
-        hundredth = (1 if is_scaling else (tank.lowest + tank.highest) / 2) / 100
-        unit = hundredth if relative[2] == "%" else 1 if is_scaling else scale
+        if relative[2] == "%":
+            middle_level = (tank.lowest + tank.highest) / 2
+            unit = (1 if is_scaling else middle_level) / 100
+        else:
+            unit = 1 if is_scaling else scale
         return parse_length(relative[1], "shift").metres * unit
     if is_scaling:
         raise InputError(f"`shift={text!r}`: for 'scaling', give a share, such as 20% or 0.2")

@@ -13,6 +13,8 @@ from cusumd.detector.observers.base import ObserverSettings
 from cusumd.detector.plan.file import ChartPlan, Plan, SensorPlan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 
+# An observer's response to a lie is followed for at most so many steps, and until it has fallen to
+# this share of its first value. Both are judgements.
 _LONGEST_RESPONSE = 2000
 _NEGLIGIBLE = 1e-9
 
@@ -28,7 +30,8 @@ def with_relatives(plan: Plan, sensors: Sequence[str]) -> Plan:
 def with_neighbours(plan: Plan, sensor: str) -> Plan:
     """Cut a plan down to one sensor, and after it any neighbours that need no plain input."""
     watched = (name for name in plan.only([sensor]).inputs if name in plan.sensors)
-    return plan.only([sensor, *(n for n in watched if not any(dependent_observers(plan, n)))])
+    neighbours = (name for name in watched if not any(dependent_observers(plan, name)))
+    return plan.only([sensor, *neighbours])
 
 
 def on_rates(plan: Plan) -> Plan:
@@ -66,7 +69,7 @@ def dependent_observers(plan: Plan, sensor: str) -> Iterator[ObserverSettings]:
     """List a sensor's observers that need plain inputs."""
     for observer in plan.sensors[sensor].observers:
         group = observer.group(sensor, [*plan.regressions, *plan.neighbours])
-        if group and not any(group is each for each in plan.neighbours):
+        if group and not any(group is neighbours for neighbours in plan.neighbours):
             yield observer
 
 

@@ -112,13 +112,13 @@ def test_a_fork_equals_a_new_detector_on_forged_history(kind, gaps, request, tmp
         seed=1,
         compare="none",
     )
-    experiment = result._assessment.measured.experiment
-    own = experiment.only(experiment.aims[0])
-    stood_in, _ = linearised(own, clean_readings(own, own.aims[0], range(3)), range(3))
+    experiment = result._study.measured.experiment
+    own = experiment.only(experiment.grids[0])
+    stood_in, _ = linearised(own, clean_readings(own, own.grids[0], range(3)), range(3))
     assert (stood_in is not own) == (kind == "pumps" and not gaps)
     recording = Recording()
     observed = observe(Batch(own, range(3)), recording)
-    offset = own.aims[0].sizes[0].offset
+    offset = own.grids[0].sizes[0].offset
     expected = [
         delay_from_scratch(plan, columns, sensor, t.first, offset, 48) for t in recording.trials
     ]
@@ -130,7 +130,7 @@ def test_false_alarms_are_those_of_a_replay_for_the_time_judged(tmp_path):
     values = np.random.default_rng(1).standard_normal(24 * 60)
     values[500:900] = np.nan
     history = write_history(tmp_path / "h.csv", p1=values)
-    alarms = [each for each in replay(make_plan(), history).alarms if each.time >= START + 86400]
+    alarms = [alarm for alarm in replay(make_plan(), history).alarms if alarm.time >= START + 86400]
     result = simulate(make_plan(), background=history, runs=2, seed=1)
     assert result.false_alarms.mean == pytest.approx(len(alarms) / (59 - 400 / 24))
 
@@ -141,7 +141,7 @@ def test_a_frame_gives_the_figures_of_the_same_table_in_a_file(tmp_path):
     times = pandas.date_range(MONDAY, periods=len(values), freq="h").tz_convert("Asia/Tokyo")
     frame = pandas.DataFrame({"p1": values}, index=times)
     tables = (write_history(tmp_path / "h.csv", p1=values), frame, frame["p1"])
-    filed, *others = (simulate(make_plan(), background=each, runs=3, seed=1) for each in tables)
+    filed, *others = (simulate(make_plan(), background=table, runs=3, seed=1) for table in tables)
     for result in others:
         assert result.to_json() | {"inputs": None} == filed.to_json() | {"inputs": None}
     with pytest.raises(InputError, match="`background`: too little history"):
@@ -182,7 +182,7 @@ def test_more_runs_than_the_history_has_add_nothing(lone_meter):
 def test_progress_moves_within_one_long_history(lone_meter):
     plan, history = lone_meter
     seen = []
-    simulate(plan, background=history, runs=2, progress=lambda *each: seen.append(each))
+    simulate(plan, background=history, runs=2, progress=lambda *report: seen.append(report))
     shares = [done for task, done in seen if task == "Simulating"]
     assert shares == sorted(shares)
     assert len(set(shares)) > 10

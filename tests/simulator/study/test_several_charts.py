@@ -12,8 +12,8 @@ from cusumd.detector.events import Alarm
 from cusumd.detector.observers.base import ObserverSettings, Predictor
 from cusumd.detector.related.groups import Group
 from cusumd.simulator.engines.batches import Batch, observe
+from cusumd.simulator.engines.running import typical_attack
 from cusumd.simulator.experiment.design import Recording
-from cusumd.simulator.experiment.running import typical_attack
 from tests.support.simulating import (
     MONDAY,
     PROMISING_PAGES,
@@ -54,12 +54,12 @@ def test_delays_equal_those_of_a_new_detector_on_the_forged_history(kind, tmp_pa
     data, columns = kind(20)
     plan, history = as_plan(data), write_history(tmp_path / "h.csv", **columns)
     result = simulate(plan, background=history, shift=[1.5, 5], duration="1d", runs=3, **QUICK)
-    experiment = result._assessment.measured.experiment
-    own, recording = experiment.only(experiment.aims[0]), Recording()
+    experiment = result._study.measured.experiment
+    own, recording = experiment.only(experiment.grids[0]), Recording()
     observed = observe(Batch(own, range(3)), recording)
     for trial in recording.trials:
         first = round((own.background.times[trial.first] - START) / 3600)
-        offset = own.aims[0].sizes[trial.slot.size].offset
+        offset = own.grids[0].sizes[trial.slot.size].offset
         assert observed.delays[trial.slot] == first_alarm(plan, columns, first, offset, 24)
     assert result.missed.mean < 1
 
@@ -73,7 +73,9 @@ def test_pages_are_those_of_a_replay(kind, tmp_path):
     result = simulate(as_plan(data), background=history, runs=2, duration="1d", **QUICK)
     warm_up = {town: 2, tank: 2}.get(kind, 1)
     opened = [
-        each.opened for each in replay(as_plan(data), history).incidents if each.sensor == "p1"
+        incident.opened
+        for incident in replay(as_plan(data), history).incidents
+        if incident.sensor == "p1"
     ]
     pages = sum(time >= START + warm_up * 86400 for time in opened)
     assert pages >= 2
@@ -129,7 +131,7 @@ def test_an_insider_takes_what_the_strictest_chart_allows(tmp_path):
     still = write_history(tmp_path / "h.csv", p1=np.zeros(24 * 10))
     plan = as_plan(several_charts(chart(10.0, 0.25), chart(1.0, 1.5)))
     result = simulate(plan, attack="surge", duration="40h", background=still, runs=2, **QUICK)
-    forged = [each.forged for each in typical_attack(result._assessment.measured).samples]
+    forged = [sample.forged for sample in typical_attack(result._study.measured).samples]
     assert forged[:3] == pytest.approx([2.5, 1.5, 1.5], abs=1e-4)
     assert result.injected.mean == pytest.approx(10 + 40 * 0.25, rel=1e-4)
 
@@ -165,8 +167,8 @@ def test_shifts_may_be_shares_and_ranges(tmp_path):
 
 def test_baselines_for_several_charts(tmp_path):
     def charts_of(result, name):
-        charts = result._baselines[name].measured.experiment.plan.sensors["p1"].all_charts
-        return [[entry.value for entry in each.thresholds] for each in charts]
+        charts = result._study.baselines[name].measured.experiment.plan.sensors["p1"].all_charts
+        return [[entry.value for entry in planned.thresholds] for planned in charts]
 
     data = several_charts(chart(5.0), chart(drift=1.5) | {"thresholds": entries(h7=1.0, h19=2.0)})
     options = {"runs": 3, "seed": 1, "start": "03:00", "report": tmp_path / "report.html"}
@@ -181,7 +183,7 @@ def test_baselines_for_several_charts(tmp_path):
     assert any("given the middle one" in note for note in result.notes)
     assert charts_of(result, "fixed") == [[4.5], [1.25]]
     assert len(charts_of(result, "paper")) == len(charts_of(result, "optimised")) == 1
-    assert all("pages" in each.difference for each in result.comparisons)
+    assert all("pages" in comparison.difference for comparison in result.comparisons)
 
 
 class Difference(ObserverSettings, frozen=True, tag="difference"):

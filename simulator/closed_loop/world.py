@@ -1,0 +1,143 @@
+"""The world of a water network, whose controls act on the forged levels."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+import msgspec
+
+from cusumd.detector.errors import InputError
+from cusumd.detector.plan.file import Plan
+from cusumd.planner.problem.solution import Costs
+from cusumd.planner.progress import Progress
+from cusumd.simulator.attacks import Attack
+from cusumd.simulator.closed_loop.design import as_planned, design_experiment, stored_promises
+from cusumd.simulator.closed_loop.figures import (
+    NetworkAssessment,
+    NetworkMeasurements,
+    measure_runs,
+    on_network,
+)
+from cusumd.simulator.closed_loop.live import run_with_daemon
+from cusumd.simulator.closed_loop.runs import NetworkRun, play_run
+from cusumd.simulator.engines.workers import Runner, run_with_progress
+from cusumd.simulator.experiment.design import Experiment
+from cusumd.simulator.experiment.scenario import BASELINES, Scenario, as_list
+from cusumd.simulator.hydraulics.network import Network
+from cusumd.simulator.hydraulics.signals import locate
+from cusumd.simulator.hydraulics.simulation import Conditions, whole_step
+from cusumd.simulator.hydraulics.survey import survey
+from cusumd.simulator.hydraulics.totals import unsound_note
+from cusumd.simulator.live.remote import Remote
+from cusumd.simulator.live.trial import LiveCheck
+from cusumd.simulator.statistics.figures import Assessment
+from cusumd.simulator.statistics.measurements import Measurements
+from cusumd.simulator.study.baselines import choose_baselines, clock_mismatch, find_costs
+from cusumd.simulator.study.world import Setup, World
+
+_DEMAND_NOISE = 0.1  # the default, as for `generate`, so that a plan meets days like its history's
+# A note is given if more than this share of attacks begin in a false incident. It is a judgement.
+_MOST_MASKED = 0.25
+
+
+class NetworkWorld(World):
+    """Every plan meets the same noisy days of one network, and damage is the harm measured."""
+
+    _conditions: Conditions  # settled by `set_up`
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    def set_up(self, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool) -> Setup:
+        noise = _DEMAND_NOISE if scenario.demand_noise is None else scenario.demand_noise
+        self._conditions = Conditions(whole_step(plan.step_seconds), noise, plan.timezone)
+        return Setup(
+            design_experiment(self._network, plan, scenario, attack, live=live),
+            msgspec.structs.replace(scenario, demand_noise=noise),
+            _costs_in_harm(plan, scenario),
+            notes=[],
+            bars_comparison="both `broker` and `network`" if live else None,
+        )
+
+    def plans_to_compare(
+        self, setup: Setup, others: Mapping[str, Plan], notes: list[str], progress: Progress
+    ) -> dict[str, Plan]:
+        """The network makes the readings, so the other plans may watch other sensors."""
+        experiment, scenario = setup.experiment, setup.scenario
+        for name, other in others.items():
+            locate(self._network, other.signals)
+            if mismatch := clock_mismatch(experiment.plan, other):
+                raise InputError(f"`compare={name!r}`: {mismatch}")
+            for grid in experiment.grids:
+                if grid.sizes and grid.sensor not in other.sensors:
+                    raise InputError(f"`compare={name!r}`: it has no sensor {grid.sensor!r}")
+        if others and set(as_list(scenario.compare)).isdisjoint(BASELINES):
+            return dict(others)
+        baselines = choose_baselines(as_planned(experiment), scenario, {}, notes, progress)
+        return {**baselines, **others}
+
+    def get_ready(self, progress: Progress) -> list[str]:
+        self._network = survey(self._network, progress)
+        return list(self._network.notes)
+
+    def under(self, experiment: Experiment, plan: Plan) -> Experiment:
+        """Keep the attacks in their order. The plan's other sensors are only watched."""
+        grids = [grid for grid in experiment.grids if grid.sensor in plan.sensors]
+        known = {grid.sensor for grid in grids}
+        for name in plan.sensors:
+            if name not in known:
+                grids.append(replace(grids[0], sensor=name, sizes=()))
+        return replace(experiment, plan=plan, grids=tuple(grids))
+
+    def measure(
+        self, experiment: Experiment, runner: Runner, progress: Progress, task: str
+    ) -> Measurements:
+        runs = (self._run(experiment, number) for number in range(experiment.runs))
+        report = partial(progress, task)
+        records = run_with_progress(runner, play_run, runs, experiment.runs, report)
+        return measure_runs(experiment, list(records))
+
+    def assess(self, measured: Measurements, costs: Costs | None) -> Assessment:
+        return NetworkAssessment(measured, stored_promises(measured.experiment), costs)
+
+    def assess_live(
+        self, experiment: Experiment, remote: Remote, costs: Costs | None, progress: Progress
+    ) -> tuple[Assessment, LiveCheck]:
+        return run_with_daemon(self._run(experiment, 0), remote, costs, progress)
+
+    def caveats(self, own: Assessment, baselines: Mapping[str, Assessment]) -> Iterable[str]:
+        return _caveats(on_network(own), baselines)
+
+    def _run(self, experiment: Experiment, number: int) -> NetworkRun:
+        return NetworkRun(self._network, self._conditions, experiment, number)
+
+
+def _costs_in_harm(plan: Plan, scenario: Scenario) -> Costs | None:
+    """A plan's price of a false alarm is in units of its damage, which only a table gives in m³."""
+    has_tables = all(sensor.threat and sensor.threat.tables for sensor in plan.sensors.values())
+    if has_tables or scenario.false_alarm_cost is not None:
+        return find_costs(plan, scenario)
+    return None
+
+
+def _caveats(own: NetworkMeasurements, baselines: Mapping[str, Assessment]) -> Iterator[str]:
+    yield from own.clean_totals.notes("the weeks with no attack")
+    whose = {"under this plan": own}
+    for name, baseline in baselines.items():
+        whose[f"under the plan {name!r}"] = on_network(baseline)
+    for words, measured in whose.items():
+        if unsound := sum(outcome.unsound for outcome in measured.outcomes):
+            yield unsound_note(unsound, len(measured.outcomes), words)
+    if strayed := sum(outcome.strayed for outcome in own.outcomes):
+        yield (
+            "this network has several hydraulic solutions, and EPANET restarted in another one for "
+            f"{strayed:,} of {len(own.outcomes):,} attacks. Their figures are rough: the detector "
+            "may page for that jump, and not for the lie."
+        )
+    masked = sum(outcome.masked for outcome in own.outcomes)
+    if masked > _MOST_MASKED * len(own.outcomes):
+        yield (
+            f"{masked:,} of {len(own.outcomes):,} attacks began inside a false incident, where "
+            "their sensor could not page. Was the plan calibrated on this network's history, with "
+            "this `demand_noise`?"
+        )
