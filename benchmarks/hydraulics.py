@@ -14,7 +14,7 @@ import numpy as np
 
 import cusumd
 from benchmarks.measure import cpu_seconds, public_data, report, run_command
-from cusumd._networks.files import read_network
+from cusumd._network_file import read_network
 from cusumd.planner.progress import silent
 from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import Conditions, Simulation

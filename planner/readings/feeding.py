@@ -22,7 +22,7 @@ _SAMPLES_A_BLOCK = 50_000
 
 
 class FedBlock(NamedTuple):
-    """The events that one block of a table raised, and the share of the table fed so far."""
+    """The events that one block of a table raised, and the share of the table before it."""
 
     events: list[Event]
     done: float
@@ -104,7 +104,7 @@ def _feed_cells(
             times[first + rows].tolist(),
             block[rows, columns].tolist(),
         )
-        yield FedBlock(_events_in(answers), (first + len(block)) / len(times))
+        yield FedBlock(_events_in(answers), first / len(times))
 
 
 class _SignalSamples(NamedTuple):
@@ -142,7 +142,7 @@ def _feed_with_holds(
     edges = np.append(np.linspace(times[0], times[-1], blocks, endpoint=False), np.inf)
     for block in range(blocks):
         parts = [source.between(edges[block], edges[block + 1]) for source in sources]
-        yield FedBlock(_feed_in_order_of_time(parts), (block + 1) / blocks)
+        yield FedBlock(_feed_in_order_of_time(parts), block / blocks)
 
 
 def _feed_in_order_of_time(parts: Sequence[_SignalSamples]) -> list[Event]:

@@ -10,7 +10,7 @@ import epanet as en
 import numpy as np
 from epanet_plus import EpanetConstants as EN  # noqa: N814
 
-from cusumd._networks.files import read_network
+from cusumd._network_file import read_network
 from cusumd.planner.progress import silent
 from cusumd.simulator.hydraulics.controls import shifted
 from cusumd.simulator.hydraulics.simulation import Conditions, Simulation

@@ -50,7 +50,6 @@ def feed(
     An empty cell is a sample that never came. With `hold_seconds`, the value before it stands.
     """
     findings = Findings()
-    progress("Replaying", 0.0)
     blocks = feed_table(
         detector,
         series.times,

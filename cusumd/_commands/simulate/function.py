@@ -14,7 +14,7 @@ from cusumd._commands.simulate.network_result import NetworkResult
 from cusumd._commands.simulate.report import write_simulation_csv, write_simulation_report
 from cusumd._commands.simulate.result import SimulationResult, make_result
 from cusumd._commands.simulate.scenario_file import make_scenario
-from cusumd._networks.files import read_network
+from cusumd._network_file import read_network
 from cusumd._tables import TableFormat, TableLike
 from cusumd.detector.arguments import checked
 from cusumd.detector.errors import InputError

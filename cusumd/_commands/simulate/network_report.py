@@ -18,7 +18,7 @@ from cusumd._drawing.html.axes import period_axis, time_axis
 from cusumd._drawing.html.charts import chart
 from cusumd._drawing.html.marks import Band, Colour, Line, Mark, Markers, Spans, Steps
 from cusumd._drawing.html.page import Html
-from cusumd._networks.wording import hours_in_words, volume
+from cusumd._wording import hours_in_words, volume
 from cusumd.detector.clock import HOUR, find_zone
 from cusumd.detector.errors import listed
 from cusumd.detector.files import StrPath

@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from cusumd._commands.plan.wording import figure
 from cusumd._commands.simulate.summary import baseline_name, comparison_table, figure_table
-from cusumd._networks.wording import hours_in_words, volume
-from cusumd._results import Block, Headline, Table
+from cusumd._results import Block, Headline, SummaryTable
+from cusumd._wording import figure, hours_in_words, volume
 from cusumd.detector.clock import HOUR, format_duration, format_position
 from cusumd.simulator.attacks import ramp
 from cusumd.simulator.closed_loop.design import is_insider
@@ -155,7 +154,7 @@ def _delay_in_words(steps: int, experiment: Experiment) -> str:
     return hours_in_words(steps * experiment.plan.step_seconds / HOUR)
 
 
-def attack_table(study: Study) -> Table:
+def attack_table(study: Study) -> SummaryTable:
     """Make a row for each level and size, over all starts."""
     found, experiment = on_network(study.assessment), study.experiment
     rows = []
@@ -169,4 +168,4 @@ def attack_table(study: Study) -> Table:
             name = f"{grid.sensor}, {name_attack(experiment, size.offset)}"
             time_to_page = _delay_in_words(median, experiment)
             rows.append([name, time_to_page, f"{late} of {len(own)}", volume(harm)])
-    return Table(["Attack", "Median time to page", "Too late", "Mean harm, m³"], rows)
+    return SummaryTable(["Attack", "Median time to page", "Too late", "Mean harm, m³"], rows)

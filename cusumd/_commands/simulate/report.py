@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from cusumd._commands.plan.wording import figure
 from cusumd._commands.simulate import summary
 from cusumd._commands.simulate.rows import ESTIMATE, PLACE, figure_rows, start_rows
 from cusumd._drawing.html import page
@@ -15,6 +14,7 @@ from cusumd._drawing.html.charts import chart
 from cusumd._drawing.html.marks import Area, Band, Colour, Line, Mark, Markers, Spans, Steps
 from cusumd._drawing.html.page import Html
 from cusumd._drawing.spreadsheet import Cell, write_csv
+from cusumd._wording import figure
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import format_duration, format_position
 from cusumd.detector.files import StrPath

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from cusumd._commands.plan.wording import figure
-from cusumd._results import Block, Headline, Table
+from cusumd._results import Block, Headline, SummaryTable
 from cusumd._tables.table import counted
+from cusumd._wording import figure
 from cusumd.detector.clock import format_duration, format_position
 from cusumd.simulator.experiment.design import Experiment
 from cusumd.simulator.statistics.figures import Comparison, Estimate
@@ -146,23 +146,23 @@ def provenance(study: Study, digests: dict[str, str]) -> str:
     return f"Seed {study.experiment.seed}. SHA-256: {shown}."
 
 
-def figure_table(study: Study, titles: dict[str, str]) -> Table:
+def figure_table(study: Study, titles: dict[str, str]) -> SummaryTable:
     rows = []
     for key, label in titles.items():
         if estimate := getattr(study.figures, key):
             predicted = "" if estimate.predicted is None else figure(estimate.predicted)
             mark = " (outside)" if estimate.outside else ""
             rows.append([label, predicted + mark, measured(estimate), bounds(estimate)])
-    return Table(["", "Predicted", "Measured", "95% interval"], rows)
+    return SummaryTable(["", "Predicted", "Measured", "95% interval"], rows)
 
 
-def comparison_table(study: Study, other: Comparison, titles: dict[str, str]) -> Table:
+def comparison_table(study: Study, other: Comparison, titles: dict[str, str]) -> SummaryTable:
     rows = []
     for key, label in titles.items():
         if difference := other.difference.get(key):
             both = (measured(getattr(plan, key)) for plan in (study.figures, other))
             rows.append([label, *both, figure(difference.mean, 3), bounds(difference, 3)])
-    return Table(["", "This plan", other.name, "Difference", "95% interval"], rows)
+    return SummaryTable(["", "This plan", other.name, "Difference", "95% interval"], rows)
 
 
 def baseline_name(name: str) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cusumd._networks.files import read_network
+from cusumd._network_file import read_network
 from cusumd.planner.progress import silent
 from cusumd.simulator.hydraulics.controls import shifted, stuck
 from cusumd.simulator.hydraulics.noise import DemandNoise
