@@ -77,7 +77,8 @@ def against_the_baseline() -> None:
 def gain_from_planning_together() -> None:
     sensors = list(itertools.starmap(target, network(10).items()))
     alone = {
-        each.name: solve([each], Costs(PRICE)).scheduled.outcomes[each.name] for each in sensors
+        sensor.name: solve([sensor], Costs(PRICE)).scheduled.outcomes[sensor.name]
+        for sensor in sensors
     }
     apart, together = Solution(alone, PRICE, 0).loss, solve(sensors, Costs(PRICE)).scheduled.loss
     report("Real chart, 10 sensors: each planned alone", f"loss {apart:.2f}")

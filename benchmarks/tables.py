@@ -64,7 +64,7 @@ def _report_frame() -> None:
     times = np.datetime64("2023-01-01") + np.arange(ROWS) * np.timedelta64(1, "m")
     start = time.process_time()
     read_series(
-        {"time": times, **{f"p{at}": each for at, each in enumerate(values)}}, timezone="UTC"
+        {"time": times, **{f"p{at}": column for at, column in enumerate(values)}}, timezone="UTC"
     )
     report("The same from arrays in memory", f"{time.process_time() - start:.1f} s")
 

@@ -6,8 +6,33 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A gross outlier lies so many standard deviations beyond the middle 90% of the values.
 _GROSS_SPREADS = 12.0
+# More values than this are thinned before a quantile is taken, to save time.
 _QUANTILE_SAMPLES = 100_000
+# Thinning keeps one value in so many. A prime does not fall in step with the day.
+_THINNING_STRIDE = 7
+# From the normal distribution: the width of its middle 90%, in standard deviations.
+_MIDDLE_90_WIDTH = 3.29
+
+# From the normal distribution: the size that 95% of its values stay within.
+_SIZE_AT_95 = 1.96
+
+# A robust deviation limits every residual to so many times its own result.
+_MOST_DEVIATIONS = 4
+# The rounds in which that result settles.
+_ROBUST_ROUNDS = 5
+# White noise may miss each of its tests by so many standard errors.
+_CHANCE_ERRORS = 3.5
+# The lags whose autocorrelations are added up, to show a slow wander.
+_TESTED_LAGS = 12
+# Beyond chance, faults up to these sizes are too small to matter.
+_HARMLESS_SCALE_ERROR = 0.05
+_HARMLESS_KURTOSIS = 0.25
+_HARMLESS_AUTOCORRELATION = 0.02
+_HARMLESS_AUTOCORRELATION_SUM = 0.05
 
 
 def present(values: Floats) -> Floats:
@@ -15,9 +40,9 @@ def present(values: Floats) -> Floats:
 
 
 def thinned(values: Floats) -> Floats:
-    """Enough of the values for a quantile, taken evenly. A prime stride misses daily rhythms."""
+    """Enough of the values for a quantile, taken evenly."""
     values = present(values)
-    return values[::7] if len(values) > _QUANTILE_SAMPLES else values
+    return values[::_THINNING_STRIDE] if len(values) > _QUANTILE_SAMPLES else values
 
 
 def usual_range(values: Floats) -> tuple[float, float]:
@@ -25,7 +50,7 @@ def usual_range(values: Floats) -> tuple[float, float]:
     low, high = np.quantile(thinned(values), [0.05, 0.95])
     if low == high:  # mostly constant: the rest are its other states, not outliers
         return -math.inf, math.inf
-    margin = _GROSS_SPREADS * (high - low) / 3.29
+    margin = _GROSS_SPREADS * (high - low) / _MIDDLE_90_WIDTH
     return float(low - margin), float(high + margin)
 
 
@@ -39,16 +64,17 @@ def robust_deviation(residuals: Floats) -> float:
     sizes = np.abs(thinned(residuals))
     if not len(sizes):
         return math.inf
-    deviation = float(np.quantile(sizes, 0.95)) / 1.96
-    for _ in range(5):
-        deviation = math.sqrt(np.square(np.minimum(sizes, 4 * deviation)).mean())
+    deviation = float(np.quantile(sizes, 0.95)) / _SIZE_AT_95
+    for _ in range(_ROBUST_ROUNDS):
+        deviation = math.sqrt(np.square(np.minimum(sizes, _MOST_DEVIATIONS * deviation)).mean())
     return deviation
 
 
 def long_run_deviation(residuals: Floats, steps: int = 24) -> float:
     """The noise that a sustained offset must stand out from: that of a mean over some steps."""
     blocks = residuals[: len(residuals) // steps * steps].reshape(-1, steps)
-    return robust_deviation(mean_present(blocks[np.isnan(blocks).mean(axis=1) < 0.5], axis=1))
+    mostly_known = np.isnan(blocks).mean(axis=1) < 0.5
+    return robust_deviation(mean_present(blocks[mostly_known], axis=1))
 
 
 def mean_square(errors: Floats) -> float:
@@ -81,7 +107,8 @@ def inferred_resolution(values: Floats) -> float:
     levels = np.unique(thinned(values))
     if len(levels) > 2:
         return float(np.diff(levels).min())
-    return 0.01 * float(np.ptp(levels)) or 1e-3 * max(abs(float(levels[0])), 1.0)
+    between_states = 0.01 * float(np.ptp(levels))
+    return between_states or 1e-3 * max(abs(float(levels[0])), 1.0)
 
 
 def rounding_noise(resolution: float) -> float:
@@ -101,13 +128,16 @@ def kurtosis(r: Floats) -> float:
 def is_white_noise(r: Floats) -> bool:
     """Whether r passes for N(0,1), allowing for chance and for faults too small to matter."""
     count = len(present(r))
-    chance = 3.5 / math.sqrt(count)
-    correlations = [autocorrelation(r, lag) for lag in range(1, min(13, len(r)))]
+    chance = _CHANCE_ERRORS / math.sqrt(count)
+    scale = math.sqrt(np.square(present(r)).mean())
+    lags = range(1, min(_TESTED_LAGS + 1, len(r)))
+    summed = sum(autocorrelation(r, lag) for lag in lags)
+    # The kurtosis of n normal samples has a mean of 3, and a variance of 24 / n.
     return (
-        abs(math.sqrt(np.square(present(r)).mean()) - 1) < 0.05 + chance
-        and abs(kurtosis(r) - 3) < 0.25 + math.sqrt(24) * chance
-        and abs(autocorrelation(r)) < 0.02 + chance
-        and sum(correlations) < 0.05 + math.sqrt(12) * chance
+        abs(scale - 1) < _HARMLESS_SCALE_ERROR + chance
+        and abs(kurtosis(r) - 3) < _HARMLESS_KURTOSIS + math.sqrt(24) * chance
+        and abs(autocorrelation(r)) < _HARMLESS_AUTOCORRELATION + chance
+        and summed < _HARMLESS_AUTOCORRELATION_SUM + math.sqrt(_TESTED_LAGS) * chance
     )
 
 

@@ -1,11 +1,14 @@
-"""Tables as people save them, or hold them in memory.
+"""Tables as people save them, or hold them in memory. docs/tables.md says what is accepted.
 
-    opening, file_table, frame_table   a file or a frame becomes a `Table`, read in one pass
-    numbers, stamps                    a cell becomes a number or a time
-    time_columns, times, zones         whole columns settle day against month, and summer time
-    roles, tags, sensor_names          which columns are sensors, and which say whose a row is
+Every reader works on a `Table` (`table.py`), which is the place to start. These parts serve all:
 
-`series`, `damage`, `tradeoff` and `windows` each read one kind of table on top of these.
+    files/   opens a file or a frame as a `Table`, and finds its header
+    cells/   turns a cell into a number or a time
+    times/   finds the time columns, and settles day against month, and summer time
+    names    knows what the usual headers mean
+    format   holds what the user has said of a table, and `limits` how large it may be
+
+`sensors/`, `damage/`, `tradeoff` and `windows` each read one kind of table on top of them.
 """
 
 from cusumd._tables.damage.profile import Damage, read_damage

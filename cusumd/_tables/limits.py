@@ -1,4 +1,4 @@
-"""How large a table may be. Each limit keeps reading within about 2 GB of memory."""
+"""How large a table may be. Each limit is a judgement, to keep reading within about 2 GB."""
 
 from cusumd.detector.errors import InputError
 

@@ -102,7 +102,9 @@ def is_owner(name: str) -> bool:
 
 def is_id(name: str) -> bool:
     """Whether a header says that its column names something: an owner, or a batch or a week."""
-    return is_owner(name) or not _ID_ENDINGS.isdisjoint(words(name)[1:][-1:])
+    header_words = words(name)
+    ends_like_id = len(header_words) > 1 and header_words[-1] in _ID_ENDINGS
+    return is_owner(name) or ends_like_id
 
 
 def is_quality(name: str) -> bool:

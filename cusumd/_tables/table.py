@@ -16,6 +16,7 @@ from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.errors import InputError, suggest
 from cusumd.planner.progress import Progress, silent
 
+# A column's kind and role are first judged on so many rows. This is a judgement.
 SAMPLE_ROWS = 40
 NO_ROWS = "no rows of numbers or times under the header."
 
@@ -80,7 +81,9 @@ class Table(ABC):
     def stack(self, columns: Sequence[int], title: str) -> None:
         """Give each cell of some columns of numbers a row of its own, in the first of them."""
         stacked = self._new_numbers()
-        stacked.extend_numbers(np.column_stack([self.numbers[at].values for at in columns]).ravel())
+        stacked.extend_numbers(
+            np.column_stack([self.numbers[column].values for column in columns]).ravel()
+        )
         self.numbers = {columns[0]: stacked}
         self.header[columns[0]] = title
         for cells in self.texts.values():
@@ -156,9 +159,13 @@ class Table(ABC):
         readers = {column: self.numbers[column] for column in columns}
         for column, reader in readers.items():
             self._check_units(column, reader)
-        firsts = [(*each.first_unusable, at) for at, each in readers.items() if each.first_unusable]
+        firsts = []
+        for column, reader in readers.items():
+            if reader.first_unusable:
+                row, text = reader.first_unusable
+                firsts.append((row, column, text))
         if firsts:
-            row, text, column = min(firsts, key=lambda first: (first[0], first[2]))
+            row, column, text = min(firsts)
             total = sum(reader.unusable for reader in readers.values())
             self.note(
                 f"{counted(total, 'unusable cell')} taken as missing; "

@@ -13,6 +13,7 @@ from cusumd._tables.table import Table
 from cusumd.detector.arrays import Floats
 from cusumd.detector.errors import suggest
 
+# A guard against slips, far above any real delay, which keeps sums of delays in range.
 _LONGEST_DELAY = 10**9
 
 
@@ -33,8 +34,10 @@ def read_tradeoff(source: TableLike, *, table_format: TableFormat | None = None)
         if _has_thresholds(table):
             columns.append(table.require("threshold", "thresholds"))
         table.read(numbers=columns)
-    if len(columns) == 3 and not table.numbers[columns[2]].unusable:
-        columns = columns[:2] if np.isnan(table.numbers[columns[2]].values).all() else columns
+    if len(columns) == 3:
+        given = table.numbers[columns[2]]
+        if not given.unusable and np.isnan(given.values).all():  # the thresholds were left empty
+            columns.pop()
     delays, rates, *thresholds = (table.nonnegative(column) for column in columns)
     for row in np.flatnonzero((delays % 1 != 0) | (delays > _LONGEST_DELAY)).tolist():
         problem = f"a delay is a whole number of steps up to {_LONGEST_DELAY:,}"

@@ -26,7 +26,8 @@ def read_attack_windows(
 ) -> list[tuple[float, float]]:
     """The first and last instant of each attack, earliest first. Both ends are included.
 
-    A date may stand in a column of its own. An end without a date is the next such time of day.
+    A date may stand in a column of its own. If an end has only a time of day, the attack ends the
+    next time that the clock shows it.
     """
     with open_table(source, "attacks", table_format) as table:
         start, end = _columns(table, _START), _columns(table, _END)
@@ -41,8 +42,9 @@ def read_attack_windows(
     cells.extend(starts + np.where(undated, starts, ends).tolist())
     heading = f"{table.header[start[0]]} {table.units[start[0]]}"
     zone = zone_of_times(table, start[0], None, timezone)
-    each = parse_times(table, cells, heading, zone, sampled=False, runs_on=False)
-    walls, offsets = each.wall[cells.codes].reshape(2, -1), each.offset[cells.codes].reshape(2, -1)
+    parsed = parse_times(table, cells, heading, zone, sampled=False, runs_on=False)
+    walls = parsed.wall[cells.codes].reshape(2, -1)
+    offsets = parsed.offset[cells.codes].reshape(2, -1)
 
     rows = np.arange(table.row_count, dtype=np.intc)
     clocks = [parse_clock(ends[row]) or Clock(math.nan) for row in rows[undated]]
@@ -73,7 +75,10 @@ def _columns(table: Table, words: tuple[str, ...]) -> list[int]:
 
 
 def _texts(table: Table, columns: list[int]) -> list[str]:
-    cells = [np.array(table.texts[at].texts)[table.texts[at].codes].tolist() for at in columns]
+    cells = [
+        np.array(table.texts[column].texts)[table.texts[column].codes].tolist()
+        for column in columns
+    ]
     # A spreadsheet or a frame gives a date the time 00:00.
-    dates = [[re.sub(r"[T ]00:00(:00)?$", "", cell) for cell in each] for each in cells[:-1]]
+    dates = [[re.sub(r"[T ]00:00(:00)?$", "", cell) for cell in texts] for texts in cells[:-1]]
     return [" ".join(map(str.strip, row)).strip() for row in zip(*dates, cells[-1], strict=True)]

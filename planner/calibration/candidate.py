@@ -14,12 +14,20 @@ from cusumd.planner import statistics
 from cusumd.planner.calibration.grid import Grid
 from cusumd.planner.model import LEAST_VISIBLE, Fit, Record, Residual
 
+# Errors that cancel count as at most so many times quieter in the long run. This is a judgement.
+_MOST_AVERAGING = 10
+
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """A history to fit. `varying` are the columns worth an observer, and `holidays` local days.
+    """The history that every fitter is given. Signals go by the number of their column.
 
-    A fit adds to `notes` what it had to leave out, by the reason.
+    varying           the signals that are worth an observer
+    resolutions       each signal's smallest change, as given or as inferred
+    live_resolution   the resolution that the user gave, to which the detector rounds too
+    holidays          local days, counted from 1970
+    longest_record    the most steps of a residual that the model keeps
+    notes             for each thing that a fitter had to leave out, the signals concerned
     """
 
     grid: Grid
@@ -52,7 +60,7 @@ Fitter = Callable[[TrainingSet], Iterator[Candidate]]
 
 
 def describe(
-    signals: TrainingSet,
+    training: TrainingSet,
     signal: int,
     observer: Observer | None,
     errors: Floats,
@@ -68,7 +76,7 @@ def describe(
 
     `visible` is the share of a sustained offset that stays in the residual.
     """
-    variance = signals.grid.variance(signal)
+    variance = training.grid.variance(signal)
     white = not variance or bool(statistics.is_white_noise(r))
     explained = 1 - statistics.mean_square(errors) / variance if variance and observer else 0.0
     fit = Fit(
@@ -80,8 +88,8 @@ def describe(
         white=white,
     )
     known = np.flatnonzero(~np.isnan(r))
-    kept = slice(max(known[0], known[-1] + 1 - signals.longest_record), known[-1] + 1)
-    first = int(signals.grid.first + kept.start)
+    kept = slice(max(known[0], known[-1] + 1 - training.longest_record), known[-1] + 1)
+    first = int(training.grid.first + kept.start)
     residual = Residual(
         kind=kind,
         mean=mean,
@@ -94,15 +102,15 @@ def describe(
     onset = mean_over_period(scale, "day")
     if visible < LEAST_VISIBLE:
         return Candidate(signal, residual, onset)
-    in_the_long_run = max(statistics.long_run_deviation(errors), onset / 10)
+    in_the_long_run = max(statistics.long_run_deviation(errors), onset / _MOST_AVERAGING)
     return Candidate(signal, residual, onset, math.sqrt(onset * in_the_long_run / visible))
 
 
-def fit_level(signals: TrainingSet, signal: int) -> Candidate:
+def fit_level(training: TrainingSet, signal: int) -> Candidate:
     """Fit no observer: a constant mean and scale."""
-    usual = statistics.present(statistics.without_outliers(signals.grid.samples(signal)))
-    least = statistics.rounding_noise(signals.resolutions[signal])
+    usual = statistics.present(statistics.without_outliers(training.grid.samples(signal)))
+    least = statistics.rounding_noise(training.resolutions[signal])
     scale = max(float(np.std(usual, ddof=len(usual) > 1)), least)
     mean, scale = statistics.rounded(np.array([usual.mean(), scale]), to_scale=scale).tolist()
-    errors = signals.grid.column(signal) - mean
-    return describe(signals, signal, None, errors, errors / scale, scale=scale, mean=mean)
+    errors = training.grid.column(signal) - mean
+    return describe(training, signal, None, errors, errors / scale, scale=scale, mean=mean)

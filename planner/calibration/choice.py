@@ -33,14 +33,25 @@ FITTERS: dict[str, Fitter] = {
     "Finding how long each value stands still": fit_stillness,
 }
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A signal with fewer values is left out.
 LEAST_SAMPLES = 10
 
+# The bounds on the length of one residual's record, in steps.
 _RECORD_STEPS = (1 << 17, 1 << 18)
+# Within those bounds the signals share so many steps, which limits the size of a model.
 _RECORD_CELLS = 1 << 22
+# The signals share so many steps of their own readings, for the planner to rehearse on.
 _HISTORY_CELLS = 1 << 20
-# A further residual is offered if it is nearly as good as the first, or better at a lie's onset.
+# A further residual is offered if its lasting noise is within this factor of the best.
 _NEARLY_AS_GOOD = 1.5
+# It is also offered if it has this share less noise than the first at a lie's onset.
 _JUMP_MUST_SAVE = 0.2
+# Its noise at the onset must then be within this factor of the best.
+_NEARLY_AS_QUICK = 3
+# A signal gets a note if its samples are more than so many steps apart.
+_SLOW_INTERVAL = 1.5
 
 
 def calibrate(
@@ -74,10 +85,10 @@ def calibrate(
         )
     resolutions = np.zeros(len(names))
     resolutions[kept] = resolution or [
-        statistics.inferred_resolution(grid.samples(i)) for i in kept
+        statistics.inferred_resolution(grid.samples(signal)) for signal in kept
     ]
     varying = [signal for signal in kept if np.ptp(grid.samples(signal)) > 0]
-    signals = TrainingSet(
+    training = TrainingSet(
         grid,
         names,
         varying if readings else [],
@@ -86,70 +97,77 @@ def calibrate(
         holidays.local_days if holidays else frozenset(),
         longest_record=int(np.clip(_RECORD_CELLS // len(kept), *_RECORD_STEPS)),
     )
-    chosen, neighbours = _choose(signals, kept, progress)
-    groups = {id(each.group): each.group for some in chosen.values() for each in some if each.group}
+    chosen, neighbours = _choose(training, kept, progress)
+    regressions = {}
+    for candidates in chosen.values():
+        for candidate in candidates:
+            if candidate.group:
+                regressions[id(candidate.group)] = candidate.group
+    history_steps = _HISTORY_CELLS // len(kept) if readings else 0
     model = Model(
         format=2,
         timezone=timezone,
         step_seconds=grid.step_seconds,
         sensors={
-            names[signal]: _sensor(grid, some, _HISTORY_CELLS // len(kept) if readings else 0)
-            for signal, some in chosen.items()
+            names[signal]: _sensor(grid, candidates, history_steps)
+            for signal, candidates in chosen.items()
         },
-        regressions=list(groups.values()),
+        regressions=list(regressions.values()),
         neighbours=neighbours,
         holidays=holidays,
     )
-    return model, _notes(signals, kept, varying, readings=readings) + _fault_notes(faults)
+    return model, _notes(training, kept, varying, readings=readings) + _fault_notes(faults)
 
 
 def _choose(
-    signals: TrainingSet, kept: list[int], progress: Progress
+    training: TrainingSet, kept: list[int], progress: Progress
 ) -> tuple[dict[int, list[Candidate]], list[NeighbourGroup]]:
     """Each signal's residuals, with the best for a lasting lie first."""
     offers: dict[int, list[Candidate]] = {signal: [] for signal in kept}
     for task, fit in FITTERS.items():
         progress(task, 0.0)
-        for done, candidate in enumerate(fit(signals), 1):
+        for done, candidate in enumerate(fit(training), 1):
             offers[candidate.signal].append(candidate)
             progress(task, min(done / len(kept), 1.0))
     for signal in kept:
-        offers[signal] = offers[signal] or [fit_level(signals, signal)]
+        offers[signal] = offers[signal] or [fit_level(training, signal)]
 
     # A baseline competes as its neighbours would correct it. One that loses leaves their group.
-    baselines = [some[0] for some in offers.values()]
+    baselines = [own[0] for own in offers.values()]
     while True:
         progress("Fitting neighbours", 0.0)
-        groups = list(with_neighbours(signals, baselines))
-        corrected = {each.signal: each for _, members in groups for each in members}
+        groups = list(with_neighbours(training, baselines))
+        corrected = {offer.signal: offer for _, members in groups for offer in members}
         ranked = {
-            signal: _ranked([corrected.get(signal, some[0]), *some[1:]])
-            for signal, some in offers.items()
+            signal: _ranked([corrected.get(signal, own[0]), *own[1:]])
+            for signal, own in offers.items()
         }
-        losers = {signal for signal, each in corrected.items() if ranked[signal][0] is not each}
+        losers = {signal for signal, offer in corrected.items() if ranked[signal][0] is not offer}
         if not losers:
             return ranked, [group for group, _ in groups]
-        baselines = [each for each in baselines if each.signal not in losers]
+        baselines = [offer for offer in baselines if offer.signal not in losers]
 
 
 def _ranked(offers: list[Candidate]) -> list[Candidate]:
     """The best for a lasting lie, and then the others that a planner might find a use for."""
-    first = min(offers, key=lambda each: (each.residual.kind == "jump", each.lasting_noise))
-    lasting = min(each.lasting_noise for each in offers if each.residual.kind == "offset")
-    quickest = min(each.onset_noise for each in offers)
+    first = min(offers, key=lambda offer: (offer.residual.kind == "jump", offer.lasting_noise))
+    lasting = min(offer.lasting_noise for offer in offers if offer.residual.kind == "offset")
+    quickest = min(offer.onset_noise for offer in offers)
 
-    def helps(each: Candidate) -> bool:
-        if each.residual.kind not in ("offset", "jump"):
+    def helps(offer: Candidate) -> bool:
+        if offer.residual.kind not in ("offset", "jump"):
             return True
-        if each.onset_noise < min((1 - _JUMP_MUST_SAVE) * first.onset_noise, 3 * quickest):
+        if offer.onset_noise < min(
+            (1 - _JUMP_MUST_SAVE) * first.onset_noise, _NEARLY_AS_QUICK * quickest
+        ):
             return True
-        return bool(each.residual.observer) and each.lasting_noise <= _NEARLY_AS_GOOD * lasting
+        return bool(offer.residual.observer) and offer.lasting_noise <= _NEARLY_AS_GOOD * lasting
 
-    return [first, *(each for each in offers if each is not first and helps(each))]
+    return [first, *(offer for offer in offers if offer is not first and helps(offer))]
 
 
 def _sensor(grid: Grid, chosen: list[Candidate], history_steps: int) -> SensorModel:
-    first, *further = (each.residual for each in chosen)
+    first, *further = (candidate.residual for candidate in chosen)
     sensor = SensorModel(**structs.asdict(first), further=further)
     if not history_steps:
         return sensor
@@ -175,23 +193,29 @@ def _fault_notes(faults: dict[str, Floats]) -> list[str]:
 
 
 def _notes(
-    history: TrainingSet, signals: list[int], varying: list[int], *, readings: bool
+    training: TrainingSet, signals: list[int], varying: list[int], *, readings: bool
 ) -> list[str]:
-    grid, names = history.grid, history.names
+    grid, names = training.grid, training.names
     step = format_duration(grid.step_seconds)
-    slow = [i for i in signals if (grid.intervals[i] or 0) > 1.5 * grid.step_seconds]
+    slow = [
+        signal
+        for signal in signals
+        if (grid.intervals[signal] or 0) > _SLOW_INTERVAL * grid.step_seconds
+    ]
     concerns = {
         f"left out, with fewer than {LEAST_SAMPLES} values": [
             signal for signal in range(len(names)) if signal not in signals
         ],
-        "constant, so any lasting change will alarm": [i for i in signals if i not in varying],
+        "constant, so any lasting change will alarm": [
+            signal for signal in signals if signal not in varying
+        ],
         f"averaged into steps of {step}, so `run` and `replay` must aggregate too": [
             signal for signal in signals if grid.aggregated[signal]
         ],
         f"sampled less often than the step of {step}, so slower to alarm than planned": slow,
         **{
             f"the history is too short, so there is {key}": sorted(set(which))
-            for key, which in history.notes.items()
+            for key, which in training.notes.items()
         },
     }
     notes = [

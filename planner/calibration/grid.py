@@ -10,7 +10,14 @@ from cusumd.detector.errors import InputError
 from cusumd.planner.readings.sampling import MOST_CELLS, sampling_interval, sampling_phase
 from cusumd.planner.statistics import without_outliers
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The most steps in a history, which is over half a year of seconds.
 MOST_STEPS = 20_000_000
+# A signal is averaged into steps if it has more than so many samples a step.
+_AGGREGATED_FROM = 1.2
+# The phase comes from so many of the first samples, to the nearest of so many parts of a step.
+_PHASE_SAMPLES, _PHASE_PARTS = 10_000, 4
 
 
 class Grid:
@@ -31,12 +38,16 @@ class Grid:
                 f"the step must be from 1 ms to a week, not {format_duration(step)}. {_span(times)}"
             )
         self.step_seconds = int(step) if step == int(step) else step
-        self.aggregated = [bool(each and each < step / 1.2) for each in self.intervals]
+        self.aggregated = [
+            bool(interval and interval < step / _AGGREGATED_FROM) for interval in self.intervals
+        ]
         self._values = values
         self.variance = cache(self._variance)
 
         local = WallClock(timezone).local_array(times)
-        phase = 0.0 if any(self.aggregated) else sampling_phase(local[:10_000], step, parts=4)
+        phase = 0.0
+        if not any(self.aggregated):
+            phase = sampling_phase(local[:_PHASE_SAMPLES], step, parts=_PHASE_PARTS)
         self.lead_seconds = step / 2 - phase
         self.utc_lead_seconds = round(float(self.lead_seconds + local[0] - times[0]) % step, 3)
         containing = (local // step).astype(np.int64)
@@ -65,6 +76,7 @@ class Grid:
         if self.aggregated[signal]:
             return step_means(self._containing, values, self.steps)
         present, column = ~np.isnan(values), np.full(self.steps, np.nan)
+        # The last write to a step stays, so writing backwards keeps the first sample.
         column[self._nearest[present][::-1]] = values[present][::-1]
         return column
 
@@ -73,7 +85,10 @@ class Grid:
         return without_outliers(self.column(signal))
 
     def in_rows(self, values: Floats, width: int) -> tuple[Floats, slice]:
-        """Steps as whole days or weeks, padded with NaN; and where they are if it is flattened."""
+        """Arrange steps in rows of whole days or weeks, padded with NaN.
+
+        The slice says where the given steps are, once the rows are flattened again.
+        """
         before = self.first % width
         padded = np.pad(values, (before, -(before + len(values)) % width), constant_values=np.nan)
         return padded.reshape(-1, width), slice(before, before + len(values))

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 from cusumd.detector.errors import InputError, suggest
 from cusumd.detector.plan.file import Holidays
 
+# A model lists holidays for so many years ahead, which should outlast it. This is a judgement.
 YEARS_AHEAD = 10
 
 
@@ -26,7 +27,7 @@ def holidays_of(code: str, first_year: int) -> Holidays:
             f"`holidays`: there is no country {country!r}, and no file of that name. "
             "Give a code such as IT, a region such as IT-TS, or a file of dates."
         )
-    regions = {each.upper(): each for each in countries[country]}
+    regions = {name.upper(): name for name in countries[country]}
     if region and region.upper() not in regions:
         hint = suggest(region, regions.values()) if regions else f"Give just {country}."
         raise InputError(f"`holidays`: {country} has no region {region!r}. {hint}")

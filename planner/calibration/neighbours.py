@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import structs
 from scipy.signal import lfilter
 
-from cusumd.detector.arrays import Floats
+from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.observers.neighbours import NEIGHBOUR_LIMIT, NeighbourGroup, corrections
 from cusumd.detector.observers.seasonal import recent_gain
 from cusumd.detector.related.groups import marginal_precision
@@ -17,34 +17,46 @@ from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.calibration.regression import linked_groups
 from cusumd.planner.model import Record
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Meters whose residuals are correlated less than this are not linked.
 _WEAKEST_LINK = 0.05
+# Each of so many parts of the history is predicted by a fit to the others.
 _FOLDS = 5
+# The most rows that are fitted, which bounds the time.
 _FITTED_ROWS = 40_000
+# A correction must leave this share of a meter's noise. `_loose_enough` says why.
 _LEAST_NOISE_LEFT = 0.3
+# This share is added to each variance, so that near copies get no huge weights.
 _RIDGE = 0.005
+# A group must save this share of its meters' lasting noise, on average.
 _MUST_SAVE = 0.03
+# So many of the commonest sets of missing meters get weights of their own.
 _PATTERNS_OF_GAPS = 24
 
 
 def with_neighbours(
-    signals: TrainingSet, candidates: Sequence[Candidate]
+    training: TrainingSet, candidates: Sequence[Candidate]
 ) -> Iterator[tuple[NeighbourGroup, list[Candidate]]]:
     """Each group of baselines that helps on held-out history, with its corrected residuals."""
-    meters = [each for each in candidates if each.residual.observer]
-    records = [each.residual.record for each in meters if each.residual.record]
+    meters = [meter for meter in candidates if meter.residual.observer]
+    records = [meter.residual.record for meter in meters if meter.residual.record]
     if len(records) < 2:
         return
     end = max(record.steps.stop for record in records)
-    steps = range(max(min(each.first_step for each in records), end - signals.longest_record), end)
+    steps = range(
+        max(min(record.first_step for record in records), end - training.longest_record), end
+    )
     r = np.column_stack([record.unpack(steps) for record in records])
     limited = np.clip(r, -NEIGHBOUR_LIMIT, NEIGHBOUR_LIMIT)
-    gain = round(recent_gain(signals.grid.step_seconds), 8)
+    gain = round(recent_gain(training.grid.step_seconds), 8)
     recent = lfilter([0, gain], [1, gain - 1], np.nan_to_num(limited), axis=0)
     rows = statistics.spread_over(np.arange(len(steps)), _FITTED_ROWS)
     sample = limited[rows]
     links = np.abs(statistics.correlations(sample))
     groups = (
-        _loose_enough(each, sample) for each in linked_groups(links, sample, len(r), _WEAKEST_LINK)
+        _loose_enough(linked, sample)
+        for linked in linked_groups(links, sample, len(r), _WEAKEST_LINK)
     )
     for members in filter(None, groups):
         terms = np.hstack([limited[:, members], recent[:, members]])
@@ -56,13 +68,16 @@ def with_neighbours(
         pairs = zip(corrected, members, strict=True)
         ratios = [new.lasting_noise / meters[member].lasting_noise for new, member in pairs]
         if np.mean(ratios) < 1 - _MUST_SAVE:
-            names = [signals.names[each.signal] for each in corrected]
-            lead = signals.grid.utc_lead_seconds
+            names = [training.names[meter.signal] for meter in corrected]
+            lead = training.grid.utc_lead_seconds
             yield NeighbourGroup(names, lead, gain, np.round(precision, 6).tolist()), corrected
 
 
 def _held_out(terms: Floats) -> tuple[Floats, Floats, Floats]:
-    """The precision; and each step's correction and noise, by a fit to the other fifths."""
+    """Return the precision of the whole history, and each step's correction and noise.
+
+    A step's figures come from a fit to the folds that do not hold it.
+    """
     count, missing = terms.shape[1] // 2, np.isnan(terms)
     whole = statistics.spread_over(np.flatnonzero(~missing.any(axis=1)), _FITTED_ROWS)
     folds = np.array_split(whole, _FOLDS)
@@ -74,18 +89,19 @@ def _held_out(terms: Floats) -> tuple[Floats, Floats, Floats]:
 
     shared, noise = np.empty((2, len(terms), count))
     known = np.nan_to_num(terms)
+    # Each step's pattern of gaps, as a number with a bit for each meter.
     keys = missing[:, :count] @ (np.uint64(1) << np.arange(count, dtype=np.uint64))
     ends = [0, *(fold[0] for fold in folds[1:]), len(terms)]
     for out, (start, end) in enumerate(itertools.pairwise(ends)):
         fitted = precision([fold for fold in range(_FOLDS) if fold != out])
         # In a rare pattern of gaps a missing meter counts as usual, which is a little noisier.
         patterns, counts = np.unique(keys[start:end], return_counts=True)
-        common = (
-            start + np.flatnonzero(keys[start:end] == each)
-            for each in patterns[np.argsort(-counts)[:_PATTERNS_OF_GAPS]]
-        )
-        cases = [(rows, np.flatnonzero(missing[rows[0]]).tolist()) for rows in common]
-        for rows, unknown in [(np.arange(start, end), []), *(each for each in cases if each[1])]:
+        cases: list[tuple[Integers, list[int]]] = [(np.arange(start, end), [])]
+        for pattern in patterns[np.argsort(-counts)[:_PATTERNS_OF_GAPS]]:
+            rows = start + np.flatnonzero(keys[start:end] == pattern)
+            if unknown := np.flatnonzero(missing[rows[0]]).tolist():
+                cases.append((rows, unknown))
+        for rows, unknown in cases:
             weights, noise[rows] = corrections(marginal_precision(fitted, frozenset(unknown)))
             shared[rows] = known[rows] @ weights.T
     return precision(list(range(_FOLDS))), shared, noise
@@ -119,10 +135,8 @@ def _corrected(
     noise = np.where(np.isnan(r), 1.0, noise)
     assert residual.fit
     assert residual.spreads
-    onset, lasting = (
-        deviation(left) / max(deviation(r), 1e-9)
-        for deviation in (statistics.robust_deviation, statistics.long_run_deviation)
-    )
+    onset = statistics.robust_deviation(left) / max(statistics.robust_deviation(r), 1e-9)
+    lasting = statistics.long_run_deviation(left) / max(statistics.long_run_deviation(r), 1e-9)
     fit = structs.replace(
         residual.fit,
         explained=round(1 - (1 - residual.fit.explained) * onset**2, 4),

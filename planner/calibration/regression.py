@@ -23,25 +23,57 @@ from cusumd.planner.statistics import (
     without_outliers,
 )
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The most signals in a group. The neighbours' patterns of gaps have a bit for each, in 64.
 LARGEST_GROUP = 64
 
+# Signals that are correlated less than this are not linked.
 _WEAKEST_LINK = 0.1
+# Each of so many parts of the history is predicted by a fit to the others.
 _FOLDS = 5
+# The most rows that are fitted, which bounds the time.
 _FITTED_ROWS = 40_000
+# A regression needs so many complete rows for each of its terms.
 _ROWS_A_TERM = 10
+# The most squares and products in a group, which bounds the detector's work a step.
 _MOST_PRODUCTS = 320
+# A signal gets products only if its range is more than so many times its resolution.
 _LEAST_RESOLVED_RANGE = 10
+# This is added to each product's variance, so that near copies get no huge weights.
 _PRODUCT_RIDGE = 1e-4
+# The products are used only if they save this share of the noise.
 _PRODUCTS_MUST_SAVE = 0.05
 # Without its products a residual has heavier tails than the thresholds were set for.
 _FALLBACK_CAUTION = 1.5
+# The scale for missing inputs is at least this share of the usual scale.
 _LEAST_FALLBACK_SHARE = 0.25
+# That scale is judged by the sum of the errors over so many steps, as a chart adds them up.
 _STEPS_TO_ADD_UP = 4
 # A regression depends on other signals arriving, so it must be clearly better to be worth it.
 _MUST_SAVE = 0.15
+# If less than this share of an offset stays visible, a regression without the signal's own past is
+# offered too.
 _MOSTLY_VISIBLE = 0.7
+# If less than this share stays visible, the residual shows only jumps.
 _BARELY_VISIBLE = 0.25
+# A residual wanders if its daily means vary by more than so many scales.
 _MOST_DAILY_MEAN = 0.6
+# A shorter history gets no regressions.
+_LEAST_STEPS = 100
+# Any two daily rhythms are correlated, so a link between levels counts so many times less than one
+# between changes.
+_LEVEL_DISCOUNT = 5
+# A link must stand so many standard errors above chance.
+_CHANCE_ERRORS = 5
+# More than this share of the rows must have all of a group's signals.
+_LEAST_COMPLETE = 0.2
+# A row is trusted fully up to so many times the mean squared distance from the relations.
+_TRUSTED_DISTANCE = 4
+# A state gets products only if its time on differs from a half by less than this.
+_MOST_LOPSIDED = 0.45
+# Residuals are worked out for so many rows at once, which bounds the memory.
+_BLOCK_ROWS = 5000
 
 
 class _Fit(NamedTuple):
@@ -51,30 +83,33 @@ class _Fit(NamedTuple):
     intercepts: Floats
 
 
-def fit_regressions(signals: TrainingSet) -> Iterator[Candidate]:
+def fit_regressions(training: TrainingSet) -> Iterator[Candidate]:
     """For each group of signals that move together, each member's regressions on the rest."""
-    grid, varying = signals.grid, signals.varying
-    if len(varying) < 2 or grid.steps < 100:
+    grid, varying = training.grid, training.varying
+    if len(varying) < 2 or grid.steps < _LEAST_STEPS:
         return
     rows = spread_over(np.arange(1, grid.steps), _FITTED_ROWS // 4)
     pairs = np.stack([grid.usual(signal)[[rows, rows - 1]] for signal in varying], axis=-1)
     levels, changes = pairs[0], pairs[0] - pairs[1]
-    strength = np.maximum(np.abs(correlations(changes)), np.abs(correlations(levels)) / 5)
+    strength = np.maximum(
+        np.abs(correlations(changes)), np.abs(correlations(levels)) / _LEVEL_DISCOUNT
+    )
     for members in linked_groups(strength, changes, grid.steps, _WEAKEST_LINK):
-        yield from GroupFit(signals, [varying[member] for member in members]).candidates()
+        yield from GroupFit(training, [varying[member] for member in members]).candidates()
 
 
 def linked_groups(strength: Floats, sample: Floats, steps: int, weakest: float) -> list[list[int]]:
     """Columns joined by their strongest links first, while enough rows stay complete to fit on."""
     missing = np.isnan(sample)
     group_of = {member: [member] for member in range(len(strength))}
-    links = np.argwhere(np.triu(strength > max(weakest, 5 / np.sqrt(len(sample))), k=1))
+    least = max(weakest, _CHANCE_ERRORS / np.sqrt(len(sample)))
+    links = np.argwhere(np.triu(strength > least, k=1))
     for first, second in links[np.argsort(-strength[tuple(links.T)], kind="stable")].tolist():
         if group_of[first] is group_of[second]:
             continue
         merged = group_of[first] + group_of[second]
         complete = 1 - missing[:, merged].any(axis=1).mean()
-        enough = complete > 0.2 and complete * steps >= _ROWS_A_TERM * 2 * len(merged)
+        enough = complete > _LEAST_COMPLETE and complete * steps >= _ROWS_A_TERM * 2 * len(merged)
         if enough and len(merged) <= LARGEST_GROUP:
             group_of.update(dict.fromkeys(merged, merged))
     groups = {tuple(sorted(group)) for group in group_of.values() if len(group) > 1}
@@ -84,9 +119,9 @@ def linked_groups(strength: Floats, sample: Floats, steps: int, weakest: float) 
 class GroupFit:
     """A group's regressions. Each fifth of the history is predicted from the other four."""
 
-    def __init__(self, history: TrainingSet, signals: list[int]) -> None:
-        self._history, self._signals = history, signals
-        grid, resolutions = history.grid, history.resolutions[signals]
+    def __init__(self, training: TrainingSet, signals: list[int]) -> None:
+        self._training, self._signals = training, signals
+        grid, resolutions = training.grid, training.resolutions[signals]
         readings = np.stack([grid.column(signal) for signal in signals], axis=1)
         usual = np.ones(grid.steps, dtype=bool)
         centres, self._spreads = np.zeros((2, len(signals)))
@@ -106,12 +141,12 @@ class GroupFit:
         linear = 2 * len(signals)
         precision = np.linalg.inv(covariances[-1][:linear, :linear])
         self.group = RegressionGroup(
-            signals=[history.names[signal] for signal in signals],
+            signals=[training.names[signal] for signal in signals],
             lead_seconds=grid.utc_lead_seconds,
             centres=centres.tolist(),
             spreads=self._spreads.tolist(),
-            switches=_switches(history, signals),
-            resolution=history.live_resolution,
+            switches=_switches(training, signals),
+            resolution=training.live_resolution,
             products=[(first, second) for first, second in self._products.T.tolist()],
             precision=((precision + precision.T) / 2).tolist(),
         )
@@ -122,7 +157,8 @@ class GroupFit:
     def candidates(self) -> Iterator[Candidate]:
         """Each signal's regression; and where that absorbs much of an offset, one that doesn't."""
         absorbing = []
-        for index, candidate in enumerate(self._candidates(range(len(self._signals)), True)):
+        everyone = range(len(self._signals))
+        for index, candidate in enumerate(self._candidates(everyone, own_past=True)):
             yield candidate
             if candidate.residual.fit and candidate.residual.fit.visible < _MOSTLY_VISIBLE:
                 absorbing.append(index)
@@ -141,8 +177,8 @@ class GroupFit:
         held_out = self._held_out(fits)
         for place, index in enumerate(indices):
             spread = self._spreads[index]
-            errors = [each[:, place].astype(np.float64) * spread for each in held_out]
-            plain, curved = (robust_deviation(each) for each in errors)
+            errors = [residuals[:, place].astype(np.float64) * spread for residuals in held_out]
+            plain, curved = robust_deviation(errors[0]), robust_deviation(errors[1])
             with_products = bool(curved < (1 - _PRODUCTS_MUST_SAVE) * plain)
             fit, chosen = fits[-1][with_products], errors[with_products]
             scale = max(curved if with_products else plain, self._least[index])
@@ -156,7 +192,7 @@ class GroupFit:
             )
             visible = 1 + float(fit.weights[place, count + index])
             candidate = describe(
-                self._history,
+                self._training,
                 self._signals[index],
                 observer,
                 chosen,
@@ -171,7 +207,7 @@ class GroupFit:
 
     def _wanders(self, r: Floats) -> bool:
         """A regression never adapts, so a residual that strays for days would hold an incident."""
-        steps = max(round(DAY / self._history.grid.step_seconds), 24)
+        steps = max(round(DAY / self._training.grid.step_seconds), 24)
         return long_run_deviation(r, steps) > _MOST_DAILY_MEAN
 
     def _terms(self, rows: Integers) -> Floats:
@@ -185,17 +221,23 @@ class GroupFit:
         ridge = np.diag(np.concatenate([least, np.full(self._products.shape[1], _PRODUCT_RIDGE)]))
 
         # A row that breaks the linear relations by far is a fault in the history: trust it less.
-        linear = np.vstack([each[:, : len(least)] for each in terms])
+        linear = np.vstack([fold[:, : len(least)] for fold in terms])
         linear -= linear.mean(axis=0)
         precision = np.linalg.inv(linear.T @ linear / len(linear) + np.diag(least))
         distance = ((linear @ precision) * linear).sum(axis=1) + 1e-12
-        trusts = np.array_split(np.minimum(1, 4 * distance.mean() / distance), len(folds))
+        trusts = np.array_split(
+            np.minimum(1, _TRUSTED_DISTANCE * distance.mean() / distance), len(folds)
+        )
 
         weights = np.array([trust.sum() for trust in trusts])
-        sums = np.array([trust @ each for trust, each in zip(trusts, terms, strict=True)])
-        grams = np.array([(x.T * trust) @ x for trust, x in zip(trusts, terms, strict=True)])
+        sums = np.array([trust @ fold for trust, fold in zip(trusts, terms, strict=True)])
+        grams = np.array(
+            [(fold.T * trust) @ fold for trust, fold in zip(trusts, terms, strict=True)]
+        )
         covariances, means = [], []
-        for kept in [*~np.eye(len(folds), dtype=bool), np.ones(len(folds), dtype=bool)]:
+        without_one_fold = ~np.eye(len(folds), dtype=bool)
+        all_folds = np.ones(len(folds), dtype=bool)
+        for kept in [*without_one_fold, all_folds]:
             mean = sums[kept].sum(axis=0) / weights[kept].sum()
             covariances.append(
                 grams[kept].sum(0) / weights[kept].sum() - np.outer(mean, mean) + ridge
@@ -212,7 +254,9 @@ class GroupFit:
         weights = np.zeros((len(indices), len(mean)))
         for place, signal in enumerate(indices):
             own = 2 * count + np.flatnonzero((self._products == signal).any(axis=0))
-            own = own[own < terms] if own_past else np.append(own[own < terms], count + signal)
+            own = own[own < terms]
+            if not own_past:
+                own = np.append(own, count + signal)
             through_own = np.linalg.solve(precision[np.ix_(own, own)], precision[own])
             row = precision[signal] - precision[signal, own] @ through_own
             row[own] = 0.0
@@ -223,8 +267,10 @@ class GroupFit:
         """Residuals in spreads: without and with products, by step and signal."""
         shape = (2, len(self._standard), len(fits[0][0].weights))
         residuals = np.full(shape, np.nan, dtype=np.float32)
-        for (start, end), pair in zip(self._folds, fits if shape[2] else (), strict=False):
-            for rows in np.array_split(np.arange(start, end), (end - start) // 5000 + 1):
+        if not residuals.size:
+            return residuals
+        for (start, end), pair in zip(self._folds, fits, strict=False):
+            for rows in np.array_split(np.arange(start, end), (end - start) // _BLOCK_ROWS + 1):
                 terms = self._terms(rows)
                 for kind, fit in enumerate(pair):
                     sums = terms @ fit.weights.T + fit.intercepts
@@ -232,13 +278,13 @@ class GroupFit:
         return residuals
 
 
-def _switches(history: TrainingSet, signals: list[int]) -> dict[str, tuple[float, float]]:
+def _switches(training: TrainingSet, signals: list[int]) -> dict[str, tuple[float, float]]:
     switches = {}
     for signal in signals:
-        values = history.grid.samples(signal)
+        values = training.grid.samples(signal)
         low, high = float(values.min()), float(values.max())
         if np.all((values == low) | (values == high)):
-            switches[history.names[signal]] = (low, high)
+            switches[training.names[signal]] = (low, high)
     return switches
 
 
@@ -259,7 +305,9 @@ def _choose_products(standard: Floats, resolutions: Floats) -> Integers:
     continuous = [index for index, count in enumerate(levels) if count > 2]
     lopsided = np.abs((standard > 0).mean(axis=0) - 0.5)
     states = [
-        i for i in np.argsort(lopsided, kind="stable") if levels[i] == 2 and lopsided[i] < 0.45
+        index
+        for index in np.argsort(lopsided, kind="stable")
+        if levels[index] == 2 and lopsided[index] < _MOST_LOPSIDED
     ]
     room = min(_MOST_PRODUCTS, len(standard) // (2 * _ROWS_A_TERM) - 2 * len(levels))
     families = [[(index, index) for index in continuous]]

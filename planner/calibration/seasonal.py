@@ -30,17 +30,40 @@ from cusumd.planner.statistics import (
     without_outliers,
 )
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The days of history that a daily and a weekly profile take.
 LEAST_DAYS: dict[Period, int] = {"day": 4, "week": 21}
 
+# The baseline follows its deviations on these days back: the last three, and a week ago.
 _DAYS_BACK = (1, 2, 3, 7)
+# The baseline remembers a deviation for each slot of at least so many seconds.
 _SHORTEST_SLOT = 900
+# The profile may be finer, down to so many seconds, to follow a pump on a timer.
 _SHORTEST_PROFILE_STEP = 60
-_SAMPLES_FOR_OWN_SCALE = 10  # an hour with this many samples is trusted as much as the whole day
+# An hour with so many samples is trusted as much as the whole day.
+_SAMPLES_FOR_OWN_SCALE = 10
+# During warm-up, the observer allows so many times the noise of the profile alone.
 _WARM_UP_MARGIN = 2.0
+# The observer must explain this share of the variance, or the plain mean is used.
 _MUST_EXPLAIN = 0.05
+# How many times noisier than other days a holiday is taken to be, before any is seen.
 _UNSEEN_HOLIDAY_SPREAD = 2.0
 # Least squares would lean on the last hours almost wholly, and so hide most of an offset.
 _MOST_RECENT_WEIGHT = 0.5
+# That guess weighs as much as so many holidays in the history.
+_UNSEEN_HOLIDAYS = 2
+# A profile cannot be judged on fewer held-out errors.
+_LEAST_ERRORS = 3
+# A reading pulls the profile by at most so many deviations from the median.
+_PROFILE_LIMIT = 3
+# With fewer slots to fit, the days back keep equal weights.
+_LEAST_FITTED_SLOTS = 50
+# The rounds of the robust fit, and the size of error up to which a slot is trusted fully.
+_ROBUST_ROUNDS, _TRUSTED_DEVIATIONS = 3, 1.5
+# Errors are limited as if no hour were so many times noisier than the day. No hour's scale is so
+# many times quieter.
+_NOISIEST_HOUR, _QUIETEST_HOUR = 4, 5
 
 
 class _Trial(NamedTuple):
@@ -51,50 +74,49 @@ class _Trial(NamedTuple):
     errors: Floats
 
 
-def fit_baselines(signals: TrainingSet) -> Iterator[Candidate]:
+def fit_baselines(training: TrainingSet) -> Iterator[Candidate]:
     """For each signal, a seasonal observer if it is clearly better than the plain mean."""
-    for signal in signals.varying:
-        seasonal = _fit_seasonal(signals, signal)
+    for signal in training.varying:
+        seasonal = _fit_seasonal(training, signal)
         fit = seasonal.residual.fit if seasonal else None
-        yield (
-            seasonal
-            if seasonal and fit and fit.explained > _MUST_EXPLAIN
-            else fit_level(signals, signal)
-        )
+        if seasonal and fit and fit.explained > _MUST_EXPLAIN:
+            yield seasonal
+        else:
+            yield fit_level(training, signal)
 
 
-def _fit_seasonal(signals: TrainingSet, signal: int) -> Candidate | None:
+def _fit_seasonal(training: TrainingSet, signal: int) -> Candidate | None:
     """The best of a daily and a weekly profile. None if the history is too short for either."""
-    grid, steps_a_day = signals.grid, signals.grid.steps_a_day
+    grid, steps_a_day = training.grid, training.grid.steps_a_day
     if steps_a_day is None:
         return None
     slots = _parts_of_day(steps_a_day, _SHORTEST_SLOT)
     weeks, history = grid.in_rows(grid.column(signal), 7 * steps_a_day)
     readings = weeks.reshape(-1, slots, steps_a_day // slots)
     first_day = (grid.first - history.start) // steps_a_day
-    holidays = np.isin(first_day + np.arange(len(readings)), list(signals.holidays))
+    holidays = np.isin(first_day + np.arange(len(readings)), list(training.holidays))
     usual = np.where(holidays[:, None, None], np.nan, without_outliers(readings))
     days = np.count_nonzero((~np.isnan(usual)).any(axis=(1, 2)))
     trials = [
-        _try(readings, usual, holidays, period, parts)
+        _try_profile(readings, usual, holidays, period, parts)
         for period in LEAST_DAYS
         if days >= LEAST_DAYS[period]
         for parts in sorted({slots, _parts_of_day(steps_a_day, _SHORTEST_PROFILE_STEP)})
     ]
-    trials = [trial for trial in trials if len(present(trial.errors)) >= 3]
+    trials = [trial for trial in trials if len(present(trial.errors)) >= _LEAST_ERRORS]
     if not trials:
         return None
     best = min(trials, key=lambda trial: robust_deviation(trial.errors))
     recent_weight, errors = _fit_recent_weight(best.errors)
-    scales = _scales_by_hour(errors, steps_a_day, rounding_noise(signals.resolutions[signal]))
+    scales = _scales_by_hour(errors, steps_a_day, rounding_noise(training.resolutions[signal]))
     step_scales = np.repeat(scales, steps_a_day // len(scales)).reshape(readings.shape[1:])
     errors, spreads = run_baseline(
         best.deviations, best.weights, recent_weight, step_scales, holidays
     )
-    if len(present(errors)) < 3:
+    if len(present(errors)) < _LEAST_ERRORS:
         return None
     holiday_spread = (
-        _holiday_spread(errors / spreads / step_scales, holidays) if signals.holidays else 1.0
+        _holiday_spread(errors / spreads / step_scales, holidays) if training.holidays else 1.0
     )
     spreads[holidays] *= holiday_spread
     unaided = robust_deviation(best.deviations) / max(robust_deviation(errors), float(scales.min()))
@@ -110,7 +132,7 @@ def _fit_seasonal(signals: TrainingSet, signal: int) -> Candidate | None:
         holiday_spread=holiday_spread,
     )
     return describe(
-        signals,
+        training,
         signal,
         observer,
         errors.ravel()[history],
@@ -132,16 +154,18 @@ def _holiday_spread(r: Floats, holidays: Flags) -> float:
         if not len(ordinary):
             return _UNSEEN_HOLIDAY_SPREAD
         usual = robust_deviation(np.sqrt(ordinary)) ** 2 + 1e-9
-        ratios.append((seen.sum() / usual + 2 * _UNSEEN_HOLIDAY_SPREAD**2) / (len(seen) + 2))
+        guessed = _UNSEEN_HOLIDAYS * _UNSEEN_HOLIDAY_SPREAD**2
+        ratios.append((seen.sum() / usual + guessed) / (len(seen) + _UNSEEN_HOLIDAYS))
     return round(float(np.sqrt(max(*ratios, 1.0))), 2)
 
 
 def run_baseline(
     deviations: Floats, weights: Floats, recent_weight: float, scales: Floats, holidays: Flags
 ) -> tuple[Floats, Floats]:
-    """`SeasonalBaseline` with no incident, a day at a time: each surprise and its spread.
+    """Run `SeasonalBaseline` a day at a time, and return each surprise and its spread.
 
-    Surprises are NaN during warm-up. The holiday spread is 1.
+    It runs as if no incident opened, and as if holidays were no noisier than other days. Surprises
+    are NaN during warm-up.
     """
     slots = deviations.shape[1]
     memory, noise, recent = np.zeros((len(weights), slots)), np.ones(slots), np.zeros(1)
@@ -192,7 +216,7 @@ def _parts_of_day(steps_a_day: int, shortest_seconds: int) -> int:
     return next(parts for parts in range(most, 0, -1) if steps_a_day % parts == 0)
 
 
-def _try(
+def _try_profile(
     readings: Floats, usual: Floats, holidays: Flags, period: Period, parts_a_day: int
 ) -> _Trial:
     profile, held_out = _profile(usual, 7 if period == "week" else 1, parts_a_day)
@@ -220,14 +244,14 @@ def _profile(usual: Floats, days: int, parts_a_day: int) -> tuple[Floats, Floats
     weeks = np.lib.stride_tricks.sliding_window_view(np.pad(daily, 3, constant_values=np.nan), 7)
     periods = by_period(usual - mean_present(weeks, 1)[:, None, None])
     middle = _median(periods)
-    limit = 3 * robust_deviation(periods - middle)
+    limit = _PROFILE_LIMIT * robust_deviation(periods - middle)
     periods = np.clip(periods, middle - limit, middle + limit)
     known = ~np.isnan(periods)
     own = np.where(known, periods, 0.0)
     with np.errstate(invalid="ignore", divide="ignore"):
         others = (own.sum(0) - own) / (known.sum(0) - known)
     others[~np.isfinite(others)] = np.nan
-    return _filled_round(mean_present(periods, 0)), by_step(others)
+    return _with_gaps_filled(mean_present(periods, 0)), by_step(others)
 
 
 def _median(periods: Floats) -> Floats:
@@ -237,7 +261,7 @@ def _median(periods: Floats) -> Floats:
     return np.asarray((ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2)
 
 
-def _filled_round(profile: Floats) -> Floats:
+def _with_gaps_filled(profile: Floats) -> Floats:
     known = np.flatnonzero(~np.isnan(profile))
     return np.interp(np.arange(len(profile)), known, profile[known], period=len(profile))
 
@@ -260,9 +284,12 @@ def _fit_weights(deviations: Floats, earlier: Floats) -> Floats:
     target = (deviations - earlier[..., 0])[usable]
     inputs = (earlier[..., 1:] - earlier[..., :1])[usable]
     older = np.full(len(_DAYS_BACK) - 1, 1 / len(_DAYS_BACK))
-    for _ in range(3 if len(target) >= 50 else 0):
+    rounds = _ROBUST_ROUNDS if len(target) >= _LEAST_FITTED_SLOTS else 0
+    for _ in range(rounds):
         errors = np.abs(target - inputs @ older)
-        trust = 1 / np.sqrt(np.maximum(errors, 1.5 * robust_deviation(errors)) + 1e-300)
+        trust = 1 / np.sqrt(
+            np.maximum(errors, _TRUSTED_DEVIATIONS * robust_deviation(errors)) + 1e-300
+        )
         older = np.linalg.lstsq(inputs * trust[:, None], target * trust, rcond=None)[0]
     chosen = np.maximum([1 - older.sum(), *older], 0.0)
     weights = np.zeros(max(_DAYS_BACK))
@@ -281,7 +308,9 @@ def _scales_by_hour(errors: Floats, steps_a_day: int, least: float) -> Floats:
         counts = (~np.isnan(sizes)).sum(axis=(0, 2))
         means = np.nansum(sizes, axis=(0, 2)) + _SAMPLES_FOR_OWN_SCALE * overall
         scales = means / (counts + _SAMPLES_FOR_OWN_SCALE) / MEAN_ABSOLUTE_NOISE
-        limit = LEARNING_LIMIT * np.minimum(scales, 4 * max(robust_deviation(errors), least))
+        limit = LEARNING_LIMIT * np.minimum(
+            scales, _NOISIEST_HOUR * max(robust_deviation(errors), least)
+        )
         sizes = np.minimum(sizes, limit[:, None])
-    scales = np.maximum(scales, max(least, overall / 5))
+    scales = np.maximum(scales, max(least, overall / _QUIETEST_HOUR))
     return rounded(scales, to_scale=100 * scales.min())

@@ -12,37 +12,51 @@ from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.model import Residual
 from cusumd.planner.statistics import present
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A stuck chart takes so many samples of history.
 LEAST_SAMPLES = 150
 
+# A value may always repeat so many times.
 _LEAST_REPEATS = 3
+# The limit is at least so many times the longest run in the history.
 _TIMES_THE_LONGEST = 2
+# It is also so high that a history as long would reach it only with this chance.
 _CHANCE_IN_THE_HISTORY = 1e-4
+# A chart that would wait longer than this is of no use.
 _LONGEST_LIMIT_SECONDS = DAY
+# The history must be so many times as long as the limit.
+_HISTORY_IN_LIMITS = 10
 
 
-def fit_stillness(signals: TrainingSet) -> Iterator[Candidate]:
-    """The scale is the most repeats allowed. A value at either end of the range has its own limit.
+def fit_stillness(training: TrainingSet) -> Iterator[Candidate]:
+    """Offer a stuck chart, whose scale is the most repeats that are allowed.
 
-    That is where a signal rests: a stopped pump's flow, or a full tank's level.
+    Zero and the ends of the range each have a limit of their own. That is where a signal rests: a
+    stopped pump's flow, or a full tank's level.
     """
-    most = max(_LONGEST_LIMIT_SECONDS / signals.grid.step_seconds, 2 * _LEAST_REPEATS)
-    for signal in signals.varying:
-        samples = present(signals.grid.column(signal))
+    most = max(_LONGEST_LIMIT_SECONDS / training.grid.step_seconds, 2 * _LEAST_REPEATS)
+    for signal in training.varying:
+        samples = present(training.grid.column(signal))
         starts = np.flatnonzero(np.diff(samples, prepend=np.nan))
         values, repeats = samples[starts], np.diff(starts, append=len(samples)) - 1.0
         rests = [
-            each for each in {values.min(), values.max(), 0.0} if repeats[values == each].any()
+            value for value in {values.min(), values.max(), 0.0} if repeats[values == value].any()
         ]
         moving = ~np.isin(values, rests)
         if not moving.any() or (limit := _limit(repeats[moving])) > most:
             continue
-        if len(samples) < max(LEAST_SAMPLES, 10 * limit):
+        if len(samples) < max(LEAST_SAMPLES, _HISTORY_IN_LIMITS * limit):
             concern = f"no stuck chart, which takes {LEAST_SAMPLES} samples or more"
-            signals.notes.setdefault(concern, []).append(signal)
+            training.notes.setdefault(concern, []).append(signal)
             continue
-        own_limits = {float(value): _limit(repeats[values == value]) for value in sorted(rests)}
-        resting = [(v, limit / own if own <= most else 0.0) for v, own in own_limits.items()]
-        observer = Stillness([(value, weight) for value, weight in resting if weight < 1])
+        resting = []
+        for value in sorted(rests):
+            own_limit = _limit(repeats[values == value])
+            weight = limit / own_limit if own_limit <= most else 0.0
+            if weight < 1:
+                resting.append((float(value), weight))
+        observer = Stillness(resting)
         yield Candidate(signal, Residual(kind="stuck", mean=0.0, scale=limit, observer=observer))
 
 

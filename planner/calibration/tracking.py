@@ -30,50 +30,78 @@ from cusumd.planner.statistics import (
     without_outliers,
 )
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A tracking observer takes so many changes from one step to the next.
 LEAST_STEPS = 100
 
+# The gains that are tried for a jump. At 1, the filter expects the last reading.
 _JUMP_GAINS = (1.0, 0.7, 0.5, 0.3)
+# A signal is slow if it follows its last value at least this closely.
 _SLOW_AUTOCORRELATION = 0.7
+# A daily profile is used only if it saves this share of the noise.
 _PROFILE_MUST_SAVE = 0.1
+# The most steps in that profile: a day of five minutes each.
 _LONGEST_PROFILE = 288
 
+# A balance pulls its level towards the reading over this long, so that a ramp shows.
 _BALANCE_SECONDS = 5 * HOUR
+# With long steps, it still pulls by no more than this share a step.
 _HIGHEST_BALANCE_GAIN = 0.2
+# A tank's flows are looked for in sums over this long.
 _SUMMED_SECONDS = 2 * HOUR
+# The most flows in one balance.
 _MOST_FLOWS = 8
+# The flows may leave this share of the variance of the level's rises unexplained.
 _MOST_UNEXPLAINED = 0.1
+# Each flow must save this share of the noise.
 _FLOW_MUST_SAVE = 0.1
+# A balance may leave this share of the noise that the level has without its flows.
 _MOST_NOISE = 0.35
 # Forged flows can lead a balance astray for days, so a rough one should not lead a sensor.
 _MUST_LEAD_BY = 1.5
+# It may leave this share of the noise in the difference from the day before.
 _MOST_OF_A_DAYS_SURPRISE = 0.9
+# The most rows that are fitted, which bounds the time.
 _FITTED_ROWS = 20_000
 # A flow may be the mean over the step before its time or the step after, or a value at an instant.
 _TIMINGS = ((1.0, 0.0), (0.0, 1.0), (0.5, 0.5))
+# A sum covers at least so many steps, and the history must have room for so many sums.
+_LEAST_SUMMED_STEPS, _LEAST_SUMS = 4, 10
+# A daily profile takes so many days of history.
+_LEAST_PROFILE_DAYS = 8
+# A change pulls that profile by at most so many deviations.
+_PROFILE_LIMIT = 10
+# The wander is measured on so many of the latest steps, over so many lengths of span.
+_WANDER_STEPS, _WANDER_SPANS = 100_000, 6
+# A step adds at least this variance, so that a long gap always widens the spread.
+_LEAST_WANDER = 1e-3
+# The rounds of the robust fit, and the size of error up to which a row is trusted fully.
+_ROBUST_ROUNDS, _TRUSTED_DEVIATIONS = 3, 1.5
 
 
-def fit_jumps(signals: TrainingSet) -> Iterator[Candidate]:
+def fit_jumps(training: TrainingSet) -> Iterator[Candidate]:
     """For each signal that moves little in a step, the filter with the least surprise."""
-    for signal, column in _slow_columns(signals):
-        profile, changes = _without_daily_rhythm(np.diff(column, prepend=np.nan), signals)
+    for signal, column in _slow_columns(training):
+        profile, changes = _without_daily_rhythm(np.diff(column, prepend=np.nan), training)
         gain = min(_JUMP_GAINS, key=lambda gain: robust_deviation(_surprises(changes, gain)))
-        observer = Tracking(gain, 0.0, 0.0, signals.grid.lead_seconds if profile else 0.0, profile)
-        yield _describe(signals, signal, observer, changes, changes)
+        observer = Tracking(gain, 0.0, 0.0, training.grid.lead_seconds if profile else 0.0, profile)
+        yield _describe(training, signal, observer, changes, changes)
 
 
-def fit_balances(signals: TrainingSet) -> Iterator[Candidate]:
+def fit_balances(training: TrainingSet) -> Iterator[Candidate]:
     """For each signal whose change is a weighted sum of some others, its mass balance."""
-    grid, varying = signals.grid, signals.varying
-    span = max(round(_SUMMED_SECONDS / grid.step_seconds), 4)
-    if len(varying) < 2 or grid.steps < LEAST_STEPS + 10 * span:
+    grid, varying = training.grid, training.varying
+    span = max(round(_SUMMED_SECONDS / grid.step_seconds), _LEAST_SUMMED_STEPS)
+    if len(varying) < 2 or grid.steps < LEAST_STEPS + _LEAST_SUMS * span:
         return
     # Over several steps, the level's own noise matters less.
     rows = spread_over(np.arange(span + 1, grid.steps), _FITTED_ROWS)
     sums = np.stack(
-        [_moving_sums(grid.usual(each), span)[[rows, rows - 1]] for each in varying], -1
+        [_moving_sums(grid.usual(other), span)[[rows, rows - 1]] for other in varying], -1
     )
-    for signal, column in _slow_columns(signals):
-        others = [place for place, each in enumerate(varying) if each != signal]
+    for signal, column in _slow_columns(training):
+        others = [place for place, other in enumerate(varying) if other != signal]
         usual = without_outliers(column)
         rises = usual[rows] - usual[rows - span]
         tried = {
@@ -83,19 +111,21 @@ def fit_balances(signals: TrainingSet) -> Iterator[Candidate]:
         timing = min(tried, key=lambda timing: tried[timing][0])
         unexplained, chosen = tried[timing]
         if unexplained < _MOST_UNEXPLAINED:
-            yield from _fit_balance(signals, signal, [varying[others[i]] for i in chosen], timing)
+            yield from _fit_balance(
+                training, signal, [varying[others[place]] for place in chosen], timing
+            )
 
 
-def _slow_columns(signals: TrainingSet) -> Iterator[tuple[int, Floats]]:
-    for signal in signals.varying:
-        usual = signals.grid.usual(signal)
+def _slow_columns(training: TrainingSet) -> Iterator[tuple[int, Floats]]:
+    for signal in training.varying:
+        usual = training.grid.usual(signal)
         if autocorrelation(usual - np.nanmean(usual)) < _SLOW_AUTOCORRELATION:
             continue
         if len(present(np.diff(usual))) >= LEAST_STEPS:
-            yield signal, signals.grid.column(signal)
+            yield signal, training.grid.column(signal)
         else:
             concern = f"no jump or balance chart, which takes {LEAST_STEPS} steps in a row"
-            signals.notes.setdefault(concern, []).append(signal)
+            training.notes.setdefault(concern, []).append(signal)
 
 
 def _surprises(changes: Floats, gain: float) -> Floats:
@@ -104,37 +134,39 @@ def _surprises(changes: Floats, gain: float) -> Floats:
 
 
 def _describe(
-    signals: TrainingSet, signal: int, observer: Tracking, changes: Floats, blind_changes: Floats
+    training: TrainingSet, signal: int, observer: Tracking, changes: Floats, blind_changes: Floats
 ) -> Candidate:
     errors = _surprises(changes, observer.gain)
-    scale = max(robust_deviation(errors), rounding_noise(signals.resolutions[signal]))
+    scale = max(robust_deviation(errors), rounding_noise(training.resolutions[signal]))
     scale = float(rounded(scale, to_scale=100 * scale))
-    day = DAY / signals.grid.step_seconds
-    wander, blind_wander = (_wander(each / scale, day) for each in (changes, blind_changes))
+    day = DAY / training.grid.step_seconds
+    wander = _wander(changes / scale, day)
+    blind_wander = _wander(blind_changes / scale, day)
     observer = structs.replace(observer, wander=wander, blind_wander=blind_wander)
     kind: ChartKind = "balance" if observer.flows else "jump"
     return describe(
-        signals, signal, observer, errors, errors / scale, scale=scale, visible=0.0, kind=kind
+        training, signal, observer, errors, errors / scale, scale=scale, visible=0.0, kind=kind
     )
 
 
 def _wander(changes: Floats, steps_a_day: float) -> float:
     """The variance that a step adds, at the span of up to a day where that is most."""
-    walk = np.nancumsum(changes[-100_000:])
-    spans = np.unique(np.geomspace(2, max(min(steps_a_day, len(walk) / 4), 2), 6).astype(int))
+    walk = np.nancumsum(changes[-_WANDER_STEPS:])
+    longest = max(min(steps_a_day, len(walk) / 4), 2)
+    spans = np.unique(np.geomspace(2, longest, _WANDER_SPANS).astype(int))
     variances = [robust_deviation(walk[span:] - walk[:-span]) ** 2 for span in (1, *spans)]
     most = max(np.subtract(variances[1:], variances[0]) / (spans - 1))
-    return float(f"{max(most, 1e-3):.3g}")
+    return float(f"{max(most, _LEAST_WANDER):.3g}")
 
 
-def _without_daily_rhythm(changes: Floats, signals: TrainingSet) -> tuple[list[float], Floats]:
+def _without_daily_rhythm(changes: Floats, training: TrainingSet) -> tuple[list[float], Floats]:
     """The typical day, if it helps; and the changes that the other days' rhythm leaves."""
-    grid = signals.grid
+    grid = training.grid
     steps = grid.steps_a_day or 0
-    if not 2 <= steps <= _LONGEST_PROFILE or grid.steps < 8 * steps:
+    if not 2 <= steps <= _LONGEST_PROFILE or grid.steps < _LEAST_PROFILE_DAYS * steps:
         return [], changes
     days, history = grid.in_rows(changes, steps)
-    limit = 10 * robust_deviation(changes)
+    limit = _PROFILE_LIMIT * robust_deviation(changes)
     limited = np.clip(days, -limit, limit)
     counts, totals = (~np.isnan(days)).sum(axis=0), np.nansum(limited, axis=0)
     left = (days - (totals - limited) / np.maximum(counts - 1, 1)).ravel()[history]
@@ -174,7 +206,8 @@ def _choose_flows(rises: Floats, sums: Floats) -> tuple[float, list[int]]:
         chosen.append(best)
         left = left - np.outer(left[best], left[best]) / left[best, best]
     while len(chosen) > 1:
-        fewer = min(([each for each in chosen if each != out] for out in chosen), key=unexplained)
+        without_one = [[column for column in chosen if column != out] for out in chosen]
+        fewer = min(without_one, key=unexplained)
         if unexplained(chosen) < (1 - _FLOW_MUST_SAVE) ** 2 * unexplained(fewer):
             break
         chosen = fewer
@@ -182,13 +215,13 @@ def _choose_flows(rises: Floats, sums: Floats) -> tuple[float, list[int]]:
 
 
 def _fit_balance(
-    signals: TrainingSet, signal: int, flows: list[int], timing: tuple[float, float]
+    training: TrainingSet, signal: int, flows: list[int], timing: tuple[float, float]
 ) -> Iterator[Candidate]:
-    grid = signals.grid
+    grid = training.grid
     changes = np.diff(grid.column(signal), prepend=np.nan)
     now = np.column_stack([grid.column(flow) for flow in flows])
     before = np.vstack([now[:1] * np.nan, now[:-1]])
-    timed = sum(share * each for share, each in zip(timing, (now, before), strict=True) if share)
+    timed = sum(share * flow for share, flow in zip(timing, (now, before), strict=True) if share)
     inputs = np.column_stack([timed, np.ones(len(now))])
     gain = round(min(grid.step_seconds / _BALANCE_SECONDS, _HIGHEST_BALANCE_GAIN), 6)
     weights = _fit_weights(changes, inputs, gain)
@@ -198,15 +231,16 @@ def _fit_balance(
         return
     # Any daily rhythm is the running sum of some others. Real flows also tell the days apart.
     day = min(grid.steps_a_day or 1, grid.steps // 2)
-    aided, unaided = (_surprises(each[day:] - each[:-day], gain) for each in (left, changes))
+    aided = _surprises(left[day:] - left[:-day], gain)
+    unaided = _surprises(changes[day:] - changes[:-day], gain)
     if not robust_deviation(aided) < _MOST_OF_A_DAYS_SURPRISE * robust_deviation(unaided):
         return
     by_name = {
-        signals.names[flow]: (weight * timing[0], weight * timing[1])
+        training.names[flow]: (weight * timing[0], weight * timing[1])
         for flow, weight in zip(flows, weights.tolist(), strict=False)
     }
     observer = Tracking(gain, 0.0, 0.0, grid.utc_lead_seconds, [], by_name, float(weights[-1]))
-    candidate = _describe(signals, signal, observer, left, changes)
+    candidate = _describe(training, signal, observer, left, changes)
     # No offset lasts in a balance, but a ramp does, so it competes as if an offset stayed whole.
     lasting = _MUST_LEAD_BY * (candidate.onset_noise * long_run_deviation(errors)) ** 0.5
     yield replace(candidate, lasting_noise=lasting)
@@ -222,8 +256,15 @@ def _fit_weights(changes: Floats, inputs: Floats, gain: float) -> Floats:
     filtered = lfilter([1], [1, gain - 1], np.where(whole[:, None], table, 0.0), axis=0)
     filtered = filtered[spread_over(np.flatnonzero(whole), _FITTED_ROWS)]
     weights, trust = np.zeros(inputs.shape[1]), np.ones((len(filtered), 1))
-    for _ in range(3 if len(filtered) else 0):
+    if not len(filtered):
+        return weights
+    for _ in range(_ROBUST_ROUNDS):
         weights = np.linalg.lstsq(filtered[:, :-1] * trust, filtered[:, -1] * trust[:, 0])[0]
         errors = np.abs(filtered[:, -1] - filtered[:, :-1] @ weights)
-        trust = 1 / np.sqrt(np.maximum(errors, 1.5 * robust_deviation(errors)) + 1e-300)[:, None]
+        trust = (
+            1
+            / np.sqrt(np.maximum(errors, _TRUSTED_DEVIATIONS * robust_deviation(errors)) + 1e-300)[
+                :, None
+            ]
+        )
     return np.asarray(weights, dtype=np.float64)

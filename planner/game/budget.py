@@ -8,7 +8,13 @@ from cusumd.detector.errors import InputError
 from cusumd.planner.game.rules import Game, Play, false_alarms, loss, play
 from cusumd.planner.problem.solution import TOLERANCE
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The solves that are spent on bracketing a guessed price.
 _GUESSES = 3
+# The factors by which a guess that is too high falls, and one that is too low rises. They differ,
+# so that no guess comes twice.
+_GUESS_FALL, _GUESS_RISE = 4, 3
 
 
 def check_budget(games: list[Game], budget: float) -> None:
@@ -42,9 +48,9 @@ def price_of_budget(
     for _ in range(_GUESSES if guess else 0):
         plays = solve(guess)
         if false_alarms(plays) <= allowed:
-            within, guess = plays, guess / 4
+            within, guess = plays, guess / _GUESS_FALL
         else:
-            over, guess = plays, guess * 3
+            over, guess = plays, guess * _GUESS_RISE
 
     while True:
         extra_loss = loss(within, 0.0, change_cost) - loss(over, 0.0, change_cost)

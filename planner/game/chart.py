@@ -7,14 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from cusumd.planner import gaussian
-from cusumd.planner.game.tradeoff import Tradeoff, check_additive
+from cusumd.planner.game.tradeoff import check_additive
 from cusumd.planner.gaussian.constant import threshold_for
 from cusumd.planner.gaussian.limits import check_size
 from cusumd.planner.problem.solution import Costs, Solution, Target
+from cusumd.planner.problem.tradeoff import Tradeoff
 from cusumd.planner.progress import Progress, silent
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The longest delay in a derived trade-off, in steps. It bounds the size of the game.
 LONGEST_DERIVED_DELAY = 500
 
+# False alarms no longer matter below this share of the budget, or of a step's damage in cost.
 _NEGLIGIBLE_SHARE = 1e-3
 
 
@@ -25,7 +30,7 @@ def derive_tradeoffs(
     check_additive(targets)
     check_size(targets)
     peak = max(float(target.damage.max() * target.damage_scales.max()) for target in targets)
-    negligible = min(_negligible_false_alarms(each, peak) for each in costs) / len(targets)
+    negligible = min(_negligible_false_alarms(point, peak) for point in costs) / len(targets)
     by_chart: dict[bytes, Tradeoff] = {}
     tradeoffs = []
     for done, target in enumerate(targets):
@@ -50,7 +55,9 @@ def _negligible_false_alarms(costs: Costs, peak_damage: float) -> float:
     if costs.false_alarm_budget is not None:
         return _NEGLIGIBLE_SHARE * min(costs.false_alarm_budget, 1.0)
     price = costs.false_alarm_cost or 0.0
-    return _NEGLIGIBLE_SHARE * (max(peak_damage / price, 1e-12) if price > peak_damage else 1.0)
+    if price > peak_damage:
+        return _NEGLIGIBLE_SHARE * max(peak_damage / price, 1e-12)
+    return _NEGLIGIBLE_SHARE
 
 
 def _derive(target: Target, highest: float) -> Tradeoff:

@@ -20,12 +20,15 @@ class FixedChoices:
         self._games = games
         worst = [_worst_damage_by_level(game) for game in games]
         bounds = np.unique(np.concatenate(worst))
-        self._bounds = bounds[bounds >= max(each[0] for each in worst)]
+        self._bounds = bounds[bounds >= max(by_level[0] for by_level in worst)]
         self._levels: list[Integers] = [
-            np.searchsorted(each, self._bounds, side="right") - 1 for each in worst
+            np.searchsorted(by_level, self._bounds, side="right") - 1 for by_level in worst
         ]
         self._false_alarms = np.sum(
-            [game.steps * game.rates[at] for game, at in zip(games, self._levels, strict=True)],
+            [
+                game.steps * game.rates[levels]
+                for game, levels in zip(games, self._levels, strict=True)
+            ],
             axis=0,
         )
 

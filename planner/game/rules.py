@@ -12,8 +12,9 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.planner.problem.solution import Costs, best_response
 
+# The size limit on steps × delays, over all sensors. For a schedule it is on steps × delays × ages.
+# It is a judgement, which keeps a solve from taking many minutes or gigabytes.
 MOST_CELLS = 200_000_000
-"""The size limit, over all sensors: on steps × delays, and for a schedule × ages too."""
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,13 @@ def play(game: Game, levels: Integers) -> Play:
 
 
 def false_alarms(plays: list[Play]) -> float:
-    return sum(each.false_alarms for each in plays)
+    return sum(played.false_alarms for played in plays)
 
 
 def loss(plays: list[Play], false_alarm_cost: float, change_cost: float) -> float:
     """The defender's loss over all sensors. The attacker picks one of them."""
-    changes = sum(each.changes for each in plays)
-    worst_damage = max(each.worst_damage for each in plays)
+    changes = sum(played.changes for played in plays)
+    worst_damage = max(played.worst_damage for played in plays)
     return Costs(false_alarm_cost, None, change_cost).loss(
         false_alarms(plays), changes, worst_damage
     )

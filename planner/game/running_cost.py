@@ -11,10 +11,17 @@ from cusumd.planner.game.backward_pass import BackwardPass, Stages
 from cusumd.planner.game.periodic import cheapest_cycle, cycle_floors
 from cusumd.planner.game.rules import MOST_CELLS, Game, Play, play
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The most periods that a floor looks ahead. Each doubling costs as much again.
 _MOST_LOOKAHEAD = 4
+# The most damage bounds that one pass tries side by side.
 _MOST_COLUMNS = 16
-_LEAST_SIDE = 40  # a smaller table takes no less time
+# A table with shorter sides takes no less time, so the size limit counts it as this large.
+_LEAST_SIDE = 40
+# About how many costs of one step fit in the processor's cache.
 _CELLS_IN_CACHE = 30_000
+# The most costs that one pass stores, which comes to 200 MB.
 _MOST_STORED_COSTS = 25_000_000
 
 
@@ -103,9 +110,8 @@ class RunningCost:
             kept = kept[max(int(safe_levels) - 1, 0) :]
             youngest = int(delays[kept[0]])
         exposure = self._exposure[:, youngest : oldest + 1]
-        return Stages(
-            exposure, delays[kept] - youngest, self._prices[kept], self._change_cost
-        ), kept
+        stages = Stages(exposure, delays[kept] - youngest, self._prices[kept], self._change_cost)
+        return stages, kept
 
 
 def check_size(games: list[Game], ceiling: float) -> None:
@@ -137,11 +143,11 @@ def _ages(game: Game, ceiling: float) -> int:
         return min(longest, game.steps - 1) + 1
     starts = np.arange(game.steps)
     limit = ceiling / game.damage_scales[0] * (1 + 1e-6)
-    return 1 + bisect_left(
-        range(longest),
-        True,
-        key=lambda age: game.damage_between(starts, starts + age).min() > limit,
-    )
+
+    def all_past_ceiling(age: int) -> bool:
+        return bool(game.damage_between(starts, starts + age).min() > limit)
+
+    return 1 + bisect_left(range(longest), True, key=all_past_ceiling)
 
 
 def _exposure(game: Game, ages: int) -> Floats:

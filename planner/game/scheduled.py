@@ -49,7 +49,7 @@ def best_schedules(
             found = loss(plays, false_alarm_cost, change_cost)
             if found < least_loss * (1 - TOLERANCE):
                 best, least_loss = plays, found
-            cost = found - max(each.worst_damage for each in plays)
+            cost = found - max(played.worst_damage for played in plays)
             if not floors_are_loose and cost > floors[pick] + found * TOLERANCE:
                 sharpened = [sensor.sharpen() for sensor in sensors]
                 floors_are_loose = not any(sharpened)

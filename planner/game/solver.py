@@ -37,7 +37,8 @@ def solve(
     if (budget := costs.false_alarm_budget) is None:
         price = costs.false_alarm_cost or 0.0
         fixed = Equilibrium(choices.at_price(price), price)
-        return fixed if fixed_only else Equilibrium(schedules_at(price), price), fixed
+        scheduled = fixed if fixed_only else Equilibrium(schedules_at(price), price)
+        return scheduled, fixed
 
     check_budget(games, budget)
     price, _ = price_of_budget(games, budget, 0.0, choices.at_price)
@@ -45,7 +46,7 @@ def solve(
     if fixed_only:
         return fixed, fixed
     price, plays = price_of_budget(games, budget, costs.change_cost, schedules_at, guess=price)
-    plays = min(fixed.plays, plays, key=lambda each: loss(each, 0.0, costs.change_cost))
+    plays = min(fixed.plays, plays, key=lambda choice: loss(choice, 0.0, costs.change_cost))
     if costs.change_cost == 0:
         return Equilibrium(safest_schedules(games, budget, plays, progress), price), fixed
     caveat = (

@@ -1,25 +1,19 @@
-"""The game's input, and the way from a planning problem to the game and back."""
+"""The way from a planning problem to the game, and back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cusumd.detector.arrays import Floats, Integers
+from cusumd.detector.arrays import Floats
 from cusumd.detector.errors import InputError
 from cusumd.planner.game.rules import Game, Play
 from cusumd.planner.game.solver import Equilibrium, solve
 from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
+from cusumd.planner.problem.tradeoff import Tradeoff
 from cusumd.planner.progress import Progress, silent
 
-
-@dataclass(frozen=True)
-class Tradeoff:
-    """A trade-off, strictest level first. `delays` has a row for each attack size."""
-
-    delays: Integers
-    rates: Floats
-    thresholds: Floats | None
+__all__ = ["GameOutcome", "Tradeoff", "check_additive", "solve_targets"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +57,8 @@ def solve_targets(
         outcomes = {target.name: claim for target, claim in zip(targets, claims, strict=True)}
         return Solution(outcomes, found.false_alarm_cost, costs.change_cost, found.warnings)
 
-    return Solutions(*map(solution, solve(games, costs, fixed_only=fixed_only, progress=progress)))
+    scheduled, fixed = solve(games, costs, fixed_only=fixed_only, progress=progress)
+    return Solutions(solution(scheduled), solution(fixed))
 
 
 def _claim(target: Target, levels: Tradeoff, play: Play) -> Outcome:

@@ -56,6 +56,7 @@ def tradeoff(target: Target, max_delay: int) -> tuple[np.typing.NDArray[np.int64
         crossing = _first_crossing(mean_delay, delay, threshold, tolerance=1e-7)
         if crossing == MAX_THRESHOLD and rows:
             break
+        # Five decimals, and safely below the crossing, so that the delay does not round up further.
         threshold = max(math.floor(crossing * 1e5 - 0.02) / 1e5, 0.0)
         rows.append((delay, false_alarms(chart, np.full(steps, threshold)) / steps, threshold))
     if not rows:

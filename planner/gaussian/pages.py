@@ -25,12 +25,23 @@ from cusumd.planner.gaussian.chart.passes import CleanChart, StepMatrices
 from cusumd.planner.gaussian.chart.transitions import COARSE
 from cusumd.planner.problem.solution import Target
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The most noise that is fed to one sensor, which bounds the time that counting takes.
 _MOST_SAMPLES = 20_000
+# The fewest and the most false incidents that are run.
 _LEAST_TRIALS, _MOST_TRIALS = 50, 4000
+# Sampling stops once the share of alarms that are pages has this standard error.
 _RELATIVE_ERROR = 0.008
+# A lie cannot page during a false incident. One page a week may keep a sensor inside them for just
+# under a tenth of the time.
 _INCIDENT_SECONDS_A_PAGE = 0.095 * WEEK
+# No budget, however large, may keep a sensor inside false incidents for more of the time.
 _MOST_TIME_IN_INCIDENTS = 1 / 3
+# Incidents are planned to close within this share of the time allowed, since their length varies.
 _MARGIN = 0.85
+# An incident's cap is at least the evidence that so many clean steps spend.
+_LEAST_STEPS_TO_CLOSE = 0.25
 
 
 class PerAlarm(NamedTuple):
@@ -55,9 +66,10 @@ def incident_rule(target: Target, period: Period, pages: float | None = None) ->
     rule = default_rule(float(target.drift.mean()), absolute=absolute)
     if pages is None:
         return rule
-    steps = max(_MARGIN * steps_a_page(target, period, pages) - 1, 0.25)
-    spent_a_step = rule.drift - absolute * MEAN_ABSOLUTE_NOISE
-    return structs.replace(rule, cap=min(rule.cap, float(f"{spent_a_step * steps:.3g}")))
+    steps = max(_MARGIN * steps_a_page(target, period, pages) - 1, _LEAST_STEPS_TO_CLOSE)
+    spent_a_step = rule.drift - MEAN_ABSOLUTE_NOISE if absolute else rule.drift
+    cap = float(f"{spent_a_step * steps:.3g}")
+    return structs.replace(rule, cap=min(rule.cap, cap))
 
 
 def sample_incidents(
@@ -90,7 +102,9 @@ def sample_incidents(
         while sensor.incident and sensor.alarms == alarms:
             step, samples = step + 1, samples + 1
             detector.update("s", (step + 0.5) * step_seconds, next(noise))
-        trials, closes = trials + 1, closes + (sensor.incident is None)
+        trials += 1
+        if sensor.incident is None:
+            closes += 1
         # The errors of many sensors average out. Four more failures keep a lucky run going.
         variance = (trials - closes + 4) / max(closes * trials, 1) / sensors
         if trials >= _LEAST_TRIALS and (variance < _RELATIVE_ERROR**2 or samples > _MOST_SAMPLES):

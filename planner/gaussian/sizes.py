@@ -13,7 +13,11 @@ from cusumd.planner.gaussian.chart.passes import AttackedChart, CleanChart, Step
 from cusumd.planner.gaussian.chart.transitions import COARSE
 from cusumd.planner.problem.solution import BySize, Outcome, Target
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Overlap is left out of the curve if it moves the worst damage by less than this share.
 _SLIGHT_OVERLAP = 0.005
+# Attacks are followed until less than this share of them is still uncaught.
 _NONE_LEFT = 1e-4
 
 
@@ -48,5 +52,7 @@ def by_size(target: Target, outcome: Outcome, step_seconds: float) -> BySize:
 def _share_caught(attack: AttackedChart, law: Floats, delays: list[int]) -> list[float]:
     """Return the share of attacks that are caught by each delay."""
     lasting = itertools.takewhile(lambda share: share > _NONE_LEFT, attack.survival(law))
-    left = [*itertools.islice(lasting, 1, max(delays) + 2), 0.0]
-    return [min(max(1 - left[min(delay, len(left) - 1)], 0.0), 1.0) for delay in delays]
+    # An attack that is not caught by delay d reaches age d + 1.
+    uncaught = list(itertools.islice(lasting, 1, max(delays) + 2))
+    shares = [1 - uncaught[delay] if delay < len(uncaught) else 1.0 for delay in delays]
+    return [min(max(share, 0.0), 1.0) for share in shares]

@@ -1,32 +1,18 @@
 """From a planning problem to thresholds as they will be written, with exact outcomes."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
-from operator import mul
 
-import numpy as np
-from scipy.optimize import brentq
-
-from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import Period
 from cusumd.detector.errors import InputError
-from cusumd.detector.plan.file import IncidentRule
-from cusumd.detector.plan.predictions import Counted
-from cusumd.planner.gaussian.chart.evaluation import evaluate
-from cusumd.planner.gaussian.constant import false_alarms, threshold_for
+from cusumd.planner.gaussian.constant import threshold_for
+from cusumd.planner.gaussian.finishing import Finisher, beyond_reach
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD, RAREST_ALARM, check_size
-from cusumd.planner.gaussian.pages import PerAlarm, incident_rule, sample_incidents, steps_a_page
 from cusumd.planner.gaussian.search.stages import Proposal, Search
-from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
+from cusumd.planner.problem.solution import Costs, Solution, Solutions, Target
 from cusumd.planner.progress import Progress, silent
 
-_DECIMALS = 4
+# A schedule that saves less than this share of the loss is not worth having. This is a judgement.
 _LEAST_GAIN = 1e-4
-"""A schedule that saves less than this share of the loss is not worth having."""
-_IDLE_RATE = 1e-9
-"""False alarms a step, for a sensor where no attack does damage."""
 
 
 def solve(
@@ -44,7 +30,7 @@ def solve(
     """
     check_size(targets)
     _check_budget(targets, costs.false_alarm_budget)
-    finisher = _Finisher(targets, costs, period, progress)
+    finisher = Finisher(targets, costs, period, progress)
     if not finisher.exposed:
         fixed = finisher.finish(Proposal((), 0.0))
         return Solutions(fixed, fixed)
@@ -57,9 +43,9 @@ def solve(
         return solution.loss_at(finisher.costs)
 
     best = min(map(finisher.finish, search.scheduled()), key=minimised)
-    return Solutions(
-        best if minimised(best) < (1 - _LEAST_GAIN) * minimised(fixed) else fixed, fixed
-    )
+    if minimised(best) < (1 - _LEAST_GAIN) * minimised(fixed):
+        return Solutions(best, fixed)
+    return Solutions(fixed, fixed)
 
 
 def _check_budget(targets: Sequence[Target], budget: float | None) -> None:
@@ -71,135 +57,4 @@ def _check_budget(targets: Sequence[Target], budget: float | None) -> None:
             f"some, and the planner goes no lower than {RAREST_ALARM:g} a step. Allow more."
         )
     if any(threshold_for(target, budget) == MAX_THRESHOLD for target in targets):
-        raise _beyond_reach(budget)
-
-
-def _beyond_reach(budget: float) -> InputError:
-    return InputError(
-        f"a budget of {budget:.3g} false alarms a period cannot be met: it needs a threshold above "
-        f"the limit of {MAX_THRESHOLD:g}. Allow more, or plan against a larger shift."
-    )
-
-
-class _Finisher:
-    """Turns proposals into solutions: within the budget, rounded, and evaluated exactly.
-
-    Sensors without damage need no search. `exposed` are the others, and `costs` are theirs, in
-    false alarms even where the budget is in pages.
-    """
-
-    def __init__(
-        self, targets: Sequence[Target], costs: Costs, period: Period, progress: Progress
-    ) -> None:
-        self._targets, self._period, self._progress = targets, period, progress
-        self._pages = costs.false_alarm_budget if costs.counted == "pages" else None
-        self._idle: dict[str, Floats] = {}
-        self._warnings: tuple[str, ...] = ()
-        self.exposed: list[Target] = []
-        self.costs, idle_alarms = costs, 0.0
-        budget = costs.false_alarm_budget or math.inf
-        for target in targets:
-            if target.damage.max() * target.damage_scales.max() > 0:
-                self.exposed.append(target)
-                continue
-            steps = target.steps
-            level = threshold_for(target, min(_IDLE_RATE * steps, 1e-4 * budget / len(targets)))
-            self._idle[target.name] = np.full(steps, math.ceil(level * 10) / 10)
-            idle_alarms += false_alarms(target, self._idle[target.name])
-        if costs.false_alarm_budget is not None and self.exposed:
-            self._budget = budget - idle_alarms
-            self._allow(self._budget / self._usual_weight())
-
-    def _usual_weight(self) -> float:
-        if self._pages is None:
-            return 1.0
-        target = self.exposed[0]
-        level = threshold_for(target, self._budget / len(self.exposed))
-        return self._weight(self._sample(target, np.full(target.steps, level)))
-
-    def _rule(self, target: Target) -> IncidentRule:
-        return incident_rule(target, self._period, self._pages)
-
-    def _sample(self, target: Target, thresholds: Floats) -> PerAlarm:
-        if self._pages is None:
-            return PerAlarm(1.0, 0.0)
-        rule, sensors = self._rule(target), len(self._targets)
-        return sample_incidents(target, thresholds, rule, self._period, sensors)
-
-    def _weight(self, sampled: PerAlarm) -> float:
-        """What one false alarm takes from the budget. Staying in an incident saves no pages."""
-        if self._pages is None:
-            return 1.0
-        allowed = steps_a_page(self._targets[0], self._period, self._pages)
-        return max(sampled.pages, sampled.steps / allowed)
-
-    def _allow(self, budget: float) -> None:
-        """A budget that is too large to spend makes false alarms free."""
-        most = sum(false_alarms(target, np.zeros(target.steps)) for target in self.exposed)
-        if most > budget:
-            self.costs = Costs(false_alarm_budget=budget, change_cost=self.costs.change_cost)
-            return
-        self.costs = Costs(false_alarm_cost=0.0, change_cost=self.costs.change_cost)
-        self._warnings = (
-            f"the budget does not bind: even thresholds of 0 raise only {most:.3g} false alarms "
-            f"a period, of the {self._budget:.3g} {'pages ' if self._pages else ''}allowed.",
-        )
-
-    def finish(self, proposal: Proposal) -> Solution:
-        schedules = [iterate.thresholds for iterate in proposal.iterates]
-        if self.costs.false_alarm_budget is not None and schedules:
-            # Pages an alarm move a little with the thresholds, so they are counted twice.
-            for _ in range(2 if self._pages else 1):
-                sampled = list(map(self._sample, self.exposed, schedules))
-                weights = list(map(self._weight, sampled))
-                schedules = self._spend(schedules, weights)
-            price = proposal.price / float(np.mean(weights))
-        else:
-            schedules = [thresholds.round(_DECIMALS) for thresholds in schedules]
-            sampled = list(map(self._sample, self.exposed, schedules))
-            price = self.costs.false_alarm_cost or 0.0
-        names = [target.name for target in self.exposed]
-        chosen = self._idle | dict(zip(names, schedules, strict=True))
-        pages_an_alarm = {name: each.pages for name, each in zip(names, sampled, strict=True)}
-        outcomes: dict[str, Outcome] = {}
-        for target in self._targets:
-            self._progress("Predicting", len(outcomes) / len(self._targets))
-            outcome = evaluate(target, chosen[target.name])
-            if self._pages:
-                pages = outcome.false_alarms * pages_an_alarm.get(target.name, 1.0)
-                outcome = replace(outcome, pages=pages, incident=self._rule(target))
-            outcomes[target.name] = outcome
-        warnings = tuple(
-            f"sensor {name!r} is held to the largest threshold that is planned, {MAX_THRESHOLD:g}. "
-            "A higher one might lose less."
-            for name in names
-            if chosen[name].min() >= MAX_THRESHOLD
-        )
-        if self._pages and any(self._weight(each) > 1.05 * each.pages for each in sampled):
-            warnings += (
-                "the budget of pages is not all spent, because a sensor would then be inside a "
-                "false incident too much of the time, when a lie could not page.",
-            )
-        counted: Counted = "pages" if self._pages else "alarms"
-        return Solution(outcomes, price, self.costs.change_cost, self._warnings + warnings, counted)
-
-    def _spend(self, schedules: list[Floats], weights: list[float]) -> list[Floats]:
-        """Move all thresholds alike until they meet the budget, and round them up."""
-
-        def moved(offset: float) -> list[Floats]:
-            return [np.clip(thresholds + offset, 0, MAX_THRESHOLD) for thresholds in schedules]
-
-        @cache
-        def overspend(offset: float) -> float:
-            raised = sum(map(mul, weights, map(false_alarms, self.exposed, moved(offset))))
-            return math.log(max(raised, 1e-300) / self._budget) + 1e-5
-
-        near, far = 0.0, math.copysign(0.01, overspend(0.0))
-        while overspend(far) * overspend(0.0) > 0:
-            if far < -MAX_THRESHOLD:  # alarms come so thick that pages fall short
-                return moved(far)
-            if far > MAX_THRESHOLD:
-                raise _beyond_reach(self._budget)
-            near, far = far, 4 * far
-        offset = brentq(overspend, near, far, xtol=1e-6) + 1e-6
-        return [np.ceil(thresholds * 10**_DECIMALS) / 10**_DECIMALS for thresholds in moved(offset)]
+        raise beyond_reach(budget)

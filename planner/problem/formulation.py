@@ -10,7 +10,6 @@ from cusumd.detector.clock import HOUR, PERIOD_SECONDS
 from cusumd.detector.errors import InputError, listed
 from cusumd.detector.plan.predictions import Basis, Threat
 from cusumd.detector.plan.schedule import values_at
-from cusumd.planner.game.tradeoff import Tradeoff
 from cusumd.planner.model import SensorModel
 from cusumd.planner.problem.costs import LARGEST_AMOUNT
 from cusumd.planner.problem.options import STANDARD_NORMAL, Options
@@ -19,6 +18,7 @@ from cusumd.planner.problem.solution import Target
 from cusumd.planner.problem.targets import target_for
 from cusumd.planner.problem.threats import SensorDamage, threat_to
 from cusumd.planner.problem.timeline import Timeline
+from cusumd.planner.problem.tradeoff import Tradeoff
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,10 @@ def formulate(
     """Build the problem from each sensor's damage. A damage table may leave sensors out."""
     options = _narrowed_to(list(damage), options)
     first = next(iter(damage.values()))
-    steps = round(PERIOD_SECONDS[options.period] / step_seconds)
-    steps = len(first) if isinstance(first, np.ndarray) else steps
+    if isinstance(first, np.ndarray):
+        steps = len(first)
+    else:
+        steps = round(PERIOD_SECONDS[options.period] / step_seconds)
     timeline = Timeline(options.timezone, options.period, step_seconds, steps)
     if tradeoff is None:
         timeline.check_fills_period()

@@ -19,7 +19,9 @@ _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _SHIFT = re.compile(rf"({_NUMBER})\s*([^\d\s:.,+-][^:]*?)?\s*(?::\s*({_NUMBER}))?")
 _STANDARD_DEVIATIONS = ("", "sd", "sigma", "σ")
 _CONVERTED_ON_A_NETWORK = re.compile(r"[cm]m|ft|in|([cm]?m|ft|in)\s*/.+", re.IGNORECASE)
+# A guard against slips, far above any real scale, which keeps the damage finite.
 _LARGEST_DAMAGE_SCALE = 1e12
+# Every size adds to the work of planning. Five is a judgement.
 _MOST_SIZES_IN_A_RANGE = 5
 
 
@@ -54,8 +56,13 @@ def parse_shifts(shifts: str | float | Sequence[str | float]) -> list[Shift]:
     ['10%', '20%:2', '40%:4']
     """
     given = [shifts] if isinstance(shifts, str | int | float) else shifts
-    each = (_parse_range(str(text)) if ".." in str(text) else [parse_shift(text)] for text in given)
-    return list(dict.fromkeys(shift for sizes in each for shift in sizes))
+    parsed: list[Shift] = []
+    for text in given:
+        if ".." in str(text):
+            parsed += _parse_range(str(text))
+        else:
+            parsed.append(parse_shift(text))
+    return list(dict.fromkeys(parsed))
 
 
 def unconverted(shifts: Sequence[Shift]) -> list[str]:

@@ -16,6 +16,7 @@ from cusumd.detector.plan.predictions import Basis, Counted, Direction
 
 TOLERANCE = 1e-11
 """Costs that differ by less than this share are equal: sums in another order round differently."""
+# Every point on the curve by size takes an evaluation. Twenty gaps between them is a judgement.
 _MOST_CURVE_GAPS = 20
 
 
@@ -91,8 +92,10 @@ class Target:
         They reach eight times beyond the planned sizes both ways, and cover ¼ to 8 scales.
         """
         planned, in_scales = min(self.offsets), self.shifts.mean(axis=1)
-        ends = np.array([min(in_scales.min() / 8, 0.25), 8 * max(in_scales.max(), 1)])
-        low, high = np.round(2 * np.log2(ends / in_scales.min()))
+        smallest = min(in_scales.min() / 8, 0.25)
+        largest = 8 * max(in_scales.max(), 1)
+        # The ends and the stride are counted in half doublings from the smallest planned size.
+        low, high = np.round(2 * np.log2(np.array([smallest, largest]) / in_scales.min()))
         stride = np.ceil((high - low) / _MOST_CURVE_GAPS)
         powers = np.arange(np.floor(low / stride), np.ceil(high / stride) + 1) * stride / 2
         return np.asarray(planned * 2**powers)
@@ -180,9 +183,12 @@ class Outcome:
     @property
     def changes(self) -> int:
         """Changes a period on all charts, counting one at midnight."""
-        further = (len(chart.thresholds) for chart in (self.plan.charts if self.plan else ()))
-        first = np.count_nonzero(self.thresholds != np.roll(self.thresholds, 1))
-        return int(first) + sum(entries for entries in further if entries > 1)
+        changes = int(np.count_nonzero(self.thresholds != np.roll(self.thresholds, 1)))
+        further_charts = self.plan.charts if self.plan else []
+        for chart in further_charts:
+            if len(chart.thresholds) > 1:
+                changes += len(chart.thresholds)
+        return changes
 
     @property
     def worst_damage(self) -> float:
@@ -197,9 +203,9 @@ class Outcome:
 class Solution:
     """An outcome for each sensor, by name.
 
-    Under a budget, `false_alarm_cost` is the price that the budget implies: the fall in the rest
-    of the loss that one more false alarm a period would buy,
-    or one more page where pages are `counted`.
+    Under a budget, `false_alarm_cost` is the price that the budget implies. That is the fall in the
+    rest of the loss that one more false alarm a period would buy. Where pages are `counted`, it is
+    the price of a page.
     """
 
     outcomes: dict[str, Outcome]
@@ -215,7 +221,7 @@ class Solution:
     @property
     def pages(self) -> float | None:
         """False pages a period, if they are known for every sensor."""
-        known = [each.pages for each in self.outcomes.values() if each.pages is not None]
+        known = [outcome.pages for outcome in self.outcomes.values() if outcome.pages is not None]
         return float(sum(known)) if len(known) == len(self.outcomes) else None
 
     @property

@@ -10,8 +10,10 @@ from cusumd.detector.clock import HOUR
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Sides
 from cusumd.detector.plan.predictions import DamageTable, Direction, Threat
+from cusumd.planner.problem.drift import default_drift
 from cusumd.planner.problem.solution import Target
 
+# The most starts × ages in one damage table. It is a judgement, and comes to 40 MB.
 MAX_TABLE_CELLS = 5_000_000
 
 
@@ -36,7 +38,9 @@ def target_for(
         drift=_rounded_drift(shifts, sides) if drift is None else drift,
         sides=sides,
         offsets=tuple(size.offset for size in sizes),
-        directions=tuple(watched if s.direction == "either" else s.direction for s in sizes),
+        directions=tuple(
+            watched if size.direction == "either" else size.direction for size in sizes
+        ),
         tables=tuple(tables[size.table] for size in sizes if size.table is not None),
     )
 
@@ -58,14 +62,13 @@ def mean_by_step(tables: Sequence[Floats]) -> Floats:
     """Return the damage that attacks add in each step, on average over their starts."""
     means = []
     for added in tables:
-        steps = np.add.outer(*map(np.arange, added.shape)) % len(added)
-        means.append(np.bincount(steps.ravel(), added.ravel()) / added.shape[1])
+        starts, ages = added.shape
+        steps = np.add.outer(np.arange(starts), np.arange(ages)) % starts
+        means.append(np.bincount(steps.ravel(), added.ravel()) / ages)
     return np.asarray(np.mean(means, axis=0))
 
 
 def _rounded_drift(shifts: Floats, sides: Sides) -> Floats:
-    # Imported here because it brings SciPy, which the paper's game alone does without.
-    from cusumd.planner.gaussian import default_drift
 
     # Six decimals read well in the plan. Rounding up keeps an `abs` chart's drift above the noise.
     return np.asarray(np.ceil(np.round(default_drift(shifts, sides) * 1e6, 3)) / 1e6)

@@ -15,16 +15,26 @@ from cusumd.planner.problem.timeline import Timeline
 SensorDamage = Floats | list[DamageTable]
 """A sensor's damage: what each step adds, or a table for each lie."""
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The sizes that can be planned against, in standard deviations.
 _LEAST_SHIFT, _MOST_SHIFT = 0.01, 1e6
+# The default range of lies for residuals, in standard deviations.
+_DEFAULT_SIZES = (0.5, 4.0)
+# For raw readings, the default range starts at this share of their own spread.
+_DEFAULT_SHARE_OF_SPREAD = 0.5
+# That range ends at so many times its smallest size.
+_DEFAULT_RANGE_WIDTH = 4
 
 
 def default_range(sensor: SensorModel) -> list[Shift]:
     """Choose the sizes, in standard deviations, for a budget of pages when none are given."""
     if not sensor.reading_spread:
-        return size_range(Shift(0.5), 4.0)
+        smallest, largest = _DEFAULT_SIZES
+        return size_range(Shift(smallest), largest)
     spread = sensor.reading_spread / mean_over_period(sensor.scale, "day")
-    smallest = min(max(0.5 * spread, _LEAST_SHIFT), _MOST_SHIFT / 10)
-    return size_range(Shift(smallest), 4 * smallest)
+    smallest = min(max(_DEFAULT_SHARE_OF_SPREAD * spread, _LEAST_SHIFT), _MOST_SHIFT / 10)
+    return size_range(Shift(smallest), _DEFAULT_RANGE_WIDTH * smallest)
 
 
 def threat_to(name: str, damage: SensorDamage, options: Options, timeline: Timeline) -> Threat:
@@ -89,5 +99,7 @@ def _mean_reading(name: str, options: Options) -> float | None:
         return sensor.reading_mean
     if profile := getattr(sensor.observer, "profile", None):
         return float(np.mean(profile))
-    groups = (group for group in options.model.regressions if name in group.signals)
-    return next((group.centres[group.signals.index(name)] for group in groups), None)
+    for group in options.model.regressions:
+        if name in group.signals:
+            return group.centres[group.signals.index(name)]
+    return None

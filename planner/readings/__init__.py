@@ -1,8 +1,11 @@
 """A table's values as the detector takes them, and the rules that a history calls for.
 
-`codes` finds the values that are no measurement, `totals` the running totals, and `holding` fills a
-history of changes. `history` does all three for a table, at a step from `steps`, and `calibrating`
-fits a model to the result.
+    codes, faults     find the values that are no measurement
+    totals            finds the running totals, and takes their rates
+    holding           fills in a history that reports only changes
+    sampling, steps   find how often signals were sampled, and choose the step
+
+Start at `interpretation.py`, which does all of this for a table.
 """
 
 from cusumd.planner.readings.codes import is_invalid

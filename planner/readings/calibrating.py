@@ -13,6 +13,8 @@ from cusumd.planner.model import Model
 from cusumd.planner.progress import Progress, silent
 from cusumd.planner.readings.interpretation import Declared, interpret
 
+# Residuals that follow their last value more closely than this are probably raw readings. It is a
+# judgement.
 _RAW_AUTOCORRELATION = 0.7
 
 
@@ -65,7 +67,9 @@ def calibrate_table(
 
 
 def _holiday_notes(model: Model, holidays: Holidays, times: Floats) -> list[str]:
-    observers = (each.observer for sensor in model.sensors.values() for each in sensor.residuals)
+    observers = (
+        residual.observer for sensor in model.sensors.values() for residual in sensor.residuals
+    )
     if not any(observer and observer.kind == "seasonal" for observer in observers):
         return [
             "`holidays` has no effect, because no sensor has a seasonal observer. One is fitted "

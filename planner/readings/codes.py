@@ -9,12 +9,22 @@ from cusumd.detector.documents import LARGEST
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE, SENTINELS, ReadingRule
 from cusumd.planner.statistics import usual_range
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# An error code comes at least so many times.
 _LEAST_REPEATS = 3
+# Only so many of the values furthest from the median are considered.
 _MOST_OUTLYING_LEVELS = 100
+# Codes start where a value is so many times further from the median than the one before.
 _TIMES_FURTHER_OUT = 3.0
+# A code with ordinary digits makes up at most this share of the samples.
 _RARE_SHARE = 0.05
+# It has no other value nearer than this share of its distance from the median.
 _ALONE_WITHIN = 0.05
+# The digits at the top of a 16-bit or 32-bit register, or a display full of nines or eights.
 _FULL_REGISTER = re.compile(r"3276[78]|6553[456]|214748364[78]|429496729[456]|9{3,}8?|8{3,}")
+# A smaller value, such as 99.9, is too likely to be a reading.
+_LEAST_REGISTER = 100
 
 
 def is_invalid(values: Floats, rule: ReadingRule) -> Flags:
@@ -34,7 +44,11 @@ def find_missing(values: Floats, *, codes: bool = True) -> tuple[float, ...]:
     others = values[(np.abs(values) <= LARGEST) & ~is_invalid(values, DEFAULT_RULE)]
     found = _error_codes(others) if codes else []
     low = others[(others < max(SENTINELS) / 2) & ~np.isin(others, found)]
-    sentinels = [each for each in SENTINELS if not ((low > 2 * each) & (low < each / 2)).any()]
+    sentinels = []
+    for sentinel in SENTINELS:
+        within_a_factor_of_two = (low > 2 * sentinel) & (low < sentinel / 2)
+        if not within_a_factor_of_two.any():
+            sentinels.append(sentinel)
     return (*sentinels, *found)
 
 
@@ -48,7 +62,8 @@ def _error_codes(values: Floats) -> list[float]:
     levels, counts = np.unique(values, return_counts=True)
     if len(levels) < 2:
         return []
-    distances = np.abs(levels - levels[np.searchsorted(np.cumsum(counts), len(values) / 2)])
+    median = levels[np.searchsorted(np.cumsum(counts), len(values) / 2)]
+    distances = np.abs(levels - median)
     order = np.argsort(distances)[-_MOST_OUTLYING_LEVELS:]
     leaps = np.flatnonzero(distances[order[1:]] >= _TIMES_FURTHER_OUT * distances[order[:-1]])
     codes = set()
@@ -71,4 +86,4 @@ def _error_codes(values: Floats) -> list[float]:
 
 def _fills_a_register(level: float) -> bool:
     digits = f"{abs(level):.12g}".replace(".", "").strip("0")
-    return abs(level) > 100 and bool(_FULL_REGISTER.fullmatch(digits))
+    return abs(level) > _LEAST_REGISTER and bool(_FULL_REGISTER.fullmatch(digits))

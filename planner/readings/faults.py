@@ -11,8 +11,13 @@ from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY
 from cusumd.planner.statistics import present, usual_range
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Faults start where a value is so many times further from the middle than the one before.
 _TIMES_FURTHER_OUT = 3.0
+# Faults are rare: they make up at most this share of the samples.
 _MOST_OF_THE_SAMPLES = 0.01
+# They fall on at most this share of the days. A spike on more days is a habit.
 _MOST_OF_THE_DAYS = 0.5
 
 

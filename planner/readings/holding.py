@@ -8,17 +8,24 @@ from cusumd.detector.core.totals import GAP_STEPS
 from cusumd.detector.errors import InputError
 from cusumd.detector.payloads.holding import grace
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The most held samples of one signal, which keeps their arrays within a few gigabytes.
 MOST_HELD = 50_000_000
 
+# Fewer reports than this cannot show that a signal reports on change.
 _LEAST_REPORTS = 50
+# A signal often falls silent if more than this share of its reports follow a gap.
 _UNEVEN_SHARE = 0.15
+# A signal that reports on change never moves by as little as this share of its mean change.
+_LEAST_CHANGE = 0.25
 
 
 def reports_on_change(times: Floats, values: Floats) -> bool:
     """Whether a signal often falls silent, and then always speaks of more than a slight change."""
     known = ~np.isnan(values)
     gaps, changes = np.diff(times[known]), np.abs(np.diff(values[known]))
-    if len(gaps) < _LEAST_REPORTS or changes.min() <= changes.mean() / 4:
+    if len(gaps) < _LEAST_REPORTS or changes.min() <= _LEAST_CHANGE * changes.mean():
         return False
     return bool(np.mean(gaps > GAP_STEPS * np.quantile(gaps, 0.25)) > _UNEVEN_SHARE)
 

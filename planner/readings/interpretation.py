@@ -21,6 +21,13 @@ from cusumd.planner.readings.totals import is_total, net_trend, rate_range, rate
 Samples = tuple[Floats, Floats]
 """One signal's times and values."""
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The phase comes from so many of the latest reports, to the nearest of so many parts of a step.
+_PHASE_REPORTS, _PHASE_PARTS = 10_000, 12
+# Reports that agree less than this on their phase have none. See `sampling_phase`.
+_LEAST_ACCORD = 0.7
+
 
 @dataclass(frozen=True)
 class Declared:
@@ -35,9 +42,10 @@ class Declared:
 
 
 class InterpretedTable(NamedTuple):
-    """A table of measurements, and the rules that made it, but for those that are the default.
+    """A table of measurements, with the rules that made it. Default rules are left out.
 
-    `step_seconds` is the step of the rates and held samples. Without any, it is the one given.
+    `step_seconds` is the step of the rates and held samples. If there are none, it is the step that
+    was given.
     """
 
     times: Floats
@@ -100,12 +108,8 @@ def interpret(
             f"taken as running totals, so their increase an hour is watched: {listed(found)}. "
             "If one isn't, name it with `not_total=NAME`."
         )
-    plain = () if hold else zip(names, values.T, strict=True)
-    if found := [n for n, column in plain if n not in totals and reports_on_change(times, column)]:
-        notes.append(
-            f"these seem to report only on change: {listed(found)}. If so, give `hold=TIME`, or "
-            "a steady lie will count as one sample."
-        )
+    if not hold:
+        notes += _advice_on_holding(times, values, names, totals)
     if hold or totals:
         columns = {
             name: np.where(is_invalid(column, rules[name]), np.nan, column) if hold else column
@@ -132,6 +136,22 @@ def interpret(
         times, values = _with_columns(times, values, changed)
     special = {name: rule for name, rule in rules.items() if rule != DEFAULT_RULE}
     return InterpretedTable(times, values, special, step_seconds, notes)
+
+
+def _advice_on_holding(
+    times: Floats, values: Floats, names: Sequence[str], totals: Collection[str]
+) -> list[str]:
+    on_change = [
+        name
+        for name, column in zip(names, values.T, strict=True)
+        if name not in totals and reports_on_change(times, column)
+    ]
+    if not on_change:
+        return []
+    return [
+        f"these seem to report only on change: {listed(on_change)}. If so, give `hold=TIME`, or "
+        "a steady lie will count as one sample."
+    ]
 
 
 def _find_rule(name: str, values: Floats, declared: Declared, notes: list[str]) -> ReadingRule:
@@ -188,7 +208,8 @@ def _resampled(
 ) -> tuple[ReadingRule, Samples]:
     """A signal's held samples or rates, with the rule that now says how to find those rates."""
     times, values = reports
-    phase = sampling_phase(clock.local_array(times[-10_000:]), step, parts=12, least_accord=0.7)
+    latest = clock.local_array(times[-_PHASE_REPORTS:])
+    phase = sampling_phase(latest, step, parts=_PHASE_PARTS, least_accord=_LEAST_ACCORD)
     if hold:
         held, source = held_samples(times, step, hold, end)
         if not rule.total:  # on the steps, all signals' held samples can share their rows

@@ -8,11 +8,19 @@ from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.clock import HOUR, WallClock
 from cusumd.detector.core.totals import NEAR_ZERO, Register
 from cusumd.detector.plan.reading_rules import ReadingRule
+from cusumd.planner.readings.faults import find_faults
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A signal must rise so many times before it can be taken for a total.
 _LEAST_RISES = 30
+# A total's other falls, which are glitches, number at most this share of its rises.
 _MOST_BACKWARD_SHARE = 0.02
+# Its restarts from zero number at most this share of its rises.
 _MOST_RESTART_SHARE = 0.25
+# An honest rate stays within this factor of those in the history.
 _RATE_MARGIN = 2.0
+# A trend must show between all of so many equal parts of the history.
 _PARTS = 10
 
 
@@ -49,7 +57,11 @@ def net_trend(values: Floats) -> int:
         return 0
     parts = known[: len(known) // _PARTS * _PARTS].reshape(_PARTS, -1)
     lows, highs = np.quantile(parts, [0.25, 0.75], axis=1)
-    return int((lows[1:] > highs[:-1]).all()) - int((highs[1:] < lows[:-1]).all())
+    if (lows[1:] > highs[:-1]).all():
+        return 1
+    if (highs[1:] < lows[:-1]).all():
+        return -1
+    return 0
 
 
 def _restarts(totals: Floats) -> Flags:
@@ -72,8 +84,6 @@ def rates(
 
 def rate_range(times: Floats, totals: Floats, step_seconds: float) -> tuple[float, float] | None:
     """Bounds that an honest rate keeps well within. None if the total never rises."""
-    from cusumd.planner.readings.faults import find_faults
-
     changes = np.diff(totals)
     if not (changes > 0).any():
         return None

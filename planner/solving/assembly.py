@@ -15,6 +15,11 @@ from cusumd.detector.plan.schedule import each_day, entries_from_steps, schedule
 from cusumd.planner.problem.formulation import PlannedSensor, Problem
 from cusumd.planner.problem.solution import Outcome, Solution
 
+# The significant digits in a plan file. Damage is an input to later work, so it keeps more. Both
+# are judgements.
+_DAMAGE_DIGITS = 12
+_PREDICTION_DIGITS = 7
+
 
 def check_can_write(problem: Problem) -> None:
     """Refuse an output before the work, where the trade-off can't give a plan."""
@@ -92,15 +97,15 @@ def _sensor_plan(
     )
     # The fixed plan can be rebuilt from its thresholds only if it has the same charts.
     further = fixed.plan.charts if fixed.plan else []
-    alike = list(map(_but_thresholds, further)) == list(map(_but_thresholds, plan.charts))
+    alike = list(map(_without_thresholds, further)) == list(map(_without_thresholds, plan.charts))
     return structs.replace(
         plan,
-        threat=structs.replace(sensor.threat, damage=_rounded(target.damage, 12)),
+        threat=structs.replace(sensor.threat, damage=_rounded(target.damage, _DAMAGE_DIGITS)),
         predicted=SensorPrediction(
             basis=outcome.basis,
             false_alarms=float(outcome.false_alarms),
-            delay=[_rounded(row, 7) for row in outcome.delay],
-            damage=[_rounded(row, 7) for row in outcome.damage],
+            delay=[_rounded(row, _PREDICTION_DIGITS) for row in outcome.delay],
+            damage=[_rounded(row, _PREDICTION_DIGITS) for row in outcome.damage],
             fixed_threshold=float(fixed.thresholds[0]) if alike else None,
             further_fixed_thresholds=[chart.thresholds[0].value for chart in further if alike],
             fixed_drift=scheduled_from_steps(fixed.drift, period),
@@ -109,7 +114,7 @@ def _sensor_plan(
     )
 
 
-def _but_thresholds(chart: ChartPlan) -> ChartPlan:
+def _without_thresholds(chart: ChartPlan) -> ChartPlan:
     return structs.replace(chart, thresholds=[])
 
 

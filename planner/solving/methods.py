@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 from msgspec import structs
 
-from cusumd.planner.game.tradeoff import Tradeoff, solve_targets
+from cusumd.planner.game.tradeoff import solve_targets
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import Costs, Solution, Solutions
+from cusumd.planner.problem.tradeoff import Tradeoff
 from cusumd.planner.progress import Progress
+
+# A smaller overspend of the budget is not worth a warning. This is a judgement.
+_NOTABLE_OVERSPEND = 1.005
 
 # Each method is imported where it is used: the paper's game alone starts faster without SciPy.
 
@@ -34,7 +38,7 @@ class Answer:
         """Where the game's schedule breaks its budget on the real chart, by what factor."""
         budget = self.costs.false_alarm_budget
         factor = self.real.scheduled.false_alarms / budget if self.real and budget else 0.0
-        return factor if factor > 1.005 else None
+        return factor if factor > _NOTABLE_OVERSPEND else None
 
     @property
     def warnings(self) -> list[str]:
@@ -105,8 +109,9 @@ class Solver:
             return Answer(costs, claimed)
         from cusumd.planner.game.chart import on_real_chart
 
-        real = (on_real_chart(targets, each) for each in (claimed.scheduled, claimed.fixed))
-        return Answer(costs, claimed, Solutions(*real))
+        scheduled = on_real_chart(targets, claimed.scheduled)
+        fixed = on_real_chart(targets, claimed.fixed)
+        return Answer(costs, claimed, Solutions(scheduled, fixed))
 
 
 def doubts_about_white_noise(problem: Problem, solution: Solution) -> list[str]:

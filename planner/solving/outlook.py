@@ -10,9 +10,12 @@ from cusumd.planner.problem.formulation import PlannedSensor, Problem
 from cusumd.planner.problem.solution import BySize, Outcome, Solution, Solutions
 from cusumd.planner.solving.methods import Answer
 
-MOST = 0.9
-"""The share of lies that must page within a time, for their size to be said to."""
+# The tuned values below are judgements, unless their comment names a source.
 
+# A size of lie counts as seen within some time if this share of such lies page by then.
+MOST = 0.9
+
+# A mean delay of more than so many periods counts as never.
 _NEVER_PERIODS = 365
 
 
@@ -20,8 +23,9 @@ _NEVER_PERIODS = 365
 class Reach:
     """The sizes of plain offset that a sensor's charts see, in the sensor's own units.
 
-    From `hour` and `day` upwards, `MOST` lies page within that time. Up to `never`, most don't page
-    at all, or take over half as long as a false page does. None is no size that was tried.
+    Lies of the size `hour` or larger page within an hour, nine times in ten, and likewise for
+    `day`. Of lies up to the size `never`, most don't page at all, or take more than half as long as
+    a false page does. A field is None if no size that was tried fits it.
     """
 
     hour: float | None
@@ -45,12 +49,13 @@ def with_pages(problem: Problem, answer: Answer) -> Answer:
         return replace(outcome, pages=share * outcome.false_alarms)
 
     def complete(solution: Solution) -> Solution:
-        outcomes = {name: counted(name, each) for name, each in solution.outcomes.items()}
+        outcomes = {name: counted(name, outcome) for name, outcome in solution.outcomes.items()}
         return replace(solution, outcomes=outcomes)
 
     given = answer.predicted
     fixed = complete(given.fixed)
-    both = Solutions(fixed if given.scheduled is given.fixed else complete(given.scheduled), fixed)
+    scheduled = fixed if given.scheduled is given.fixed else complete(given.scheduled)
+    both = Solutions(scheduled, fixed)
     return replace(answer, real=both) if answer.real else replace(answer, found=both)
 
 

@@ -15,11 +15,19 @@ from cusumd.planner.solving.methods import Answer, Solver
 
 Swept = Literal["false_alarm_cost", "false_alarm_budget", "change_cost"]
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Every point is a whole plan, so a longer sweep is probably a slip.
 MOST_POINTS = 200
 
+# With no sweep asked for, the given price or budget is multiplied by each of these.
 _AROUND = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)
+# The default sweep of the change cost takes so many equal strides from 0.
 _CHANGE_COST_STRIDES = 8
+# How often that sweep may be widened, to reach a cost at which no schedule pays.
 _MOST_WIDENINGS = 8
+# A widening goes to this multiple of the change cost at which the last schedule breaks even.
+_PAST_BREAK_EVEN = 1.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,13 +71,15 @@ class Sweeps:
         period: Period,
     ) -> "Sweeps":
         """Choose the costs. `held` are those of `make_costs`, which stay while another is swept."""
-        prices = sorted({checked_amount("false_alarm_costs", c) for c in false_alarm_costs})
+        prices = sorted({checked_amount("false_alarm_costs", cost) for cost in false_alarm_costs})
         allowed = sorted({parse_budget("budgets", rate, period) for rate in budgets})
-        changes = sorted({checked_amount("change_costs", c) for c in change_costs})
+        changes = sorted({checked_amount("change_costs", cost) for cost in change_costs})
         if (count := len(prices) + len(allowed) + len(changes)) > MOST_POINTS:
             raise InputError(f"the sweeps have {count:,} points, and the limit is {MOST_POINTS}")
-        needs_no_base = count and not changes and held[:3] == (None, None, None)
-        base = make_costs(*((0.0, *held[1:]) if needs_no_base else held), period)
+        price, false_alarms, pages, change_cost = held
+        if count and not changes and (price, false_alarms, pages) == (None, None, None):
+            price = 0.0  # every point brings its own price or budget, so none need be given
+        base = make_costs(price, false_alarms, pages, change_cost, period)
         if not count and base.false_alarm_budget is not None:
             allowed = [base.false_alarm_budget * factor for factor in _AROUND]
         elif not count:
@@ -77,11 +87,12 @@ class Sweeps:
         costs: dict[Swept, list[Costs]] = {
             "false_alarm_cost": [Costs(price, None, base.change_cost) for price in prices],
             "false_alarm_budget": [
-                Costs(None, each, base.change_cost, base.counted) for each in allowed
+                Costs(None, budget, base.change_cost, base.counted) for budget in allowed
             ],
             "change_cost": [replace(base, change_cost=change) for change in changes],
         }
-        return cls({key: each for key, each in costs.items() if each}, None if count else base)
+        sweeps = {swept: points for swept, points in costs.items() if points}
+        return cls(sweeps, around=None if count else base)
 
 
 def run_sweeps(
@@ -91,7 +102,7 @@ def run_sweeps(
     wanted = dict(sweeps.costs)
     if sweeps.around and (budgets := wanted.get("false_alarm_budget")):
         wanted["false_alarm_budget"] = _attainable(budgets, sweeps.around, problem)
-    given = [costs for each in wanted.values() for costs in each]
+    given = [costs for sweep in wanted.values() for costs in sweep]
     solver = Solver(problem, given, progress)
     total = len(given) + (_CHANGE_COST_STRIDES + 4 if sweeps.around else 0)
     answers: dict[Costs, Answer] = {}
@@ -108,8 +119,8 @@ def run_sweeps(
     if sweeps.around:
         changes = sorted({*_change_costs(sweeps.around, answer), sweeps.around.change_cost})
         wanted["change_cost"] = [replace(sweeps.around, change_cost=cost) for cost in changes]
-    points = {key: [_point(answer(costs)) for costs in each] for key, each in wanted.items()}
-    warnings = (text for each in answers.values() for text in each.warnings)
+    points = {key: [_point(answer(costs)) for costs in sweep] for key, sweep in wanted.items()}
+    warnings = (text for solved in answers.values() for text in solved.warnings)
     return points, list(dict.fromkeys(warnings))
 
 
@@ -117,7 +128,9 @@ def _attainable(budgets: list[Costs], given: Costs, problem: Problem) -> list[Co
     """Without the budgets of our own choosing that the trade-off cannot meet."""
     rate = problem.tradeoff.rates[-1] if problem.tradeoff else 0.0
     fewest = rate * problem.timeline.steps * len(problem.sensors)
-    return [c for c in budgets if c == given or (c.false_alarm_budget or 0.0) >= fewest]
+    return [
+        costs for costs in budgets if costs == given or (costs.false_alarm_budget or 0.0) >= fewest
+    ]
 
 
 def _change_costs(around: Costs, answer: Callable[[Costs], Answer]) -> list[float]:
@@ -130,7 +143,7 @@ def _change_costs(around: Costs, answer: Callable[[Costs], Answer]) -> list[floa
         if gain <= 0 or not schedule.changes:
             break
         breaks_even = schedule.change_cost + gain / schedule.changes
-        stride = _round_up(1.2 * breaks_even / _CHANGE_COST_STRIDES)
+        stride = _round_up(_PAST_BREAK_EVEN * breaks_even / _CHANGE_COST_STRIDES)
     return [_tidy(stride * index) for index in range(_CHANGE_COST_STRIDES + 1)]
 
 

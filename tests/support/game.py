@@ -32,7 +32,7 @@ def outcome(game, levels):
 
 def joint_outcome(games, plays):
     alarms, changes, worst = zip(
-        *(outcome(game, each.levels.tolist()) for game, each in zip(games, plays, strict=True)),
+        *(outcome(game, play.levels.tolist()) for game, play in zip(games, plays, strict=True)),
         strict=True,
     )
     return sum(alarms), sum(changes), max(worst)

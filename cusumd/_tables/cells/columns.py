@@ -50,7 +50,7 @@ class TextColumn:
         return np.array([not text.strip() for text in self.texts])[self.codes]
 
     def repeat(self, times: int) -> None:
-        """Have each row so many times over."""
+        """Repeat every row so many times."""
         self._codes = array("i", np.repeat(self.codes, times).tobytes())
 
 
@@ -101,6 +101,5 @@ def group_rows(columns: Sequence[TextColumn], row_count: int) -> Groups:
     np.minimum.at(firsts, codes, np.arange(row_count, dtype=np.intc))
     order = np.argsort(firsts)
     ranks = np.argsort(order).astype(np.intc)
-    return Groups(
-        ranks[codes], firsts[order[: np.count_nonzero(firsts < row_count)]].astype(np.intp)
-    )
+    occurring = order[: np.count_nonzero(firsts < row_count)]
+    return Groups(ranks[codes], firsts[occurring].astype(np.intp))

@@ -10,7 +10,7 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Sequence
-from itertools import filterfalse, repeat
+from itertools import repeat
 from operator import contains
 
 import msgspec
@@ -28,6 +28,8 @@ _GROUPED = re.compile(r"([+-]?\d{1,3}([.,'\u2019\s])(?:\d{2,3}\2)*\d{3})(?:(?!\2
 _ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _LETTER_AFTER_DIGIT = re.compile(r"\d[^\S\n]?(?![eE][-+\d])(?:[^\W\d_]|[°€$£])")
 _JSON = msgspec.json.Decoder(list[float | None])
+# A column remembers so many words, such as `ON` or `Bad`, for its quick way of reading. Each costs
+# a pass over a block, and twelve is a judgement.
 _REMEMBERED_MARKS = 12
 
 
@@ -77,8 +79,9 @@ _PROOFS = {".": _proof_of(".", ","), ",": _proof_of(",", ".")}
 class NumberColumn:
     """A column of numbers, gathered a block of cells at a time.
 
-    `proven` holds the marks known to be decimal marks, and is shared by a table's columns.
-    `faults` are the rows in which the sensor is said to have failed, which `NaN` or `-` doesn't.
+    `proven` holds the marks that are known to be decimal marks, and is shared by a table's columns.
+    `faults` are the rows whose text says that the sensor failed, such as `Bad`. A mere filler, such
+    as `NaN` or `-`, is no fault.
     """
 
     def __init__(self, proven: set[str], *, in_workbook: bool) -> None:
@@ -112,7 +115,8 @@ class NumberColumn:
         if unusable := [row for row in missing.tolist() if cells[row].strip()]:
             self.unusable += len(unusable)
             self.first_unusable = self.first_unusable or self._locate(cells, unusable[0])
-            errors = {*filterfalse(_FILLER.fullmatch, {cells[row].strip() for row in unusable})}
+            texts = {cells[row].strip() for row in unusable}
+            errors = {text for text in texts if not _FILLER.fullmatch(text)}
             start = len(self._values)
             self.faults.extend(start + row for row in unusable if cells[row].strip() in errors)
         if self._in_workbook:
@@ -155,9 +159,9 @@ class NumberColumn:
         that may be a larger unit is kept as `unknown_scale`, or the peaks would be lost.
         """
         rare = [unit for unit in self.units if unit not in MULTIPLES]
-        if 2 * sum(len(self.units[unit]) for unit in rare) > np.count_nonzero(
-            np.nan_to_num(self.values)
-        ):
+        with_unit = sum(len(self.units[unit]) for unit in rare)
+        nonzero = np.count_nonzero(np.nan_to_num(self.values))
+        if 2 * with_unit > nonzero:  # most cells have a unit, so it is the column's own
             rare = []
         for unit in rare:
             rows = np.array(self.units.pop(unit))
@@ -173,7 +177,9 @@ class NumberColumn:
 
     def has_bare_numbers(self, mark: str) -> bool:
         """Whether some numbers lack the doubted mark, as they would below a thousand."""
-        doubted = sum(int(rows.sum()) for each, _, rows in self._doubts if each == mark)
+        doubted = sum(
+            int(rows.sum()) for doubted_mark, _, rows in self._doubts if doubted_mark == mark
+        )
         return bool(0 < doubted < np.count_nonzero(~np.isnan(self.values)))
 
     def _convert_at_once(self, cells: Sequence[str], text: str) -> Floats | None:

@@ -56,6 +56,8 @@ _CLOCK = re.compile(
     (?: \s*\[.+\] | \s+[a-z]{{3,4}} | \s+\([a-z\s]+\stime\) )?""",
     re.VERBOSE,
 )
+# No time zone is further from UTC than that of the Line Islands.
+LARGEST_OFFSET_HOURS = 14
 
 
 class WrittenDate(NamedTuple):
@@ -108,7 +110,8 @@ def parse_clock(text: str) -> Clock | None:
     """A time of day such as `07`, `7:30 PM`, `24:00` or `07:30:15.5+01:00`."""
     if not (match := _CLOCK.fullmatch(text.strip().lower())):
         return None
-    hour, minute, second = int(match[1]), int(match[2] or 0), (match[3] or "0").replace(",", ".")
+    hour, minute = int(match[1]), int(match[2] or 0)
+    second = (match[3] or "0").replace(",", ".")
     half, zone, sign = match[4], match[5], match[6]
     if half:
         if hour > 12:
@@ -119,7 +122,9 @@ def parse_clock(text: str) -> Clock | None:
         return None
     if sign:
         offset = int(match[7]) * HOUR + int(match[8] or 0) * 60
-        return Clock(seconds, -offset if sign == "-" else offset) if offset <= 14 * HOUR else None
+        if offset > LARGEST_OFFSET_HOURS * HOUR:
+            return None
+        return Clock(seconds, -offset if sign == "-" else offset)
     return Clock(seconds, 0.0) if zone in ("z", "utc") else Clock(seconds, letters=zone or "")
 
 

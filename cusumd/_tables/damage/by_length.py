@@ -11,18 +11,20 @@ from cusumd._tables.files.layout import Kind
 from cusumd._tables.table import Table
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, WEEK, Period, format_position
-from cusumd.detector.documents import LARGEST
 from cusumd.detector.errors import listed
 from cusumd.detector.plan.predictions import DamageTable
+from cusumd.planner.problem.costs import LARGEST_AMOUNT
 
 _START = ("start", "start time", "start hour")
 _HOURS = ("hours", "duration", "length")
+# Damage that falls by less than this share has only been rounded. It is a judgement.
 _ROUNDING = 1e-9
 
 
 def is_damage_table(table: Table) -> bool:
     """Whether a table has a start and a length, or its starts repeat as only such a table's do."""
-    starts, lengths = (table.named(map(names.keyword, each)) for each in (_START, _HOURS))
+    starts = table.named(map(names.keyword, _START))
+    lengths = table.named(map(names.keyword, _HOURS))
     if starts and lengths:
         return table.kinds[starts[0]] is not Kind.DATE or bool(table.named({"damage"}))
     return any(
@@ -40,7 +42,7 @@ def read_damage_table(
     table.read(numbers=[hours, damage, *offset], texts=[start, *sensor])
     starts = parse_column(table, start, _position, "a start such as 06:00 or Mon 06:00")
     lengths, totals = table.nonnegative(hours), table.nonnegative(damage)
-    if alpha * float(totals.max()) > LARGEST**0.3:
+    if alpha * float(totals.max()) > LARGEST_AMOUNT:
         raise table.error("the damage is too large to add up. Lower `alpha`.")
     offsets = table.complete(offset[0]) if offset else np.zeros(table.row_count)
     if offset and not offsets.all():
@@ -84,7 +86,10 @@ def _rows_by_sensor(table: Table, column: list[int], asked: Sequence[str]) -> di
         raise table.error("the cell is empty, and every row needs a sensor.", row, column[0])
     named = list(dict.fromkeys(owners.tolist()))
     index = names.NameIndex(named)
-    found = {name: named[at] for name in asked or named for at in index.find(name)[:1]}
+    found = {}
+    for name in asked or named:
+        if matches := index.find(name):
+            found[name] = named[matches[0]]
     if not found:
         raise table.error(f"no rows for {listed(asked)}. The table's sensors are {listed(named)}.")
     if unused := [name for name in named if name not in found.values()]:
@@ -116,11 +121,11 @@ def _grid(
         start = format_position(slot // len(hours) * spacing, span)
         return f"the attack{whose} that starts at {start} and lasts {hours[slot % len(hours)]:g} h"
 
-    for at in np.flatnonzero(np.diff(slots) == 0).tolist():
+    for twin in np.flatnonzero(np.diff(slots) == 0).tolist():
         raise table.error(
-            f"{attack(slots[at])} is also at {table.place(rows[at])}. Tell attacks apart with "
+            f"{attack(slots[twin])} is also at {table.place(rows[twin])}. Tell attacks apart with "
             "the columns 'sensor' and 'offset'.",
-            rows[at + 1],
+            rows[twin + 1],
         )
     if holes := PERIOD_SECONDS[span] // spacing * len(hours) - len(rows):
         first = int(np.count_nonzero(slots == np.arange(len(slots))))

@@ -17,6 +17,7 @@ from cusumd.detector.files import StrPath
 
 _TIME_UNITS = {"": HOUR, "SEC": 1, "MIN": 60, "HOU": HOUR, "DAY": DAY, "AM": HOUR, "PM": HOUR}
 _SECTIONS = ("JUNCTIONS", "TANKS", "RESERVOIRS", "DEMANDS", "PATTERNS", "TIMES", "OPTIONS")
+# A pattern's step or start of more than a year is taken for a slip.
 _LONGEST_SECONDS = 366 * DAY
 
 
@@ -156,8 +157,9 @@ def _weigh_patterns(
     default = option.word(0) if option else "1"
     weights: dict[str, float] = defaultdict(float)
     inflows = 0
-    for line, at in demands:
-        base, pattern = line.number(at) if line.word(at) else 0.0, line.word(at + 1)
+    for line, place in demands:
+        base = line.number(place) if line.word(place) else 0.0
+        pattern = line.word(place + 1)
         if pattern and pattern not in patterns:
             hint = suggest(pattern, patterns) if patterns else "[PATTERNS] is empty."
             raise InputError(f"{line.place}: there is no pattern {pattern!r}. {hint}")

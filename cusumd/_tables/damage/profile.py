@@ -42,6 +42,7 @@ from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.planner.readings import interpret
 from cusumd.planner.readings.sampling import sampling_interval
 
+# The most steps in a period, which comes to 80 MB a sensor. It is a judgement.
 _MOST_STEPS = 10_000_000
 _NETWORK_NAME = re.compile(r"\.inp(\.(gz|zip|bz2|xz))?$", re.IGNORECASE)
 
@@ -108,7 +109,7 @@ def read_damage(
         with open_table(_as_table(source), "damage", table_format) as table:
             if is_damage_table(table):
                 attacks = read_damage_table(table, period, sensors, alpha)
-                starts = max(len(rows.damage) for each in attacks.values() for rows in each)
+                starts = max(len(rows.damage) for own in attacks.values() for rows in own)
                 steps = request.steps(request.period_seconds / starts)
                 return Damage(request.period_seconds / steps, {}, table.notes, attacks)
             if when := find_time_columns(table):
@@ -116,7 +117,7 @@ def read_damage(
             else:
                 by_sensor, steps = _from_column(table, request, one_step_a_row)
         notes = table.notes
-    if any(alpha * float(each.max()) * steps > 1e300 for each in by_sensor.values()):
+    if any(alpha * float(damage.max()) * steps > 1e300 for damage in by_sensor.values()):
         raise InputError(f"{request.source}: the damage is too large to add up. Lower `alpha`.")
     scaled = {sensor: alpha * damage for sensor, damage in by_sensor.items()}
     return Damage(request.period_seconds / steps, scaled, notes)
@@ -152,7 +153,7 @@ def _from_column(
     numeric = [column for column in offered if table.kinds[column] is Kind.NUMBER]
     titles = [table.header[column] for column in offered]
     lone = [offered.index(column) for column in numeric or offered]
-    columns = [offered[each] for each in _assign(table, titles, lone, request.sensors)]
+    columns = [offered[place] for place in _assign(table, titles, lone, request.sensors)]
     table.read(numbers=columns, texts=index.columns)
     values = {column: table.nonnegative(column) for column in columns}
 
@@ -191,7 +192,8 @@ def _from_history(
     demands = {column: _demand(table, series, column, timezone) for column in set(columns)}
     if not all(interval for _, _, interval in demands.values()):
         raise table.error(f"a demand history needs times all through the {request.period}.")
-    steps = request.steps(min(*(each[2] for each in demands.values()), request.period_seconds))
+    shortest = min(interval for _, _, interval in demands.values())
+    steps = request.steps(min(shortest, request.period_seconds))
     damage = {}
     for column, (local, values, interval) in demands.items():
         what = f"the demand in {series.names[column]!r}"
@@ -201,7 +203,9 @@ def _from_history(
             table.note("the rows have dates, so 'damage' was averaged as a rate an hour.")
         if negative := int(np.count_nonzero(values < 0)):
             table.note(f"{what} is negative in {counted(negative, 'row')}, which count as given.")
-    return {sensor: damage[at] for sensor, at in zip(request.sensors, columns, strict=True)}, steps
+    return {
+        sensor: damage[column] for sensor, column in zip(request.sensors, columns, strict=True)
+    }, steps
 
 
 def _demand(table: Table, series: Series, column: int, zone: str) -> tuple[Floats, Floats, float]:
@@ -257,8 +261,9 @@ def _assign(
     """For each sensor, the title that is its own, or else the one that serves all."""
     index = names.NameIndex(titles)
     words = [names.keyword(title) for title in titles]
-    named = ([at for at, each in enumerate(words) if each == word] for word in ("damage", "demand"))
-    common = next(filter(None, named), numeric)
+    headed_damage = [at for at, word in enumerate(words) if word == "damage"]
+    headed_demand = [at for at, word in enumerate(words) if word == "demand"]
+    common = headed_damage or headed_demand or numeric
     owned = {at for sensor in sensors for at in index.find(sensor)}
     assigned = []
     for sensor in sensors:

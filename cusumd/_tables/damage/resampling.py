@@ -4,6 +4,13 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats, step_means
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Samples keep to a grid if their phases agree this well, where 1 is wholly.
+_LEAST_ACCORD = 0.7
+# A sample may come this share of an interval early.
+_MOST_EARLY = 0.1
+
 
 def resample(totals: Floats, count: int) -> Floats:
     """Share each interval's total among `count` equal intervals, by how they overlap."""
@@ -33,8 +40,8 @@ def without_jitter(local: Floats, interval_seconds: float) -> Floats:
     """Move samples that keep to a grid into the middle of the interval that each stands for."""
     turns = local / interval_seconds
     centre = np.exp(2j * np.pi * (turns % 1)).mean()
-    if abs(centre) < 0.7:  # no grid to speak of
+    if abs(centre) < _LEAST_ACCORD:  # no grid to speak of
         return local
     # Samples due on the hour may all come a little early, but not a quarter of an hour early.
-    phase = (np.angle(centre) / (2 * np.pi) + 0.1) % 1 - 0.1
+    phase = (np.angle(centre) / (2 * np.pi) + _MOST_EARLY) % 1 - _MOST_EARLY
     return np.asarray((np.round(turns - phase) + 0.5) * interval_seconds)

@@ -15,6 +15,8 @@ from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, WEEK, WEEKDAYS, Period
 
 _COUNTERS = names.ROW_NUMBER | names.HOUR | names.TIME | {"k", "minute", "interval", "slot", "day"}
+# Rows are evenly spaced if their gaps are within this share of the median. It is a judgement.
+_EVEN_WITHIN = 0.05
 
 
 class Index(NamedTuple):
@@ -77,7 +79,7 @@ def order_rows(table: Table, index: Index, period: Period | None) -> Integers:
     if not len(gaps):
         return rows
     usual = np.median(gaps)
-    for at in np.flatnonzero(~np.isclose(gaps, usual, rtol=0.05)):
+    for at in np.flatnonzero(~np.isclose(gaps, usual, rtol=_EVEN_WITHIN)):
         before, after = (table.texts[column].cell(row) for row in rows[at : at + 2])
         problem = f"{after!r} follows {before!r}, so the rows don't divide the period evenly."
         raise table.error(problem, rows[at + 1], column)

@@ -8,13 +8,15 @@ from itertools import chain
 import numpy as np
 
 from cusumd._tables import limits, names
-from cusumd._tables.files.layout import Kind, find_header, kind_of
+from cusumd._tables.files.header import find_header
+from cusumd._tables.files.layout import Kind, kind_of
 from cusumd._tables.files.rows import Block, CellBlock, FileRows
 from cusumd._tables.format import TableFormat
 from cusumd._tables.table import NO_ROWS, SAMPLE_ROWS, Readers, Table
 from cusumd.detector.errors import InputError
 from cusumd.planner.progress import Progress
 
+# The header is looked for among so many rows. This is a judgement.
 _HEAD_ROWS = 200
 
 
@@ -75,8 +77,8 @@ class FileTable(Table):
             for column, reader in readers:
                 reader.extend(grid.column(column))
             self._lines.extend(lines)
-            for each in self.texts.values():
-                limits.check_size(self.name, each.distinct, limits.TIMES, "times")
+            for texts in self.texts.values():
+                limits.check_size(self.name, texts.distinct, limits.TIMES, "times")
             progress(f"Reading {self.name}", lines[-1] / max(self.row_estimate, lines[-1]))
         if not self.row_count:
             raise self.error(NO_ROWS)
@@ -128,9 +130,9 @@ class FileTable(Table):
         if not _has_content(row) or _is_comment(row, key) or row in self._preamble:
             return False
         if self.has_header and key and key == self._title[self._key].strip():
-            if names.fold(names.tidy("".join(row))) != names.fold(
-                "".join(map(names.tidy, self._title))
-            ):
+            this_header = names.fold(names.tidy("".join(row)))
+            first_header = names.fold("".join(map(names.tidy, self._title)))
+            if this_header != first_header:
                 raise InputError(
                     f"{self.name}, {self._source.place(line)}: a second table starts here, with "
                     "other columns. Save each table in a file of its own."

@@ -17,6 +17,7 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
 from cusumd.planner.progress import Progress
 
+# A frame's text is converted so many rows at a time, which bounds the memory. It is a judgement.
 _BLOCK_ROWS = 1 << 14
 
 
@@ -70,7 +71,8 @@ def _with_elapsed_seconds(column: FrameColumn) -> FrameColumn:
 def _texts(column: FrameColumn, rows: slice) -> list[str]:
     cells = column.cells[rows]
     if cells.dtype.kind == "M":
-        return list(map(write_stamp, *(each.tolist() for each in _wall_and_offset(column, rows))))
+        wall, offset = _wall_and_offset(column, rows)
+        return list(map(write_stamp, wall.tolist(), offset.tolist()))
     if cells.dtype.kind == "f":
         cells = _as_written(cells)
     return [cell if type(cell) is str else cell_text(cell) for cell in cells.tolist()]

@@ -14,6 +14,7 @@ from cusumd._tables.files.rows import cell_text
 from cusumd.detector.errors import InputError
 
 _UNNAMED_SERIES = "sensor"  # what a plan made without a model calls its one sensor
+# An index of whole numbers above this, which is 1973 in seconds, holds times and not row numbers.
 _EARLIEST_EPOCH = 10**8
 
 
@@ -42,7 +43,7 @@ def frame_columns(frame: Any, name: str) -> list[FrameColumn]:
     elif _is(frame, "polars", "Series"):
         pairs = [(frame.name or _UNNAMED_SERIES, frame)]
     elif isinstance(frame, Mapping):
-        if frame and all(_has_time_index(each) for each in frame.values()):
+        if frame and all(_has_time_index(cells) for cells in frame.values()):
             return _aligned(frame, name)
         pairs = list(frame.items())
     else:
@@ -62,7 +63,7 @@ def frame_columns(frame: Any, name: str) -> list[FrameColumn]:
 
 def _is(value: object, library: str, *classes: str) -> bool:
     module = sys.modules.get(library)
-    return module is not None and any(isinstance(value, getattr(module, at)) for at in classes)
+    return module is not None and any(isinstance(value, getattr(module, name)) for name in classes)
 
 
 def _has_time_index(cells: Any) -> bool:
@@ -78,14 +79,16 @@ def _aligned(series: Mapping[Any, Any], name: str) -> list[FrameColumn]:
 
 def _index_levels(index: Any) -> list[tuple[object, Any]]:
     """An index's levels as columns, but for one that only numbers the rows."""
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    return [
-        ("time", level.total_seconds())
-        if level.name is None and level.dtype.kind == "m"
-        else (level.name, level)
-        for level in levels
-        if level.name is not None or level.dtype.kind not in "iu" or level.min() > _EARLIEST_EPOCH
-    ]
+    columns: list[tuple[object, Any]] = []
+    for number in range(index.nlevels):
+        level = index.get_level_values(number)
+        if level.name is not None:
+            columns.append((level.name, level))
+        elif level.dtype.kind == "m":
+            columns.append(("time", level.total_seconds()))
+        elif level.dtype.kind not in "iu" or level.min() > _EARLIEST_EPOCH:
+            columns.append((None, level))
+    return columns
 
 
 def _title(name: object) -> str:

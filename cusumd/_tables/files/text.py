@@ -17,12 +17,22 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.files import marked_encoding
 
 _ONE_COLUMN = "\x1f"  # a delimiter that no table holds
+
+# The tuned values below are judgements, unless their comment names a source.
+
+# The delimiter is judged on the start of a file, of so many lines.
 _SAMPLE_LINES = 200
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF",
 }
+# Of those, so many of the last lines are split, and each only up to so many characters.
+_JUDGED_LINES, _JUDGED_CHARACTERS = 20, 2000
+# The encoding is guessed from so many bytes.
+_SAMPLE_BYTES = 4096
+# A file is not text if more than one byte in so many is a control character.
+_BYTES_A_CONTROL = 20
 
 
 @contextmanager
@@ -42,12 +52,13 @@ def open_text(file: BinaryIO, name: str, table_format: TableFormat) -> Iterator[
 
 def survey(file: BinaryIO, name: str, code_page: str | None) -> tuple[str, int, list[str]]:
     """The encoding that reads the whole file, its count of lines, and a note if it is a guess."""
-    head = file.read(4096)
+    head = file.read(_SAMPLE_BYTES)
     for signature, what in _OTHER_FORMATS.items():
         if head.startswith(signature):
             raise InputError(f"{name}: this is {what}. Save it as CSV or .xlsx.")
     unicode = marked_encoding(head) or _unmarked_utf16(head)
-    if not unicode and 20 * len(re.findall(rb"[\0-\x08\x0e-\x19]", head.rstrip(b"\0"))) > len(head):
+    controls = re.findall(rb"[\0-\x08\x0e-\x19]", head.rstrip(b"\0"))
+    if not unicode and _BYTES_A_CONTROL * len(controls) > len(head):
         raise InputError(f"{name}: this is not text. Save it as CSV or .xlsx.")
     if not unicode and not code_page and _is_mostly_utf8(head):
         unicode = "utf-8"  # a stray byte is no reason to garble every name
@@ -65,7 +76,9 @@ def survey(file: BinaryIO, name: str, code_page: str | None) -> tuple[str, int, 
 
 def _unmarked_utf16(head: bytes) -> str | None:
     for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
-        if head[high::2].count(0) > len(head) / 4 > 10 * head[low::2].count(0):
+        # In Latin text, the high byte of nearly every character is zero, and the low byte is not.
+        high_zeros, low_zeros = head[high::2].count(0), head[low::2].count(0)
+        if high_zeros > len(head) / 4 > 10 * low_zeros:
             return encoding
     return None
 
@@ -106,8 +119,8 @@ def _count_lines(file: BinaryIO, name: str, encoding: str) -> tuple[int, bool]:
 
 def _find_delimiter(head: list[str], table_format: TableFormat) -> str:
     """The delimiter that yields the most numbers and times."""
-    lines = [line[:2000].strip("\n") for line in head if line.strip()]
-    sample = lines[len(lines) // 2 :][-20:]
+    lines = [line[:_JUDGED_CHARACTERS].strip("\n") for line in head if line.strip()]
+    sample = lines[len(lines) // 2 :][-_JUDGED_LINES:]
     if _is_one_column_with_commas(lines, sample, table_format):
         return _ONE_COLUMN
 
@@ -116,7 +129,7 @@ def _find_delimiter(head: list[str], table_format: TableFormat) -> str:
         data = sum(kind_of(cell) in Kind.DATA for row in rows for cell in row)
         return data, any(len(row) > 1 for row in rows)
 
-    present = [each for each in "\t;|," if 2 * sum(each in line for line in sample) >= len(sample)]
+    present = [mark for mark in "\t;|," if 2 * sum(mark in line for line in sample) >= len(sample)]
     if present:
         return max(present, key=merit)
     spaced = all(kind_of(line) is Kind.TEXT for line in sample) and merit(" ")[0] > len(sample)

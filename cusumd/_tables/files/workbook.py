@@ -15,6 +15,8 @@ from cusumd._tables.names import NameIndex
 from cusumd.detector.errors import InputError, import_extra, suggest
 
 _END_OF_DAY = datetime(1900, 1, 1)  # noqa: DTZ001 (24:00 is the first day of Excel's calendar)
+# A sheet's data is looked for among so many rows. This is a judgement.
+_SAMPLE_ROWS = 100
 
 
 def open_workbook(file: BinaryIO, name: str, sheet_name: str | None) -> FileRows:
@@ -61,7 +63,7 @@ def _choose_sheet(sheets: list[Any], wanted: str | None, name: str) -> Any:
 
 def _holds_data(sheet: Any) -> bool:
     """Whether a sheet has two rows with numbers or times, which a cover page seldom has."""
-    rows = islice(sheet.iter_rows(values_only=True), 100)
+    rows = islice(sheet.iter_rows(values_only=True), _SAMPLE_ROWS)
     return sum(any(kind_of(_as_text(cell)) in Kind.DATA for cell in row) for row in rows) > 1
 
 

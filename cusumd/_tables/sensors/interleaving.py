@@ -8,8 +8,24 @@ from numpy.typing import NDArray
 
 from cusumd.detector.arrays import Flags, Floats, Integers
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A table with fewer rows shows too little to be judged by shares.
 FEW_ROWS = 20
+# A gap keeps a step if it is within this share of it.
 _JITTER = 0.2
+# Times are often shared if one row in so many shares one, and at least so many rows do.
+_ROWS_A_SHARED_TIME, _LEAST_SHARED_TIMES = 10, 3
+# A row falls between another cell's if it follows within this share of the cells' own short gaps.
+_CROWDED_GAP = 0.7
+# Cells have steps of their own only if this share of the changes are so crowded.
+_CROWDED_SHARE = 0.4
+# Rows keep a step if this share of their gaps do.
+_IN_STEP_SHARE = 0.6
+# Cells come in runs if less than this share of the changes are followed by another at once.
+_LONE_ROW_SHARE = 0.15
+# A column is restless if it changes at more than this share of the rows.
+_RESTLESS_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -58,29 +74,29 @@ def weigh(
     _, firsts, sizes = np.unique(keys[rows], return_index=True, return_counts=True)
     commonest = np.zeros(groups.max() + 1, dtype=np.intp)
     np.maximum.at(commonest, groups[rows[firsts]], sizes)
-    enough = max((len(rows) - commonest.sum()) / 10, 1 if len(rows) < FEW_ROWS else 3)
+    least = 1 if len(rows) < FEW_ROWS else _LEAST_SHARED_TIMES
+    enough = max((len(rows) - commonest.sum()) / _ROWS_A_SHARED_TIME, least)
 
     own_steps = False
-    if (apart := own_gaps > 0)[resumes].any():
-        is_crowded = gaps[changes] < 0.7 * np.quantile(own_gaps[apart], 0.25)
+    apart = own_gaps > 0
+    if apart[resumes].any():
+        is_crowded = gaps[changes] < _CROWDED_GAP * np.quantile(own_gaps[apart], 0.25)
         in_step = _in_step(own_gaps[apart], keys[own_later[apart]])[resumes[apart]]
-        own_steps = bool(is_crowded.mean() >= 0.4 and in_step.mean() >= 0.6)
+        own_steps = bool(is_crowded.mean() >= _CROWDED_SHARE and in_step.mean() >= _IN_STEP_SHARE)
     in_turn = bool(resumes.sum() <= len(sizes) / 2)
     usual = resumes | in_turn
-    moves = [
-        (
-            _mean_move(each, earlier[changes], later[changes]),
-            _mean_move(each, own_earlier[usual], own_later[usual]),
-        )
-        for each in values
-    ]
-    jumps = [across / within for across, within in moves if within]
+    jumps = []
+    for column in values:
+        across = _mean_move(column, earlier[changes], later[changes])
+        within = _mean_move(column, own_earlier[usual], own_later[usual])
+        if within:
+            jumps.append(across / within)
     return Interleaving(
         same_times=bool(np.count_nonzero(gaps[changes] == 0) >= enough),
         in_turn=in_turn,
-        in_runs=bool((changes[1:] & changes[:-1]).sum() < 0.15 * changes.sum()),
-        restless=bool(changes.mean() > 0.25),
-        one_step=bool(_is_near(gaps[changes], np.median(gaps)).mean() >= 0.6),
+        in_runs=bool((changes[1:] & changes[:-1]).sum() < _LONE_ROW_SHARE * changes.sum()),
+        restless=bool(changes.mean() > _RESTLESS_SHARE),
+        one_step=bool(_is_near(gaps[changes], np.median(gaps)).mean() >= _IN_STEP_SHARE),
         own_steps=own_steps,
         jump=float(np.median(jumps or [1.0])),
     )

@@ -10,7 +10,12 @@ from cusumd._tables.table import Table, counted
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A table is refused if more than this share of a sensor's rows repeat a time with another value.
 _CLASHING_SHARE = 0.25
+# So many clashes are always let through, as a short table's repeated hour may have them.
+_FEW_CLASHES = 10
 
 
 def pivot(table: Table, sensors: Sequence[tuple[Track, int]]) -> tuple[Floats, Floats]:
@@ -35,7 +40,8 @@ def pivot(table: Table, sensors: Sequence[tuple[Track, int]]) -> tuple[Floats, F
             values[:, index] = table.numbers[column].values[track.rows]
         else:
             values[:, index] = np.nan
-            places = np.add(*_slots(times, track.times))
+            slot, turn = _slots(times, track.times)
+            places = slot + turn
             values[places, index] = table.numbers[column].values[track.rows]
         if last_reader[column] == index:  # so that the table is never in memory twice
             del table.numbers[column]
@@ -62,7 +68,7 @@ def _check_repeats(table: Table, tracks: list[Track], sensors: Sequence[tuple[Tr
         values = table.numbers[column].values
         first, second = values[earlier], values[later]
         clashes = np.flatnonzero((first < second) | (first > second))
-        if len(clashes) > max(10, _CLASHING_SHARE * len(track.rows)):
+        if len(clashes) > max(_FEW_CLASHES, _CLASHING_SHARE * len(track.rows)):
             raise table.error(
                 f"{counted(len(clashes), 'row')} repeat a time with another value, as this one "
                 f"does that of {table.place(earlier[clashes[0]])}. If they are different sensors', "
@@ -74,6 +80,7 @@ def _check_repeats(table: Table, tracks: list[Track], sensors: Sequence[tuple[Tr
     rows = [track.rows[repeats[id(track)] + 1] for track in tracks if len(repeats[id(track)])]
     if rows:
         times = np.concatenate([track.times[repeats[id(track)]] for track in tracks])
+        # The clocks change about every 180 days.
         in_few_hours = len(np.unique(times // HOUR)) <= 2 + np.ptp(times) / (180 * DAY)
         table.note(
             f"{counted(len(times), 'row')} with the time of an earlier row; "

@@ -13,7 +13,9 @@ from cusumd._tables.table import Table, counted
 from cusumd.detector.arrays import Flags
 from cusumd.detector.vocabulary import qualities_of
 
+# The code for a good value in OPC DA.
 _OPC_GOOD = 192
+# A column with more distinct cells holds no codes. This is a judgement.
 _MOST_CODES = 100
 _SUFFIX = re.compile(r"quality(code|flag)?|validity|qc(flag)?|qual(ifiers?)?|cd")
 _VAGUE_SUFFIX = re.compile(r"q|status(code)?|flags?")
@@ -48,7 +50,9 @@ def find_qualities(table: Table, columns: Sequence[int]) -> dict[int, Collection
                 general.append(column)
     others = [column for column in columns if column not in found and column not in general]
     values = [column for column in others if table.kinds[column] in Kind.NUMBER | Kind.EMPTY]
-    for column in general if others else ():
+    if not others:
+        return found
+    for column in general:
         before = [value for value in values if value < column][-1:]
         is_bare = names.is_quality(words[column]) or _VAGUE_SUFFIX.fullmatch(words[column])
         is_shared = has_value or len(values) < 2 or (is_bare and len(general) == 1)
@@ -87,12 +91,13 @@ def blank_bad_quality(table: Table, quality: int, columns: Collection[int], rows
     meanings = qualities_of(flags.texts)
     if names.keyword(table.header[quality]) == "quality" and any(meanings):  # as in a message
         meanings = [
-            bool(each) if text.strip() else None
-            for each, text in zip(meanings, flags.texts, strict=True)
+            bool(meaning) if text.strip() else None
+            for meaning, text in zip(meanings, flags.texts, strict=True)
         ]
     is_bad = np.array([meaning is False for meaning in meanings])[flags.codes]
     # Some systems write 0 for good and 1 for bad, and then most rows would seem bad.
-    is_bare = {*map(str.strip, flags.texts)} - {""} in ({"0"}, {"1"}, {"0", "1"})
+    written = {text.strip() for text in flags.texts} - {""}
+    is_bare = bool(written) and written <= {"0", "1"}
     is_reversed = is_bare and is_bad.mean() > 0.5
     if is_reversed or not any(meaning is not None for meaning in meanings):
         if sum(bool(text.strip()) for text in flags.texts) > 1:

@@ -23,6 +23,13 @@ _AS_IDS = "as ids"
 _AS_ROW_NUMBERS = "as row numbers"
 _AS_TIMES = "as times"
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A column that is headed as a row number must move one way, on balance, in this share of its rows.
+_ONE_WAY_SHARE = 0.9
+# Under any other header, it must count in ones for so many rows.
+_LEAST_COUNTED_ROWS = 20
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -41,7 +48,8 @@ def find_roles(table: Table, times: Collection[int], named: Collection[int]) -> 
     """Sort the columns other than `times`. Those `named` as sensors are values in any case."""
     tags = given_tags(table) or []
     given = [table.find(name) for name in table.format.value_column]
-    for column in {*tags} & {*given, *times} | {*given} & {*times}:
+    in_two_roles = (set(tags) & {*given, *times}) | (set(given) & set(times))
+    for column in in_two_roles:
         raise table.error(f"{table.title(column)} can be only one of a time, a tag and a value.")
     rest = [
         column
@@ -66,9 +74,15 @@ def find_roles(table: Table, times: Collection[int], named: Collection[int]) -> 
             left_out[column] = AS_LABELS
     rest = [column for column in rest if column not in left_out]
     readings = {*given, *(column for column in named if table.kinds[column] is Kind.NUMBER)}
-    unnamed = [at for at in left_out if not table.header[at] and table.kinds[at] is Kind.TEXT]
+    unnamed = [
+        column
+        for column in left_out
+        if not table.header[column] and table.kinds[column] is Kind.TEXT
+    ]
     found = find_candidates(table, rest + unnamed)
-    candidates = {column: each for column, each in found.items() if column not in readings}
+    candidates = {
+        column: likelihood for column, likelihood in found.items() if column not in readings
+    }
     for column, why in left_out.items():
         is_flag = why in (AS_LABELS, AS_QUALITIES) and table.kinds[column] is Kind.TEXT
         if is_flag and not any(map(quality_of, table.sample[column])):
@@ -128,11 +142,16 @@ def describe_left_out(table: Table, columns: dict[int, str], tags: dict[str, str
     is_emulated = any(names.keyword(table.header[column]).startswith("iter") for column in columns)
     if is_emulated and table.format.row_step is None:
         advice[_AS_ROW_NUMBERS] = ". If the times are an emulator's own, give `row_step`"
-    wordy = [table.texts[at] for at in columns if columns[at] == NO_NUMBERS and at in table.texts]
+    wordy = [
+        table.texts[column]
+        for column in columns
+        if columns[column] == NO_NUMBERS and column in table.texts
+    ]
     if any(len(set(cells.texts) - {""}) > 1 for cells in wordy):
         advice[NO_NUMBERS] = ". If such a column tells sensors apart, give `tag_column`"
     return [
-        f"left out {why}: {', '.join(each)}{advice.get(why, '')}" for why, each in titles.items()
+        f"left out {why}: {', '.join(listed)}{advice.get(why, '')}"
+        for why, listed in titles.items()
     ]
 
 
@@ -147,7 +166,9 @@ def _counts_rows(name: str, values: Floats, *, leads: bool) -> bool:
     word = names.keyword(name)
     if word in names.ROW_NUMBER or names.words(name)[-1:] == ["id"]:
         gaps = gaps[gaps != 0] if word.startswith("iter") else gaps
-        return bool(len(gaps) and not (values % 1).any() and abs(np.sign(gaps).mean()) > 0.9)
-    if not leads or word in names.DAMAGE or len(gaps) < 20:
+        return bool(
+            len(gaps) and not (values % 1).any() and abs(np.sign(gaps).mean()) > _ONE_WAY_SHARE
+        )
+    if not leads or word in names.DAMAGE or len(gaps) < _LEAST_COUNTED_ROWS:
         return False
     return values.min() in (0, 1) and bool((gaps == 1).all() or (gaps == -1).all())

@@ -50,10 +50,10 @@ class SignalIndex:
         self._table = table
         self.tags = tags
         self.groups = group_rows([table.texts[column] for column in tags], table.row_count)
-        self._cells = {at: table.texts[at].codes[self.groups.firsts].tolist() for at in tags}
+        self._cells = {tag: table.texts[tag].codes[self.groups.firsts].tolist() for tag in tags}
         texts = {column: table.texts[column].texts for column in tags}
         self.group_names = [
-            "/".join(filter(None, (texts[at][self._cells[at][group]] for at in tags)))
+            "/".join(filter(None, (texts[tag][self._cells[tag][group]] for tag in tags)))
             for group in range(len(self.groups.firsts))
         ]
         self._groups_with: dict[tuple[int, int], set[int]] = {}
@@ -71,8 +71,8 @@ class SignalIndex:
 
     def at(self, address: Address, values: Sequence[int]) -> list[tuple[str, Signal]]:
         """The signals that an address fits. Rows without a tag are nobody's."""
-        each = [self._groups_with.get(pair, set()) for pair in address.cells.items()]
-        groups = sorted(set.intersection(*each)) if each else range(len(self.group_names))
+        with_cell = [self._groups_with.get(pair, set()) for pair in address.cells.items()]
+        groups = sorted(set.intersection(*with_cell)) if with_cell else range(len(self.group_names))
         columns = values if address.column is None else [address.column]
         found = [Signal(group, column) for group in groups for column in columns]
         with_header = len({*values, *columns}) > 1
@@ -88,11 +88,15 @@ def named_columns(table: Table, wanted: Sequence[str]) -> set[int]:
 
     A name that is only in the row under the header renames its column.
     """
-    headers, units, named = names.NameIndex(table.header), names.NameIndex(table.units), set[int]()
+    headers, units = names.NameIndex(table.header), names.NameIndex(table.units)
+    named: set[int] = set()
     for name in wanted:
         parts = name.split("/")
-        endings = filter(None, ("/".join(parts[start:]) for start in range(len(parts))))
-        named.update(next(filter(None, map(headers.find, endings)), ()))
+        for start in range(len(parts)):
+            ending = "/".join(parts[start:])
+            if ending and (columns := headers.find(ending)):
+                named.update(columns)
+                break
     if not named:
         for name in filter(None, wanted):
             if len(found := units.find(name)) == 1 and found[0] < len(table.header):
@@ -147,7 +151,7 @@ def choose(
     if not selection.asked:
         for name, signal in signals.every(values):
             if signal not in ignored and chosen.setdefault(name, signal) != signal:
-                count = sum(each == name for each, _ in signals.every(values))
+                count = sum(other == name for other, _ in signals.every(values))
                 raise table.error(f"{count} columns are called {name!r}. Rename all but one.")
     for name in selection.asked:
         fitting = [(full, signal) for full, signal in found.get(name, []) if signal not in ignored]

@@ -36,6 +36,7 @@ from cusumd._tables.times.time_columns import TimeColumns, find_bare_times, find
 from cusumd.detector.arrays import Floats
 from cusumd.planner.progress import Progress, silent
 
+# A table with more columns than this is taken to have one for each sensor. It is a judgement.
 _FEW_COLUMNS = 8
 
 
@@ -129,15 +130,16 @@ class _SeriesReader:
             table.texts_to_numbers(column)
         table.check_cells(columns)
         for quality, owners in self._roles.qualities.items():
-            spoken_of = [at for at in columns if at in owners]
+            spoken_of = [column for column in columns if column in owners]
             if spoken_of and quality in table.texts and quality not in signals.tags:
                 is_remark = np.array([*map(names.is_label, signals.group_names)])
                 blank_bad_quality(table, quality, spoken_of, ~is_remark[signals.groups.codes])
         _note_odd_tags(table, signals, columns)
         tracks = self._timing.tracks(chosen.values(), signals.groups.codes)
         del signals
-        for column in columns if selection.faults else ():
-            table.numbers[column].mark_faults()
+        if selection.faults:
+            for column in columns:
+                table.numbers[column].mark_faults()
         sources = [signal.column for signal in chosen.values()]
         times, values = pivot(table, list(zip(tracks, sources, strict=True)))
         return Series(times, list(chosen), values, table.notes, self._timing.has_summer_time)
@@ -147,7 +149,9 @@ class _SeriesReader:
         table, roles, index = self._table, self._roles, names.NameIndex(self._table.header)
         ignored = {column for name in self._selection.ignore for column in index.find(name)}
         self._values = [column for column in self._values if column not in ignored]
-        self._left_out = {at: why for at, why in self._left_out.items() if at not in ignored}
+        self._left_out = {
+            column: why for column, why in self._left_out.items() if column not in ignored
+        }
         for column in ignored & roles.candidates.keys():
             del roles.candidates[column]
         tags = [*(given_tags(table) or ()), *roles.candidates]
@@ -162,9 +166,15 @@ class _SeriesReader:
             self._values = sorted({*self._named, *(few if tags else ())})
         else:
             self._check_sensor_count(len(self._values))
-        qualities = [at for at, owners in roles.qualities.items() if {*owners} & {*self._values}]
+        qualities = [
+            column for column, owners in roles.qualities.items() if {*owners} & {*self._values}
+        ]
         table.read(
-            numbers=[at for at in self._values if at not in tags or table.kinds[at] is Kind.NUMBER],
+            numbers=[
+                column
+                for column in self._values
+                if column not in tags or table.kinds[column] is Kind.NUMBER
+            ],
             texts=[*self._timing.columns, *tags, *qualities],
             progress=progress,
         )
@@ -179,7 +189,7 @@ class _SeriesReader:
     def _revise_candidates(self) -> None:
         """Take back the possible tags that prove to be qualities or sensors, now all is read."""
         table, roles = self._table, self._roles
-        coded = [at for at in roles.candidates if holds_opc_codes(table.texts[at])]
+        coded = [column for column in roles.candidates if holds_opc_codes(table.texts[column])]
         self._values = [column for column in self._values if column not in coded]
         for column in list(roles.candidates):
             if column in coded:
@@ -219,7 +229,10 @@ class _SeriesReader:
         headers, candidates = names.NameIndex(self._table.header), self._roles.candidates
         if any(map(headers.find, self._selection.asked)):
             return tags
-        return [*tags, *sorted(candidates.keys() - tags, key=lambda at: (candidates[at], at))]
+        return [
+            *tags,
+            *sorted(candidates.keys() - tags, key=lambda column: (candidates[column], column)),
+        ]
 
     def _find_signals(self, tags: list[int]) -> SignalIndex:
         """Settle which columns hold values, and let a lone tag name the only sensor."""
@@ -245,7 +258,9 @@ class _SeriesReader:
     def _lone_tag(self, typed: list[int]) -> list[int]:
         """A column whose one cell is a better name than the header of the values is."""
         is_alone = len(self._values) == 1
-        for column, likelihood in sorted(self._roles.candidates.items(), key=lambda at: at[::-1]):
+        candidates = self._roles.candidates
+        for column in sorted(candidates, key=lambda column: (candidates[column], column)):
+            likelihood = candidates[column]
             is_tag = likelihood is Likelihood.TAG_WORDS and (typed or is_alone)
             is_id = names.is_id(self._table.header[column]) and typed and is_alone
             if (is_tag or is_id) and len(set(self._table.texts[column].texts) - {""}) == 1:
@@ -255,7 +270,7 @@ class _SeriesReader:
     def _merge_typed(self, typed: list[int]) -> list[int]:
         """Make one column of those such as `intvalue` and `floatvalue`, if no row fills two."""
         columns = [self._table.numbers[column].values for column in typed]
-        if len(typed) == 1 or np.sum([~np.isnan(each) for each in columns], axis=0).max() > 1:
+        if len(typed) == 1 or np.sum([~np.isnan(values) for values in columns], axis=0).max() > 1:
             return typed
         columns[0][:] = np.fmax.reduce(columns)
         return typed[:1]

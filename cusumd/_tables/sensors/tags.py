@@ -8,7 +8,7 @@ name only settles what neither shows, and chooses among columns that separate th
 
 import enum
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -22,12 +22,30 @@ from cusumd._tables.times.zones import WallTimes
 from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.clock import DAY
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Only the first so many columns of plain numbers are tried as tags, which bounds the time.
 _MOST_PLAIN_NUMBERS = 6
+# A long table is first judged on about so many rows.
 _ENOUGH_ROWS = 8_000
+# Those rows come from so many stretches of time.
 _STRETCHES = 4
+# The most columns of values whose jumps are compared.
 _MOST_COMPARED = 8
-_RUNS_ON, _JUMP, _LEAP = 0.8, 2, 10  # of `Interleaving.jump`
-_CALENDAR_SIZES = (7, 24, 48, 96)  # a column that cycles through so many may name days or hours
+# By `Interleaving.jump`, values run on across a change of cell, jump at it, or leap.
+_RUNS_ON, _JUMP, _LEAP = 0.8, 2, 10
+# A column that cycles through so many cells may name the days of a week, or the parts of a day.
+_CALENDAR_SIZES = (7, 24, 48, 96)
+# Fractions may be tags only if each comes in so many of the first rows, on average.
+_ROWS_A_NUMBER = 4
+# Plain numbers at different times are tags only if each has so many rows, on average.
+_ROWS_A_TAG = 5
+# A column is no tag if its distinct cells number more than this share of the rows.
+_MOST_DISTINCT_SHARE = 0.9
+# A named tag is plain to see if this share of the rows have the time of the row before.
+_SHARED_TIMES_SHARE = 0.4
+# The stretches are placed by one time in so many. A prime does not fall in step with the tags.
+_SAMPLING_STRIDE = 97
 
 
 class Likelihood(enum.IntEnum):
@@ -60,13 +78,19 @@ def find_candidates(table: Table, columns: Sequence[int]) -> dict[int, Likelihoo
                 found[column] = Likelihood.REMARKS if word in names.REMARK else Likelihood.WORDS
         elif kind is Kind.NUMBER and len(numeric) > 1 and not names.is_value(word):
             is_whole = all(parse_number(cell) % 1 == 0 for cell in cells)
-            if is_whole or (4 * len(set(cells)) <= len(cells) and all(map(str.strip, cells))):
+            if is_whole or (
+                _ROWS_A_NUMBER * len(set(cells)) <= len(cells) and all(map(str.strip, cells))
+            ):
                 # A column of numbers headed `meter` is as likely to be that meter's readings.
                 is_id = is_id and (has_value or word not in names.TAG or word.endswith("id"))
                 is_id &= word != "table"  # Flux numbers its tables anew in each export
                 found[column] = Likelihood.ID_NUMBERS if is_id else Likelihood.NUMBERS
-    plain = [column for column, each in found.items() if each is Likelihood.NUMBERS]
-    return {at: each for at, each in found.items() if at not in plain[_MOST_PLAIN_NUMBERS:]}
+    plain = [column for column, likelihood in found.items() if likelihood is Likelihood.NUMBERS]
+    return {
+        column: likelihood
+        for column, likelihood in found.items()
+        if column not in plain[_MOST_PLAIN_NUMBERS:]
+    }
 
 
 def holds_readings(table: Table, column: int) -> bool:
@@ -81,7 +105,7 @@ def find_tags(
     table: Table, candidates: dict[int, Likelihood], written: WallTimes | None
 ) -> list[int]:
     """The fewest of some columns, read as text, that tell all the sensors' rows apart."""
-    most = table.row_count * (1 if table.row_count < FEW_ROWS else 0.9)
+    most = table.row_count * (1 if table.row_count < FEW_ROWS else _MOST_DISTINCT_SHARE)
     varying = [column for column in candidates if 1 < table.texts[column].distinct <= most]
     varying.sort(key=lambda column: (candidates[column], table.texts[column].distinct))
     named = sorted(column for column in varying if candidates[column] in _NAMED)
@@ -91,13 +115,26 @@ def find_tags(
         return named
     judge = _Judge(table, candidates, written)
     separates = functools.cache(judge.separates)
+
+    def reconsider(tags: frozenset[int], columns: Iterable[int]) -> frozenset[int]:
+        """Keep or take in each column in turn, unless the other tags already do its work."""
+        for column in columns:
+            others = tags - {column}
+            is_needless = separates(column, others) is False
+            tags = others if is_needless else others | {column}
+        return tags
+
     # The least likely are dropped first, so that of two columns that do the same, the likelier
-    # stays. A needless column can hide what another does, so each then gets a second hearing.
-    tags = frozenset(varying)
-    for column in (*varying[::-1], *varying, *varying[::-1]):
-        others = tags - {column}
-        tags = others if separates(column, others) is False else others | {column}
-    for column in (at for at in varying if at in tags and separates(at, tags - {at}) is None):
+    # stays.
+    tags = reconsider(frozenset(varying), reversed(varying))
+    # A needless column can hide what another does, so every column gets a second hearing.
+    tags = reconsider(tags, varying)
+    # A column that came back may have made a less likely one needless.
+    tags = reconsider(tags, reversed(varying))
+
+    for column in varying:
+        if column not in tags or separates(column, tags - {column}) is not None:
+            continue
         first, second = table.texts[column].texts[:2]
         raise table.error(
             f"rows with {first!r} and {second!r} in {table.title(column)} may or may not be "
@@ -120,12 +157,16 @@ class _Judge:
         """Whether a column tells sensors apart that some other columns don't."""
         table, times, likelihood = self._table, self._times, self._candidates[column]
         cells, is_named = table.texts[column], likelihood in _NAMED
-        groups = group_rows([table.texts[at] for at in others], table.row_count)
+        groups = group_rows([table.texts[other] for other in others], table.row_count)
         if np.array_equal(cells.codes[groups.firsts][groups.codes], cells.codes):
             return False
         if not is_named and cells.blank_rows().mean() > 0.5:
             return False
-        values = [each.values for at, each in table.numbers.items() if at not in {column, *others}]
+        values = [
+            numbers.values
+            for other, numbers in table.numbers.items()
+            if other not in {column, *others}
+        ]
         if len(times) > 2 * _ENOUGH_ROWS:  # a few stretches usually settle it
             seen = weigh(self._some, times, groups.codes, cells.codes, [])
             if (seen.same_times and is_named) or (seen.own_steps and not seen.one_step):
@@ -169,7 +210,7 @@ class _Judge:
             is_daily = not (self._times[self._known] % DAY).any()
             return None if is_daily and cells.distinct > FEW_ROWS else True
         is_switch = cells.distinct == 2 and {*map(parse_number, cells.texts)} == {0, 1}
-        if is_switch or len(self._times) < 5 * cells.distinct:
+        if is_switch or len(self._times) < _ROWS_A_TAG * cells.distinct:
             return False
         if seen.own_steps and (seen.jump > _JUMP or not seen.one_step):
             return True
@@ -185,14 +226,16 @@ def _titles(table: Table, columns: frozenset[int]) -> str | list[str]:
 def _shares_times(column: TextColumn, written: WallTimes) -> bool:
     """Whether most rows have the time of the row before and another cell, as in most exports."""
     cells, times = column.codes, written.codes
-    return bool(((times[1:] == times[:-1]) & (cells[1:] != cells[:-1])).mean() > 0.4)
+    return bool(
+        ((times[1:] == times[:-1]) & (cells[1:] != cells[:-1])).mean() > _SHARED_TIMES_SHARE
+    )
 
 
 def _some_stretches(times: Floats) -> Flags:
     """Mark enough rows to judge by, in a few stretches of time from the first to the last."""
     chosen = np.zeros(len(times), dtype=bool)
-    if len(spread := np.sort(times[~np.isnan(times)][::97])):
-        length = min(_ENOUGH_ROWS // _STRETCHES // 97, len(spread) - 1)
+    if len(spread := np.sort(times[~np.isnan(times)][::_SAMPLING_STRIDE])):
+        length = min(_ENOUGH_ROWS // _STRETCHES // _SAMPLING_STRIDE, len(spread) - 1)
         for start in np.linspace(0, len(spread) - 1 - length, _STRETCHES, dtype=int):
             chosen |= (times >= spread[start]) & (times <= spread[start + length])
     return chosen

@@ -17,7 +17,12 @@ from cusumd._tables.times.zones import WallTimes, to_instants
 from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.clock import HOUR, LATEST_INSTANT, find_zone, parse_duration
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A table is refused if it loses more than this share of its rows to unreadable times.
 _UNREADABLE_SHARE = 0.1
+# So many lost rows are always let through.
+_FEW_UNREADABLE = 5
 
 
 class Track(NamedTuple):
@@ -28,10 +33,12 @@ class Track(NamedTuple):
 
 
 class Timing:
-    """A table's times: one set for all columns, a set beside each, or a day's across each row.
+    """The times of a table's samples.
 
-    `columns` are those to read as text, and `slots` the time of day that heads each column in a
-    table with a row for each day. A column that is `named` as a sensor is no such column.
+    A table may have one set of time columns for all sensors, or a set beside each sensor. It may
+    also have a row for each day, with times of day as its headers. `slots` then gives the time of
+    day of each such column, unless one of them is `named` as a sensor. `columns` are the columns to
+    read as text.
     """
 
     def __init__(
@@ -43,7 +50,7 @@ class Timing:
         slots = find_slots(table, when) if when and not table.format.value_column else {}
         self.slots = slots if slots.keys().isdisjoint(named) else {}
         self._sets = list(dict.fromkeys(filter(None, [when, *self._own.values()])))
-        self.columns = {column for each in self._sets for column in each.indices}
+        self.columns = {column for own in self._sets for column in own.indices}
 
     @property
     def shared(self) -> WallTimes | None:
@@ -77,7 +84,8 @@ class Timing:
             zone = zone_of_times(table, when.dates[0], when.zone, self._timezone)
             written[when] = read_wall_times(table, when, zone, slots), zone
             offsets = written[when][0].offset
-            self.has_summer_time |= bool(np.fmax.reduce(offsets) - np.fmin.reduce(offsets) == HOUR)
+            if np.fmax.reduce(offsets) - np.fmin.reduce(offsets) == HOUR:
+                self.has_summer_time = True
         return written
 
     def _evenly_spaced(
@@ -141,7 +149,7 @@ def _report_unreadable(table: Table, when: TimeColumns, unreadable: Flags, fille
     text = " ".join(table.texts[column].cell(row) for column in when.indices)[:60]
     lost = np.count_nonzero(unreadable & filled)
     too_few_left = np.count_nonzero(~unreadable) < (2 if lost else 1)
-    if too_few_left or lost > max(5, _UNREADABLE_SHARE * table.row_count):
+    if too_few_left or lost > max(_FEW_UNREADABLE, _UNREADABLE_SHARE * table.row_count):
         raise table.error(
             f"{text!r} is not a date and time from 1970 on, and {counted(total, 'row')} in all "
             "can't be read. Write times like 2024-03-31 14:00.",

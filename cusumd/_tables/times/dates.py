@@ -25,9 +25,9 @@ def settle_days(
 
     `runs_on` says that the rows are samples, several to a day, so their days should be in a run.
     """
-    readings = {order: np.array([_day(each, order) for each in dates]) for order in _MEANING}
+    readings = {order: np.array([_day(written, order) for written in dates]) for order in _MEANING}
     valid = {order: ~np.isnan(days) for order, days in readings.items()}
-    most = max(each.sum() for each in valid.values())
+    most = max(flags.sum() for flags in valid.values())
     possible = [order for order in _MEANING if valid[order].sum() == most]
     if given := table.format.date_order:
         if given not in possible:
@@ -35,9 +35,11 @@ def settle_days(
             raise table.error(f"{text!r} is not {_MEANING[given]}, as `date_order` says.", row)
         return readings[given]
 
-    only = [valid["dmy"] & ~valid["mdy"], valid["mdy"] & ~valid["dmy"]]
-    if only[0].any() and only[1].any() and "ymd" not in possible:
-        (row, text), (other_row, other) = (locate(int(each.argmax())) for each in only)
+    only_day_first = valid["dmy"] & ~valid["mdy"]
+    only_month_first = valid["mdy"] & ~valid["dmy"]
+    if only_day_first.any() and only_month_first.any() and "ymd" not in possible:
+        row, text = locate(int(only_day_first.argmax()))
+        other_row, other = locate(int(only_month_first.argmax()))
         raise table.error(
             f"{text!r} is day first, but {other!r} at {table.place(other_row)} is month first. "
             "Write all dates one way.",
@@ -54,10 +56,10 @@ def settle_days(
     differs = np.any([(days != first) & ~np.isnan(first) for days in choices.values()], axis=0)
     row, text = locate(int(differs.argmax()))
     if order is None:
+        meanings = " or ".join(_MEANING[choice] for choice in possible)
+        arguments = " or ".join(f"`date_order={choice!r}`" for choice in possible)
         raise table.error(
-            f"{text!r} could be {' or '.join(_MEANING[each] for each in possible)}, and no other "
-            f"date shows which. Give {' or '.join(f'`date_order={each!r}`' for each in possible)}.",
-            row,
+            f"{text!r} could be {meanings}, and no other date shows which. Give {arguments}.", row
         )
     table.note(f"read dates such as {text!r} {_MEANING[order]}. If wrong, give `date_order`.")
     return readings[order]
@@ -65,7 +67,9 @@ def settle_days(
 
 def _day(written: WrittenDate, order: DateOrder) -> float:
     part = dict(zip(written.order or order, written.parts, strict=True))
-    year = part["y"] + (0 if part["y"] >= 100 else 1900 if part["y"] >= 70 else 2000)
+    year = part["y"]
+    if year < 100:
+        year += 1900 if year >= 70 else 2000
     try:
         day = date(year, part["m"], part["d"]).toordinal() - _EPOCH
     except ValueError:
@@ -94,7 +98,7 @@ def _unbroken(readings: dict[DateOrder, Floats], runs_on: bool) -> DateOrder | N
 
 def _customary(readings: dict[DateOrder, Floats], dates: Sequence[WrittenDate]) -> DateOrder | None:
     """The order that custom gives: day first with dots, and seldom year first with slashes."""
-    separators = {each.separator for each in dates if each.order is None}
+    separators = {written.separator for written in dates if written.order is None}
     if separators == {"."} and "dmy" in readings:
         return "dmy"
     year_last = [order for order in readings if order != "ymd"]

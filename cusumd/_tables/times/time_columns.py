@@ -17,12 +17,23 @@ from cusumd._tables.times.zones import typical_gap
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The numbers that are taken for Excel's dates, which run from 1954 to 2119.
 EXCEL_DAYS = (20_000, 80_000)
 _EPOCH_NAME = re.compile(r"t(ime)?stamp|datetime|epoch|unix|time(m?s|ns)$")
 _TIME_WORDS = frozenset({"time", "ts", "stamp", "timestamp", "epoch", "unix", "date"})
 _CLOCK_NAMES = frozenset({"time", "zeit", "uhrzeit", "hhmm", "hourminute"})
 _NUMBERED = re.compile(r"(\D*)(\d\d?)h?")
 _SLOT_WORDS = names.HOUR | {"", "he", "interval", "int", "period", "slot", "value", "reading"}
+# Bare times that rise by less than this may count steps or hours, and not seconds.
+_LEAST_BARE_STEP = 5
+# It takes so many headers that are times of day to show a table with a row for each day.
+_LEAST_SLOTS = 4
+# Epochs under any name must move one way in this share of their changes.
+_ONE_WAY_SHARE = 0.75
+# Times have an even step if more than this share of their gaps are equal.
+_EVEN_SHARE = 0.8
 
 
 class TimeColumns(NamedTuple):
@@ -67,12 +78,16 @@ def find_time_columns(table: Table) -> TimeColumns | None:
 def find_bare_times(table: Table) -> TimeColumns | None:
     """A last resort: a simulation's seconds from about 0, or epochs under any name."""
     for column in table.named(names.TIME):
-        if table.kinds[column] is Kind.NUMBER and typical_gap(_numbers(table, column)) >= 5:
+        if (
+            table.kinds[column] is Kind.NUMBER
+            and typical_gap(_numbers(table, column)) >= _LEAST_BARE_STEP
+        ):
             table.note(f"took {table.title(column)} for seconds since the start of 1970, in UTC.")
             return TimeColumns((column,))
-    for column in (column for column in range(len(table.header)) if _holds_epochs(table, column)):
-        table.note(f"took {table.title(column)} for times since the start of 1970.")
-        return TimeColumns((column,))
+    for column in range(len(table.header)):
+        if _holds_epochs(table, column):
+            table.note(f"took {table.title(column)} for times since the start of 1970.")
+            return TimeColumns((column,))
     return None
 
 
@@ -83,9 +98,13 @@ def find_own_times(table: Table) -> dict[int, TimeColumns]:
     if len(dated) < 2 or table.format.time_column or table.format.tag_column:
         return {}
     if dated[-1] == width - 1:  # each time follows its values
-        spans = [range(a + 1, b + 1) for a, b in zip([-1, *dated], dated, strict=False)]
+        spans = [
+            range(before + 1, after + 1) for before, after in zip([-1, *dated], dated, strict=False)
+        ]
     else:
-        spans = [range(a, b) for a, b in zip(dated, [*dated[1:], width], strict=True)]
+        spans = [
+            range(before, after) for before, after in zip(dated, [*dated[1:], width], strict=True)
+        ]
     times = [_with_clocks(table, (date,), span) for date, span in zip(dated, spans, strict=True)]
     aside = {column for when in times for column in when.indices}
     values = {
@@ -103,36 +122,35 @@ def find_own_times(table: Table) -> dict[int, TimeColumns]:
     steps = [_sample_step(table, date) for date in dated]
     if any(words) and not set.intersection(*words) and (len(set(steps)) == 1 or not all(steps)):
         return {}
-    return {at: when for span, when in zip(spans, times, strict=True) for at in span}
+    return {column: when for span, when in zip(spans, times, strict=True) for column in span}
 
 
 def find_slots(table: Table, when: TimeColumns) -> dict[int, float]:
     """In a table with a row for each day, the time of day that heads each column of values."""
     if when.clocks or not _is_date_only(table, when.dates[0]):
         return {}
-    starts = {at: re.split(r"[-–]| to ", title)[0] for at, title in enumerate(table.header)}
+    starts = {column: re.split(r"[-–]| to ", title)[0] for column, title in enumerate(table.header)}
     is_compact = {"0100", "2300"} <= {*starts.values()}
     clocks = {
-        at: parse_clock(text)
-        for at, text in starts.items()
+        column: parse_clock(text)
+        for column, text in starts.items()
         if re.search(r"[:m]", text, re.I) or (is_compact and text[-2:] in ("00", "15", "30", "45"))
     }
-    if len(slots := {at: clock.seconds for at, clock in clocks.items() if clock}) >= 4:
+    slots = {column: clock.seconds for column, clock in clocks.items() if clock}
+    if len(slots) >= _LEAST_SLOTS:
         if slots[last := max(slots)] == 0:  # the midnight that ends the day
             slots[last] = DAY
         return slots
     numbered: dict[str, dict[int, int]] = {}
-    for at, text in starts.items():
+    for column, text in starts.items():
         if match := _NUMBERED.fullmatch(names.keyword(text)):
-            numbered.setdefault(match[1], {})[at] = int(match[2])
+            numbered.setdefault(match[1], {})[column] = int(match[2])
     for word, numbers in numbered.items():
         count = len(numbers)
-        if count in (24, 48, 96) and [*numbers.values()] in (
-            [*range(count)],
-            [*range(1, count + 1)],
-        ):
+        counts_up = list(numbers.values()) in (list(range(count)), list(range(1, count + 1)))
+        if count in (24, 48, 96) and counts_up:
             if word in _SLOT_WORDS:
-                return {at: slot * DAY / count for slot, at in enumerate(numbers)}
+                return {column: slot * DAY / count for slot, column in enumerate(numbers)}
             table.note(
                 f"took the {count} columns from {table.title(min(numbers))} on for daily sensors. "
                 "If they are the parts of a day, head them with their times, such as 00:00."
@@ -176,11 +194,12 @@ def _named_in_turn(
     table: Table, *keywords: frozenset[str], among: Sequence[int]
 ) -> tuple[int, ...]:
     """A column for each set of keywords, as far as there is one. All may start as `obs_year`."""
-    words, columns = map(names.keyword, table.header), list[int]()
+    words = map(names.keyword, table.header)
+    columns: list[int] = []
     prefix = next((word.removesuffix("year") for word in words if word.endswith("year")), "")
-    for each in keywords:
-        named = table.named({*each, *(prefix + word for word in each)})
-        if not (found := [at for at in named if at in among and at not in columns]):
+    for synonyms in keywords:
+        named = table.named({*synonyms, *(prefix + word for word in synonyms)})
+        if not (found := [column for column in named if column in among and column not in columns]):
             break
         columns.append(found[0])
     return tuple(columns)
@@ -208,9 +227,10 @@ def _counts_time(table: Table, column: int, *, guess: bool = True) -> bool:
 
 def _holds_epochs(table: Table, column: int) -> bool:
     """Whether a column runs one way, from 2001 to 2038 in s, ms, µs or ns."""
-    if table.kinds[column] is not Kind.NUMBER or not _runs_one_way(
-        numbers := _numbers(table, column), 0.75
-    ):
+    if table.kinds[column] is not Kind.NUMBER:
+        return False
+    numbers = _numbers(table, column)
+    if not _runs_one_way(numbers, _ONE_WAY_SHARE):
         return False
     return any(
         1e9 <= numbers.min() / unit <= numbers.max() / unit < 2**31 for unit in (1, 1e3, 1e6, 1e9)
@@ -232,7 +252,7 @@ def _sample_step(table: Table, column: int) -> float:
     stamps = filter(None, map(parse_stamp, table.sample[column]))
     gaps = np.diff([clock.seconds if clock else 0.0 for _, clock in stamps]) % DAY
     step = float(np.median(gaps)) if len(gaps) else 0.0
-    return step if np.count_nonzero(gaps == step) > 0.8 * len(gaps) else 0.0
+    return step if np.count_nonzero(gaps == step) > _EVEN_SHARE * len(gaps) else 0.0
 
 
 def _is_date_only(table: Table, column: int) -> bool:

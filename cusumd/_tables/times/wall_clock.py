@@ -18,6 +18,7 @@ from cusumd._tables.times.zones import WallTimes, typical_gap
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR, LATEST_INSTANT
 
+# The first of January 1970, as Excel numbers it.
 _EXCEL_EPOCH_DAYS = 25_569
 _MIDNIGHT = Clock(0.0)
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)((?:[0-2]\d(?:[0-5]\d){0,2})?)")
@@ -39,7 +40,7 @@ def read_wall_times(
         cells = TextColumn.coded(map(str, range(len(slots))), codes)
         written = _plus(table, written, cells, list(map(Clock, slots)), zone)
     elif when.clocks:
-        cells = _joined(table, when.clocks, lambda parts: ":".join(at.zfill(2) for at in parts))
+        cells = _joined(table, when.clocks, lambda parts: ":".join(part.zfill(2) for part in parts))
         written = _plus(table, written, cells, _parse_clocks(cells.texts), zone)
     if when.zone is not None:
         cells = table.texts[when.zone]
@@ -122,7 +123,9 @@ def _joined(table: Table, columns: Sequence[int], write: Callable[[list[str]], s
         return parts[0]
     groups = group_rows(parts, table.row_count)
     whole = [[re.sub(r"[.,]0*$", "", text.strip()) for text in part.texts] for part in parts]
-    cells = [np.array(each)[at.codes[groups.firsts]] for each, at in zip(whole, parts, strict=True)]
+    cells = [
+        np.array(texts)[part.codes[groups.firsts]] for texts, part in zip(whole, parts, strict=True)
+    ]
     return TextColumn.coded(map(write, np.column_stack(cells).tolist()), groups.codes)
 
 

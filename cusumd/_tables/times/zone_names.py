@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 
 from cusumd._tables import names
 from cusumd._tables.cells.numbers import parse_number
-from cusumd._tables.cells.stamps import Clock, parse_clock
+from cusumd._tables.cells.stamps import LARGEST_OFFSET_HOURS, Clock, parse_clock
 from cusumd._tables.table import Table
 from cusumd.detector.clock import HOUR, find_zone
 from cusumd.detector.errors import InputError, listed
 
 _HOURS = {
     name: hours
-    for hours, each in {
+    for hours, abbreviations in {
         0: "gmt wet",
         1: "bst cet mez west",
         2: "cest eet mesz sast",
@@ -37,7 +37,7 @@ _HOURS = {
         -9: "akst",
         -10: "hst",
     }.items()
-    for name in each.split()
+    for name in abbreviations.split()
 }
 # China and Arabia use these too, so it takes the summer time beside them to show America.
 _SHARED = {"cst": "cdt", "ast": "adt"}
@@ -86,8 +86,8 @@ def parse_zone(text: str) -> Clock | None:
     """The offset or letters in a zone column's cell. A bare number is hours, or else minutes."""
     text = text.strip()
     if not re.fullmatch(r"[+-]\d{4}", text) and not math.isnan(number := parse_number(text)):
-        seconds = number * (HOUR if abs(number) <= 14 else 60)
-        return Clock(0.0, seconds) if abs(seconds) <= 14 * HOUR else None
+        seconds = number * (HOUR if abs(number) <= LARGEST_OFFSET_HOURS else 60)
+        return Clock(0.0, seconds) if abs(seconds) <= LARGEST_OFFSET_HOURS * HOUR else None
     return parse_clock(f"00:00:00 {text}") if text else None
 
 

@@ -11,6 +11,10 @@ from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.clock import DAY, HOUR, find_zone
 
 _MIDNIGHT = datetime(1970, 1, 1)  # noqa: DTZ001 (a wall clock has no zone)
+# A sample may be stamped this early, or a quarter of a step if that is less. It is a judgement.
+_MOST_EARLY_SECONDS = 300
+# Clocks change only on a quarter of an hour, so one offset serves all the times within one.
+_QUARTER_HOUR = 900
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def to_instants(
 
     # A sample due as the clocks go forward may be stamped a moment before the new hour.
     skipped = late < early
-    nearly = (wall + min(step / 4, 300)) // HOUR > wall // HOUR
+    nearly = (wall + min(step / 4, _MOST_EARLY_SECONDS)) // HOUR > wall // HOUR
     for at in np.flatnonzero(skipped & ~nearly & filled[changing_rows]).tolist():
         standard = timezone(timedelta(seconds=round(wall[at] - early[at])))
         raise table.error(
@@ -97,7 +101,7 @@ def _both_readings(wall: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     The two are equal on most days. The second is later in a repeated hour, and earlier in a
     skipped one.
     """
-    quarters, inverse = np.unique(wall // 900 * 900, return_inverse=True)
+    quarters, inverse = np.unique(wall // _QUARTER_HOUR * _QUARTER_HOUR, return_inverse=True)
     moments = [_MIDNIGHT + timedelta(seconds=quarter) for quarter in quarters.tolist()]
 
     def instants(fold: int) -> Floats:

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import erf
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.plan.file import Sides
@@ -14,10 +13,15 @@ from cusumd.planner.gaussian.chart.passes import CleanChart, StepMatrices
 from cusumd.planner.gaussian.chart.transitions import FINE, ZERO, Quadrature, transitions
 from cusumd.planner.problem.solution import Outcome, Target
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# A shift so many standard deviations above the threshold and drift alarms at once for certain.
 _SURE_MARGIN = 10.0
+# A table's damage below this share of a step's mean is only rounding.
 _LEAST_RESOLVED = 1e-9
+# The longest delay that the backward pass resolves, in steps. It loses a digit for each digit of
+# the delay.
 _LONGEST_RESOLVED = 1e9
-"""In steps. The backward pass loses a digit for each digit of the delay."""
 
 
 def evaluate(target: Target, thresholds: Floats, *, overlap: bool = True) -> Outcome:
@@ -32,7 +36,9 @@ def evaluate(target: Target, thresholds: Floats, *, overlap: bool = True) -> Out
     certain = thresholds.max() + target.drift.max() + _SURE_MARGIN
     target = replace(target, shifts=np.minimum(target.shifts, certain))
     chart = Expectations(target, thresholds, FINE)
-    counts = [ProfileDamage(each, chart.clean.law, np.ones(target.steps)) for each in chart.attacks]
+    counts = [
+        ProfileDamage(attack, chart.clean.law, np.ones(target.steps)) for attack in chart.attacks
+    ]
     samples = np.array([chart.from_each_start(count.to_come) for count in counts])
     damage = chart.damage
     if overlap and can_overlap(target, thresholds):
@@ -60,7 +66,8 @@ def _periods_to_alarm(steps: StepMatrices, shift: Floats) -> float:
 
 def run_length(drift: float, threshold: float, shift: float, sides: Sides) -> float:
     """The mean number of samples up to and including the first alarm, from S = 0."""
-    shifts = np.array({"both": [shift, -shift], "down": [-shift]}.get(sides, [shift]), dtype=float)
+    shift_by_side = {"both": [shift, -shift], "down": [-shift]}.get(sides, [shift])
+    shifts = np.array(shift_by_side, dtype=float)
     absolute = sides == "abs"
     quadrature = Quadrature.reaching(threshold, FINE, absolute=absolute)
     thresholds, drifts = np.full_like(shifts, threshold), np.full_like(shifts, drift)
@@ -72,16 +79,3 @@ def run_length(drift: float, threshold: float, shift: float, sides: Sides) -> fl
         visits = np.append(1.0, np.linalg.solve(away, survive[ZERO, 1:]))
         rate += float(visits @ alarm / visits.sum())
     return 1 / rate if rate > 0 else math.inf
-
-
-def default_drift(shifts: Floats, sides: Sides) -> Floats:
-    """For each step, halfway between the means of what is summed, with and without the attack.
-
-    Given a row for each attack size, it follows the smallest, so that no size stays hidden.
-    """
-    shift = np.atleast_2d(np.abs(shifts)).min(axis=0).astype(np.float64)
-    if sides != "abs":
-        return np.asarray(shift / 2)
-    clean = math.sqrt(2 / math.pi)
-    attacked = clean * np.exp(-(shift**2) / 2) + shift * erf(shift / math.sqrt(2))
-    return np.asarray((clean + attacked) / 2)

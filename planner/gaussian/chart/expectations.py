@@ -10,6 +10,7 @@ from cusumd.planner.gaussian.chart.passes import AttackedChart, CleanChart, Step
 from cusumd.planner.gaussian.chart.transitions import Resolution
 from cusumd.planner.problem.solution import Target
 
+# Attacks are followed until less than this share is uncaught. It is a judgement, near rounding.
 _NONE_LEFT = 1e-12
 
 
@@ -38,7 +39,8 @@ class TableDamage:
     def __init__(self, attack: AttackedChart, law: Floats, added: Floats) -> None:
         self._attack, self._law, self._starts = attack, law, np.arange(len(law))
         lasting = itertools.takewhile(lambda share: share > _NONE_LEFT, attack.survival(law))
-        self.last_age = last = max(len(list(itertools.islice(lasting, added.shape[1] - 1))), 1)
+        ages_reached = len(list(itertools.islice(lasting, added.shape[1] - 1)))
+        self.last_age = last = max(ages_reached, 1)
         self.last_slope = added[:, last]
         self.by_age = np.zeros((len(law), last + 1, attack.sides, law.shape[1]))
         self.by_age[:, :last, 0] = added[:, :last, None]
@@ -95,23 +97,23 @@ class Expectations:
         self.clean = CleanChart(self.steps)
         self.attacks = [AttackedChart(self.steps, shift) for shift in target.shifts]
         self.false_alarms = self.clean.false_alarms
-        self.damages: list[ProfileDamage | TableDamage] = [
-            TableDamage(attack, self.clean.law, scale * target.tables[index])
-            if target.tables
-            else ProfileDamage(attack, self.clean.law, scale * target.damage)
-            for index, (attack, scale) in enumerate(
-                zip(self.attacks, target.damage_scales, strict=True)
-            )
-        ]
+        self.damages: list[ProfileDamage | TableDamage] = []
+        law = self.clean.law
+        for index, attack in enumerate(self.attacks):
+            scale = target.damage_scales[index]
+            if target.tables:
+                self.damages.append(TableDamage(attack, law, scale * target.tables[index]))
+            else:
+                self.damages.append(ProfileDamage(attack, law, scale * target.damage))
 
     @cached_property
     def damage(self) -> Floats:
-        return np.array([self.from_each_start(each.to_come) for each in self.damages])
+        return np.array([self.from_each_start(damage.to_come) for damage in self.damages])
 
     @property
     def ages(self) -> int:
         """The number of ages that were followed one by one, over all attacks."""
-        return sum(each.last_age for each in self.damages if isinstance(each, TableDamage))
+        return sum(damage.last_age for damage in self.damages if isinstance(damage, TableDamage))
 
     def from_each_start(self, to_come: Floats) -> Floats:
         return np.asarray(np.einsum("ts,tis->t", self.clean.law, to_come))
@@ -119,8 +121,9 @@ class Expectations:
     def slopes(self, segments: Integers) -> tuple[Floats, Floats]:
         """Differentiate the false alarms and the damage by the threshold of each segment."""
         false_alarms, law = self.clean.slopes(segments)
-        damage = [
-            each.slopes(segments) + (each.to_come.sum(axis=1, keepdims=True) @ law)[:, 0]
-            for each in self.damages
-        ]
-        return false_alarms, np.array(damage)
+        by_attack = []
+        for damage in self.damages:
+            # A threshold also moves the state that clean data leaves the chart in.
+            through_law = (damage.to_come.sum(axis=1, keepdims=True) @ law)[:, 0]
+            by_attack.append(damage.slopes(segments) + through_law)
+        return false_alarms, np.array(by_attack)

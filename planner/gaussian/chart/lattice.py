@@ -7,6 +7,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
 
+# The lattice follows noise up to so many standard deviations. This is a judgement.
 _NOISE_REACH = 4.5
 
 
@@ -27,6 +28,7 @@ class Lattice:
         self._lines = np.add.outer(np.arange(points), np.arange(points))
         self._ups = np.arange(points)[:, None]
         self._move = lru_cache(maxsize=64)(self._move_for)
+        # The work of one step: a fixed part, and a part for each multiplication.
         self.work = 5e-5 + 3e-10 * points * len(self._wide) ** 2
 
     def alarm(self, threshold: float) -> Floats:

@@ -20,14 +20,25 @@ from cusumd.planner.gaussian.chart.lattice import Lattice
 from cusumd.planner.gaussian.chart.transitions import ZERO
 from cusumd.planner.problem.solution import Target
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The first lattice has about so many points up to the highest threshold.
 _POINTS = 40
+# The bounds on its spacing, in standard deviations.
 _FINEST, _COARSEST = 0.2, 1.0
+# The relative error to which the state that repeats every period is found.
 _TOLERANCE = 1e-3
+# The lattice is refined until its error should be below this share of the damage.
 _ERROR_WANTED = 1e-3
+# The most work for the refined lattice, in the units of `Descent.work`.
 _MOST_WORK = 2.0
+# A table's attacks are followed until less than this share of them is uncaught.
 _FEW_LEFT = 1e-4
 
 Damages = Sequence[ProfileDamage | TableDamage]
+
+# A second lattice is built only if its spacing is below this share of the first's.
+_WORTH_REFINING = 0.9
 
 
 def can_overlap(target: Target, thresholds: Floats) -> bool:
@@ -43,19 +54,19 @@ def _after_steep_drop(target: Target, thresholds: Floats) -> Flags:
 def corrections(chart: Expectations, *damages: Damages) -> list[Floats]:
     """`Overlap.correction` for each argument, on a lattice as fine as their size calls for."""
     first = Overlap(chart)
-    found = [first.correction(each) for each in damages]
+    found = [first.correction(group) for group in damages]
     share = 0.0
-    for added, each in zip(found, damages, strict=True):
-        whole = np.abs(added + [chart.from_each_start(one.to_come) for one in each])
+    for added, group in zip(found, damages, strict=True):
+        whole = np.abs(added + [chart.from_each_start(damage.to_come) for damage in group])
         share = max(share, float(np.abs(added).max() / max(whole.max(), 1e-300)))
     # Measured against simulation, the lattice is off by up to spacing² / 10 of the correction.
     needed = math.sqrt(10 * _ERROR_WANTED / max(share, 1e-9))
     affordable = first.spacing * (first.work / _MOST_WORK) ** (1 / 3)
     spacing = max(needed, affordable, _FINEST / 2)
-    if spacing > 0.9 * first.spacing:
+    if spacing > _WORTH_REFINING * first.spacing:
         return found
     fine = Overlap(chart, spacing)
-    return [fine.correction(each) for each in damages]
+    return [fine.correction(group) for group in damages]
 
 
 class Overlap:
@@ -84,16 +95,14 @@ class Overlap:
 
     def correction(self, damages: Damages) -> Floats:
         """Return what to add to the expected damage, by attack and start."""
-        return np.array(
-            [
-                self._for_table(shift, attack.samples, damage)
-                if isinstance(damage, TableDamage)
-                else self._for_profile(shift, damage.to_come)
-                for shift, attack, damage in zip(
-                    self._target.shifts, self._chart.attacks, damages, strict=True
-                )
-            ]
-        )
+        rows = []
+        attacks = zip(self._target.shifts, self._chart.attacks, damages, strict=True)
+        for shift, attack, damage in attacks:
+            if isinstance(damage, TableDamage):
+                rows.append(self._for_table(shift, attack.samples, damage))
+            else:
+                rows.append(self._for_profile(shift, damage.to_come))
+        return np.array(rows)
 
     def _for_profile(self, shift: Floats, to_come: Floats, errors: Floats | None = None) -> Floats:
         """Find the error that repeats every period. `errors` gets it for each step."""

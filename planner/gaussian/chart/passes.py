@@ -30,6 +30,7 @@ from cusumd.planner.gaussian.chart.transitions import (
 from cusumd.planner.gaussian.limits import check_matrices
 from cusumd.planner.problem.solution import Target
 
+# Survival is averaged over so many starts. One for each hour of a day is a judgement.
 _SURVIVAL_STARTS = 24
 
 
@@ -165,5 +166,8 @@ class AttackedChart:
         """
         at_edge = following[:, :, EDGE].copy()
         at_edge[:, 1:] += following[:, :1, ZERO]
-        densities = enumerate(self._edge_densities)
-        return np.asarray(sum(each[kinds] * at_edge[:, side, None] for side, each in densities))
+        by_side = [
+            density[kinds] * at_edge[:, side, None]
+            for side, density in enumerate(self._edge_densities)
+        ]
+        return np.asarray(sum(by_side))

@@ -4,9 +4,13 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Once a product of steps is this small, later steps make no difference to a float.
 _FORGOTTEN = 1e-40
+# This keeps a recursion that loses nothing in a period, to rounding, from being singular.
 _LEAK = 1e-14
-"""Keeps a recursion that loses nothing in a period, to rounding, from being singular."""
+# Equal steps are multiplied as a power, up to so many at once. The product is checked as often.
 _LONGEST_RUN = 64
 
 

@@ -22,6 +22,7 @@ from scipy.special import ndtr
 from cusumd.detector.arrays import Floats
 
 ZERO, EDGE = 0, -1
+# The nodes in each panel of an `abs` chart's quadrature. This is a judgement.
 _PANEL_NODES = 6
 
 
@@ -32,7 +33,9 @@ class Resolution(NamedTuple):
     per_unit: float
 
 
+# Results use the fine resolution, which the tests hold to the run lengths of the R package spc.
 FINE = Resolution(least=12, per_unit=2.0)
+# The search uses the coarse one, for speed. It is a judgement.
 COARSE = Resolution(least=3, per_unit=1.2)
 
 

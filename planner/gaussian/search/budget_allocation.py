@@ -16,7 +16,11 @@ from scipy.optimize import brentq
 from cusumd.detector.arrays import Floats
 from cusumd.planner.gaussian.search.iterate import Iterate, Objective
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The most that the other sensors may resist a move of the bound, in units of 1 / bound.
 _STIFFEST = 1e3
+# The largest factor by which the price moves in one update.
 _LARGEST_PRICE_STEP = 30.0
 
 
@@ -58,8 +62,9 @@ class BudgetAllocation:
         saving = log_saving(self.bound)
         total = float(np.logaddexp.reduce(saving))
         if self.budget is not None:
-            step = math.log(_LARGEST_PRICE_STEP)
-            self.price *= math.exp(min(max(-total - math.log(self.price), -step), step))
+            limit = math.log(_LARGEST_PRICE_STEP)
+            wanted = -total - math.log(self.price)
+            self.price *= math.exp(min(max(wanted, -limit), limit))
         self._shares = np.exp(saving - total)
         self._stiffness = self._shares * elasticity
 

@@ -16,11 +16,30 @@ from cusumd.planner.gaussian.search.iterate import Iterate, Objective
 from cusumd.planner.gaussian.search.partition import Partition
 from cusumd.planner.gaussian.search.surrogate import Surrogate
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# The surrogate is only a guess, so it suggests a partition at each of these multiples of the change
+# cost.
 _CHANGE_COST_FACTORS = (1, 0.5, 2, 0.25, 4, 0.1, 10, 0.03, 0.01)
+# How many of the most promising new cuts are tried from each partition.
 _SPLITS_TRIED = 12
+# How many random edits of the best partition are tried at the end.
 _KICKS = 12
+# An iterate may turn out wrong by so many tolerances before every later one is checked.
 _HARMLESS_OVERLAP = 30
-"""In tolerances: how wrong an iterate may turn out before every later one is checked."""
+# With more seeds than this, a factor below the second figure is the last that is tried.
+_ENOUGH_SEEDS, _LOW_FACTOR = 3, 0.2
+# A start is given up if it trails the best by the cost of so many changes, plus this share of the
+# bound on damage.
+_HOPELESS_CHANGES, _HOPELESS_SHARE = 4, 0.05
+# A cut is moved by so many steps.
+_SHORT_STRIDES = (1, 2, 4)
+# It is also moved by each long stride that fits into the period more than so many times.
+_LONG_STRIDES, _LEAST_STRIDES_A_PERIOD = (10, 30, 100, 300), 16
+# About how many evenly spaced places are considered for a new cut.
+_SPLIT_PLACES = 96
+# The work of ranking a partition, and of starting to tune one, in the units of `Descent.work`.
+_RANKING_WORK, _TUNING_WORK = 5e-5, 4e-4
 
 
 class ChangePointSearch:
@@ -69,16 +88,14 @@ class ChangePointSearch:
             if partition.changes and partition not in seen and not (seen and self._out_of_work()):
                 seen.add(partition)
                 yield self._tune(Iterate(partition, self._surrogate.levels(partition)))
-                if len(seen) > 3 and factor < 0.2:
+                if len(seen) > _ENOUGH_SEEDS and factor < _LOW_FACTOR:
                     return
         yield fine
 
     def _better(self, best: Iterate, start: Iterate) -> Iterate:
         """Climb down from `start`, and keep the result only if it truly beats `best`."""
-        if (
-            self._loss(start) - self._loss(best)
-            > self._change_cost * 4 + 0.05 * self._objective.bound
-        ):
+        margin = self._change_cost * _HOPELESS_CHANGES + _HOPELESS_SHARE * self._objective.bound
+        if self._loss(start) - self._loss(best) > margin:
             return best
         found = self._improve(self._descent.checked(start) if self._careful else start)
         if self._loss(found) > self._loss(best) - self._tolerance:
@@ -109,7 +126,8 @@ class ChangePointSearch:
     def _neighbours(self, partition: Partition) -> list[Partition]:
         """Untried partitions one edit away, the most promising first."""
         steps, cuts = partition.steps, set(partition.cuts)
-        strides = [1, 2, 4, *(stride for stride in (10, 30, 100, 300) if stride * 16 < steps)]
+        strides = list(_SHORT_STRIDES)
+        strides += [stride for stride in _LONG_STRIDES if stride * _LEAST_STRIDES_A_PERIOD < steps]
         removals = [cuts - {cut} for cut in cuts]
         moves = [
             cuts - {cut} | {cut + sign * stride}
@@ -123,25 +141,26 @@ class ChangePointSearch:
             for sign in (-1, 1)
         ]
         ramps = [cuts | {cut + sign} for cut in cuts for sign in (-1, 1)]
-        places = range(0, steps, max(steps // 96, 1))
+        places = range(0, steps, max(steps // _SPLIT_PLACES, 1))
         splits = self._ranked(steps, [cuts | {place} for place in places])[:_SPLITS_TRIED]
         edits = [*removals, *moves, *slides, *ramps, *(set(split.cuts) for split in splits)]
-        return [each for each in self._ranked(steps, edits) if each not in self._tried]
+        return [edited for edited in self._ranked(steps, edits) if edited not in self._tried]
 
     def _ranked(self, steps: int, choices: list[set[int]]) -> list[Partition]:
         partitions = dict.fromkeys(Partition.of(steps, cuts) for cuts in choices)
-        self._descent.work += 5e-5 * len(partitions)
+        self._descent.work += _RANKING_WORK * len(partitions)
         return sorted(
             partitions,
-            key=lambda each: self._surrogate.cost(each) + self._change_cost * each.changes,
+            key=lambda partition: (
+                self._surrogate.cost(partition) + self._change_cost * partition.changes
+            ),
         )
 
     def _carried(self, iterate: Iterate, partition: Partition) -> Iterate:
         """Guess a new partition's levels: the surrogate's, off by as much as the iterate is."""
-        offsets = (iterate.levels - self._surrogate.levels(iterate.partition))[
-            iterate.partition.segments
-        ]
-        levels = self._surrogate.levels(partition) + partition.means(offsets)
+        by_segment = iterate.levels - self._surrogate.levels(iterate.partition)
+        by_step = by_segment[iterate.partition.segments]
+        levels = self._surrogate.levels(partition) + partition.means(by_step)
         highest = min(iterate.levels.max() + 1, MAX_THRESHOLD)
         return Iterate(partition, np.clip(levels, 0, highest), correction=iterate.correction)
 
@@ -157,7 +176,7 @@ class ChangePointSearch:
     def _tune(self, iterate: Iterate, to_beat: float = math.inf) -> Iterate:
         to_beat -= self._change_cost * iterate.partition.changes
         self._tried.add(iterate.partition)
-        self._descent.work += 4e-4
+        self._descent.work += _TUNING_WORK
         return self._descent.descend(iterate, self._objective, self._tolerance, to_beat)
 
     def _loss(self, iterate: Iterate) -> float:

@@ -1,5 +1,6 @@
 """Where in the period a threshold may change."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.planner.problem.solution import Target
 
+# A cut goes where the logarithm of the damage or of a shift jumps by more. This is a judgement.
 _NOTABLE_JUMP = 0.25
 
 
@@ -32,9 +34,11 @@ class Partition:
         jumps = np.abs(np.log(profiles / np.roll(profiles, 1, axis=1))).max(axis=0)
         largest = np.argsort(-jumps, kind="stable")[: most // 2]
         cuts = set(largest[jumps[largest] > _NOTABLE_JUMP].tolist())
-        for length in range(-(-steps // most), steps + 1):
+        for length in range(math.ceil(steps / most), steps + 1):
             even = set(range(0, steps, length))
-            if len(cuts | even) <= most and (steps % length == 0 or length * most > 2 * steps):
+            # A length that divides the period is worth waiting for, up to twice the shortest.
+            is_suitable = steps % length == 0 or length * most > 2 * steps
+            if is_suitable and len(cuts | even) <= most:
                 break
         return Partition.of(steps, cuts | even)
 

@@ -14,17 +14,25 @@ from cusumd.planner.gaussian.limits import MAX_THRESHOLD
 from cusumd.planner.gaussian.search.descent import Descent
 from cusumd.planner.gaussian.search.iterate import Iterate, Objective, Tangent
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Overlap below this share of the worst damage is not worth following.
 _SLIGHT_OVERLAP = 2e-3
-"""As a share of the worst damage."""
+# How far a level is moved to measure the slope of the overlap.
 _NUDGE = 0.1
+# Settling ends when the overlap's slopes can be trusted no further than this.
 _LEAST_REACH = 0.05
+# Mirrored levels treat damage below this share of the peak as that share, so that they stay finite.
+_LEAST_MIRRORED_DAMAGE = 0.02
+# A gain is clear if it is more than so many tolerances.
+_CLEAR_GAIN = 10
 
 
 def restart(descent: Descent, iterate: Iterate, objective: Objective, tolerance: float) -> Iterate:
     """The best of a checked iterate, and descents from levels that mirror the damage."""
     target = descent.target
     damage = iterate.partition.means(target.damage)
-    slack = -np.log(np.maximum(damage / damage.max(), 0.02))
+    slack = -np.log(np.maximum(damage / damage.max(), _LEAST_MIRRORED_DAMAGE))
     mirror = Iterate(iterate.partition, np.minimum(iterate.levels.min() + slack, MAX_THRESHOLD))
     others = [descent.checked(descent.descend(mirror, objective, tolerance))]
     if _overlaps(iterate) or _overlaps(others[0]):
@@ -36,9 +44,9 @@ def restart(descent: Descent, iterate: Iterate, objective: Objective, tolerance:
         others.append(descent.checked(one_side.descend(mirror, halved, tolerance)))
         descent.work += one_side.work
     best = min(others, key=objective.cost_of)
-    return (
-        best if objective.cost_of(best) < objective.cost_of(iterate) - 10 * tolerance else iterate
-    )
+    if objective.cost_of(best) < objective.cost_of(iterate) - _CLEAR_GAIN * tolerance:
+        return best
+    return iterate
 
 
 def settle(
@@ -48,7 +56,7 @@ def settle(
     if not _overlaps(iterate):
         return iterate
     reach, gain = 1.0, np.inf
-    while gain > 10 * tolerance and descent.work < deadline:
+    while gain > _CLEAR_GAIN * tolerance and descent.work < deadline:
         slopes = _overlap_slopes(descent, iterate, (deadline - descent.work) / 3)
         gain = 0.0
         while gain <= 0 and reach > _LEAST_REACH and descent.work < deadline:

@@ -17,13 +17,27 @@ from cusumd.planner.gaussian.search.refinement import restart, settle
 from cusumd.planner.problem.solution import Costs, Target
 from cusumd.planner.progress import Progress
 
+# The tuned values below are judgements, unless their comment names a source.
+
+# Gains below this share of the loss are not pursued.
 _TOLERANCE = 2e-5
-"""Gains below this share of the loss are not pursued."""
+# The most rounds in which the sensors and their common bound are brought to agree.
 _MOST_ROUNDS = 25
+# What a step of a table's dead time is charged, as a share of the mean damage a step.
 _HASTE = 1e-5
+# A damage table is slower to evaluate, so its search gets so many times the work.
 _TABLE_ALLOWANCE = 3
+# Even free false alarms are not raised for nothing. They cost at least this share of the worst
+# damage a step.
 _LEAST_PRICE = 1e-7
-"""As a share of the worst damage a step. Even free false alarms are not raised for nothing."""
+# One sensor's allowance of work for each step of the period, and more for each after the 24th.
+_WORK_A_STEP, _MORE_WORK_A_LATE_STEP = 0.035, 0.02
+# The most work for one sensor, which grows by a unit for so many steps.
+_MOST_WORK_A_SENSOR, _STEPS_FOR_MORE_WORK = 8.0, 300
+# The most work for all sensors together.
+_MOST_WORK = 25
+# The share of the allowance for each round of choosing when to change.
+_SHARES_ALONE, _SHARES_TOGETHER = (0.7,), (0.45, 0.25)
 
 
 @dataclass(frozen=True)
@@ -57,21 +71,23 @@ class Search:
         fixed, change_cost = self._iterates, self._costs.change_cost
         self._iterates = list(map(self._finest, self._targets, fixed))
         self._balance("Shaping schedules", precision=1 if change_cost else 0.2)
-        self._for_each("Checking schedules", self._reshape, 0.2 if change_cost else 1.0)
+        self._improve_sensors("Checking schedules", self._reshape, 0.2 if change_cost else 1.0)
         if not change_cost:
-            self._for_each("Checking schedules", partial(self._prefer_fixed, fixed), 0.0)
+            self._improve_sensors("Checking schedules", partial(self._prefer_fixed, fixed), 0.0)
             return [self._balance("Refining schedules")]
 
         # The first partitions move the bound and the price, unless both are one sensor's.
         alone = len(self._targets) == 1 and self._costs.false_alarm_budget is None
         choose = partial(self._choose_partition, list(self._iterates), fixed)
         proposals = []
-        for share in (0.7,) if alone else (0.45, 0.25):
-            self._for_each("Choosing when to change", choose, share)
+        for share in _SHARES_ALONE if alone else _SHARES_TOGETHER:
+            self._improve_sensors("Choosing when to change", choose, share)
             proposals.append(self._balance("Refining schedules"))
         return proposals
 
-    def _for_each(self, task: str, improve: Callable[[int, float], Iterate], share: float) -> None:
+    def _improve_sensors(
+        self, task: str, improve: Callable[[int, float], Iterate], share: float
+    ) -> None:
         """Improve each sensor in turn, within a share of its allowance of work."""
         for sensor in range(len(self._iterates)):
             self._watch(task, sensor, 0.0, 1.0)
@@ -167,12 +183,11 @@ class Search:
     def _allowance(self) -> float:
         """The work that one sensor's search may take, in `Descent.work`'s units."""
         steps = self._targets[0].steps
-        dearer = _TABLE_ALLOWANCE if self._targets[0].tables else 1
-        return min(
-            (0.035 * max(steps, 24) + 0.02 * max(steps - 24, 0)) * dearer,
-            8.0 + steps / 300,
-            25 / len(self._targets),
-        )
+        wanted = _WORK_A_STEP * max(steps, 24) + _MORE_WORK_A_LATE_STEP * max(steps - 24, 0)
+        if self._targets[0].tables:
+            wanted *= _TABLE_ALLOWANCE
+        most = _MOST_WORK_A_SENSOR + steps / _STEPS_FOR_MORE_WORK
+        return min(wanted, most, _MOST_WORK / len(self._targets))
 
     def _first_iterate(self, descent: Descent) -> Iterate:
         target, budget = descent.target, self._costs.false_alarm_budget

@@ -37,9 +37,9 @@ class Surrogate:
     def best_partition(self, change_cost: float) -> Partition:
         """The cheapest partition that has a cut where the fine optimum drops most."""
         partition, levels = self._fine.partition, self._fine.levels
-        first = int(
-            np.argmax(np.exp(-self._decay * levels) - np.exp(-self._decay * np.roll(levels, 1)))
-        )
+        alarms_after = np.exp(-self._decay * levels)
+        alarms_before = np.exp(-self._decay * np.roll(levels, 1))
+        first = int(np.argmax(alarms_after - alarms_before))
         cuts = np.array(partition.cuts)
         places = np.concatenate([cuts[first:], cuts[: first + 1] + partition.steps])
         best, previous = np.zeros(len(places)), np.zeros(len(places), dtype=np.intp)

@@ -171,16 +171,22 @@ def test_the_visible_share_is_what_an_injected_offset_leaves():
     values, names = np.column_stack([level, inflow]), ["level", "inflow"]
     model = fitted(TIMES, values, names)
     residuals = model.sensors["level"].residuals
-    regressions = [each for each in residuals if isinstance(each.observer, Regression)]
+    regressions = [
+        fitted_residual
+        for fitted_residual in residuals
+        if isinstance(fitted_residual.observer, Regression)
+    ]
     # With its own last reading, the noise's correlation of 0.7 takes as much of an offset.
-    assert sorted(each.fit.visible for each in regressions) == pytest.approx([0.3, 1], abs=0.05)
-    for each in regressions:
-        chart = Input(each.scale, each.observer).as_chart()
+    assert sorted(fitted_residual.fit.visible for fitted_residual in regressions) == pytest.approx(
+        [0.3, 1], abs=0.05
+    )
+    for fitted_residual in regressions:
+        chart = Input(fitted_residual.scale, fitted_residual.observer).as_chart()
         seen = []
         trace = lambda sensor, seen=seen: seen.append(sensor.charts[0].residual)  # noqa: E731
         detector = Detector(model.plan({"level": chart}), trace=trace)
         feed(detector, TIMES, values + np.array([0.5, 0]), names)
-        assert np.mean(seen) / 0.5 == pytest.approx(each.fit.visible, abs=0.05)
+        assert np.mean(seen) / 0.5 == pytest.approx(fitted_residual.fit.visible, abs=0.05)
 
 
 def test_the_resolution_keeps_rounded_readings_from_alarming():

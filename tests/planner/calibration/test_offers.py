@@ -13,7 +13,7 @@ from tests.support.signals import MONDAY, correlated_noise, fitted, meter
 
 
 def offered(model, name, kind):
-    return [each for each in model.sensors[name].residuals if each.kind == kind]
+    return [residual for residual in model.sensors[name].residuals if residual.kind == kind]
 
 
 def tank(timing, steps=3000):
@@ -75,7 +75,7 @@ def test_meters_that_share_the_weather_are_neighbours_and_a_stranger_is_not():
     times, _ = meter(200)
     weather = 0.8 * rng.standard_normal(len(times))
     profiles = rng.uniform(10, 60, (4, 168))
-    columns = [np.resize(each, len(times)) + rng.standard_normal(len(times)) for each in profiles]
+    columns = [np.resize(shape, len(times)) + rng.standard_normal(len(times)) for shape in profiles]
     values = np.column_stack(columns) + np.outer(weather, [1, 1, 1, 0])
     model = fitted(times, values, ["a", "b", "c", "stranger"])
     assert [group.signals for group in model.neighbours] == [["a", "b", "c"]]

@@ -34,7 +34,7 @@ def test_sensors_and_offsets_are_attacks_of_their_own(damage):
     owners = ["P1,-2", "P1,3", "p2,1"]
     content = [f"sensor,offset,{HEADER}", *(f"{owner},{row}" for owner in owners for row in ROWS)]
     read = damage(content, sensors=["p1", "p3"])
-    assert {name: [each.offset for each in own] for name, own in read.attacks.items()} == {
+    assert {name: [attack.offset for attack in own] for name, own in read.attacks.items()} == {
         "p1": [-2, 3]
     }
     assert "'p2'" in read.notes[0]

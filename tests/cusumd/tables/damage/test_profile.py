@@ -105,7 +105,7 @@ def test_a_trade_off_takes_one_step_a_row(damage, rows):
 
 def test_a_column_named_after_a_sensor_is_its_own(damage):
     read = damage(["P 1,damage,p3", "0,5,7", "1,6,9"], sensors=["p1", "p2", "p3"])
-    by_sensor = {name: each.tolist() for name, each in read.by_sensor.items()}
+    by_sensor = {name: damage.tolist() for name, damage in read.by_sensor.items()}
     assert by_sensor == {"p1": [0, 1], "p2": [5, 6], "p3": [7, 9]}
 
 

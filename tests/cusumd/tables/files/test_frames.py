@@ -89,7 +89,7 @@ def test_a_list_is_the_damage_column(kind):
 
 def test_a_demand_history_in_memory(tmp_path):
     WIDE.to_csv(tmp_path / "wide.csv")
-    in_memory, saved = (read_damage(each, **DAMAGE) for each in (WIDE, tmp_path / "wide.csv"))
+    in_memory, saved = (read_damage(given, **DAMAGE) for given in (WIDE, tmp_path / "wide.csv"))
     assert in_memory.by_sensor["flow"].tolist() == saved.by_sensor["flow"].tolist()
 
 

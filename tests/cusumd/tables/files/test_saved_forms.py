@@ -42,7 +42,7 @@ FORMS = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32", "cp1252")},
     **{name: CLEAN.encode(name) for name in ("utf-16-le", "utf-16-be")},
-    **{each.__name__: each.compress(CLEAN.encode("utf-16")) for each in (gzip, bz2, lzma)},
+    **{packer.__name__: packer.compress(CLEAN.encode("utf-16")) for packer in (gzip, bz2, lzma)},
     "zip": zipped("export/", "export/history.csv", "__MACOSX/export/._history.csv"),
     "comments": joined([["# by SCADA"], HEADER, *ROWS[:600], ["# restart", "1"], *ROWS[600:]]),
     "two marks": ("\ufeff" + CLEAN).encode("utf-8-sig"),

@@ -49,8 +49,8 @@ def samples(read):
 
 
 def expected(names, times=TIMES["the same"]):
-    each = zip(names, times, (FLOW, HEAD), strict=False)
-    return {name: (own.tolist(), values.tolist()) for name, own, values in each}
+    sensors = zip(names, times, (FLOW, HEAD), strict=False)
+    return {name: (own.tolist(), values.tolist()) for name, own, values in sensors}
 
 
 @pytest.mark.parametrize("by_time", [True, False])
@@ -70,7 +70,7 @@ def test_a_tag_is_known_by_what_it_does(series, header, pattern, tags, times, by
 
 
 @pytest.mark.parametrize(("good", "bad", "by_time"), [(192, 8, True), (0, 0x808C0000, False)])
-@pytest.mark.parametrize("times", [each for each in TIMES if each != "on change"])
+@pytest.mark.parametrize("times", [name for name in TIMES if name != "on change"])
 def test_a_historian_of_bare_numbers(series, times, good, bad, by_time):
     content = rows(f"{{tag}},{{x}},{{epoch}}000,{good}", TIMES[times], (17, 23), by_time)
     read = series(["a,b,c,d", *content, f"17,0,{START + 999_999}000,{bad}"])

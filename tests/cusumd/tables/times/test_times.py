@@ -193,8 +193,8 @@ def test_the_time_of_a_minimum_is_not_the_next_columns(series):
 def test_rows_may_be_given_a_step(series):
     content = ["iteration,timestamp,T9", *(f"{at},2024-03-13 10:00:0{2 * at},3" for at in range(4))]
     assert "`row_step`" in series(content).notes[0]
-    for each in (content, ["T9", 3, 3, 3, 3]):
-        read = series(each, row_step="5m")
+    for lines in (content, ["T9", 3, 3, 3, 3]):
+        read = series(lines, row_step="5m")
         assert (read.times.tolist(), read.names) == (instants(moments("2024-01-01", 4, 5)), ["T9"])
 
 

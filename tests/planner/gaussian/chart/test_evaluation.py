@@ -112,8 +112,8 @@ def test_slopes_match_differences(sides, tables):
     )
     for index, nudge in enumerate(1e-5 * np.eye(3)):
         above, below = (
-            Expectations(sensor, (levels + each)[partition.segments], FINE)
-            for each in (nudge, -nudge)
+            Expectations(sensor, (levels + move)[partition.segments], FINE)
+            for move in (nudge, -nudge)
         )
         assert alarms[index] == pytest.approx((above.false_alarms - below.false_alarms) / 2e-5)
         assert damage[..., index] == pytest.approx((above.damage - below.damage) / 2e-5, abs=1e-6)

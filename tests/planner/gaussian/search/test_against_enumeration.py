@@ -14,7 +14,9 @@ from tests.support.gaussian import TWO_PEAKS, target
 def enumerated(sensor, schedules):
     """Rows of false alarms, changes and worst damage."""
     outcomes = (evaluate(sensor, np.array(schedule)) for schedule in schedules)
-    return np.array([(each.false_alarms, each.changes, each.worst_damage) for each in outcomes]).T
+    return np.array(
+        [(outcome.false_alarms, outcome.changes, outcome.worst_damage) for outcome in outcomes]
+    ).T
 
 
 def least_joint_loss(tables, costs):
@@ -96,7 +98,8 @@ def test_planning_together_beats_planning_each_alone():
         for index, weight in enumerate([1.0, 0.8, 0.5, 0.2])
     ]
     outcomes = {
-        each.name: solve([each], Costs(100)).scheduled.outcomes[each.name] for each in sensors
+        sensor.name: solve([sensor], Costs(100)).scheduled.outcomes[sensor.name]
+        for sensor in sensors
     }
     together = solve(sensors, Costs(100)).scheduled
     assert together.loss < 0.85 * Solution(outcomes, 100, 0).loss

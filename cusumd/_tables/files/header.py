@@ -1,0 +1,90 @@
+"""Where a table starts: telling the header from a title above it and units below it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cusumd._tables import names
+from cusumd._tables.cells.units import is_unit
+from cusumd._tables.files.layout import Kind, kind_of, usual_kind
+
+# The tuned values below are judgements, unless their comment names a source.
+
+# The kind of each column is judged on so many of the last rows.
+_BODY_SAMPLE_ROWS = 20
+# A date or a number may be part of a title if a header follows within so many rows.
+_TITLE_ROWS = 5
+
+
+class HeaderRows(NamedTuple):
+    """Where the header is and the body starts, among the first rows. Rows between hold units."""
+
+    header: int | None
+    body: int
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> HeaderRows:
+    """Find the header among a table's first rows, which are equally long and not empty."""
+    later = list(zip(*rows[len(rows) // 2 :][-_BODY_SAMPLE_ROWS:], strict=True))
+    kinds = [usual_kind(column) for column in later]
+    used = [index for index, column in enumerate(later) if any(map(str.strip, column))]
+    # The body starts where its most telling column does.
+    for kind in (Kind.DATE, Kind.CLOCK, Kind.NUMBER):
+        if kind in kinds:
+            body = _first_data_row(rows, kinds.index(kind), kind)
+            break
+    else:
+        body = len(rows)
+    if body == 0:
+        return HeaderRows(None, 0)
+    header = max(range(body), key=lambda index: (*_merit(rows[index], used), index))
+    if header and (rows[header - 1][0], rows[header][0]) == ("TIMESTAMP", "TS"):
+        header -= 1  # in a TOA5 logger's row of units, the time's is "TS"
+    for index in range(header + 1, body):
+        if not _is_subheading(rows[index], len(used)):
+            return HeaderRows(header, index)
+    return HeaderRows(header, body)
+
+
+def _first_data_row(rows: Sequence[Sequence[str]], column: int, kind: Kind) -> int:
+    for index, row in enumerate(rows):
+        if kind_of(row[column]) is not kind:
+            continue
+        # A title may hold a date or a number too, but then a header follows it closely.
+        has_header = any(_is_known_header(above) for above in rows[:index])
+        if has_header or not any(
+            _is_known_header(below) or (_is_words(below) and _filled(below) > _filled(row))
+            for below in rows[index + 1 : index + 1 + _TITLE_ROWS]
+        ):
+            return index
+    return len(rows)
+
+
+def _merit(row: Sequence[str], used: list[int]) -> tuple[bool, bool, bool, int]:
+    """How much a row looks like the header. The earlier tests weigh more."""
+    filled = _filled([row[index] for index in used])
+    is_mostly_filled = 2 * filled > len(used)
+    return is_mostly_filled, _is_known_header(row), not _is_units(row), filled
+
+
+def _filled(row: Sequence[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _is_words(row: Sequence[str]) -> bool:
+    return not any(kind_of(cell) in Kind.DATA for cell in row)
+
+
+def _is_known_header(row: Sequence[str]) -> bool:
+    known = any(names.keyword(cell) in names.KNOWN and ":" not in cell[-1:] for cell in row)
+    return known and not any(kind_of(cell) in Kind.DATE | Kind.CLOCK for cell in row)
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    return 2 * sum(map(is_unit, row)) > _filled(row)
+
+
+def _is_subheading(row: Sequence[str], width: int) -> bool:
+    """Whether a row belongs to the header. In a lone column, a word may be a faulty value."""
+    if width > 1:
+        return _is_units(row) or _is_words(row)
+    return _is_units(row)
