@@ -56,7 +56,8 @@ class Daemon:
     `plan` is a path or a dict, and `config` a path or TOML text. It can be stopped or killed and
     started again, with the same state and port. Leaving the block checks for a clean stop.
 
-    To start quickly it is forked, unless `env` is given or `command` is a list, such as `CUSUMD`.
+    To start quickly it is forked, unless `command` is a list, such as `CUSUMD`. With `env`, it
+    is forked only if `command` is `patched()`, as Python reads some variables only at its start.
     """
 
     def __init__(self, folder, plan, broker, config=None, *, env=None, ready=True, command=None):
@@ -72,7 +73,9 @@ class Daemon:
         self.address = f"127.0.0.1:{self.port}"
         self.process = None
         self._log, self._ready = folder / "cusumd.log", ready
-        self._command = command or (CUSUMD if env else patched())
+        if command is None:
+            command = CUSUMD if env else patched()
+        self._command = command
         self._env = {**os.environ, **(env or {})}
 
     @property
@@ -95,7 +98,7 @@ class Daemon:
         arguments += ["--config", self.config] if self.config else []
         with self._log.open("a") as log:
             if isinstance(self._command, dict):
-                self.process = Fork(arguments, self._command, self._log)
+                self.process = Fork(arguments, self._command, self._log, self._env)
             else:
                 command = [*self._command, *arguments]
                 self.process = subprocess.Popen(command, stdout=log, stderr=log, env=self._env)

@@ -26,14 +26,14 @@ class Fork:
     `constants` are set first, by module of the daemon. Its output is appended to `log`.
     """
 
-    def __init__(self, arguments, constants, log):
+    def __init__(self, arguments, constants, log, environment=os.environ):
         self._status = Path(f"{log}.status")
         self._status.unlink(missing_ok=True)
         request = [
             list(map(str, arguments)),
             constants,
             str(log),
-            dict(os.environ),
+            dict(environment),
             str(Path.cwd()),
         ]
         with _asking:

@@ -13,6 +13,7 @@ from tests.support.samples import as_messages, flat_plan, hear_everything, heard
 DEFAULT_CONFIG = "allow_anonymous true\n"
 PAUSES = ("_FIRST_PAUSE_SECONDS", "_LONGEST_PAUSE_SECONDS", "_LONGEST_RISKY_PAUSE_SECONDS")
 HASTY = patched(
+    session={"_RETRY_SECONDS": 0.2},
     outbox=dict.fromkeys(PAUSES, 0.05),
     failover={"_FIRST_LINK_PAUSE_SECONDS": 0.1, "_SECOND_LINK_PAUSE_SECONDS": 0.01},
 )

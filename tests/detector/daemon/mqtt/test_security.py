@@ -9,7 +9,7 @@ from cusumd.detector.daemon.mqtt.broker import resolve_broker
 from cusumd.detector.daemon.mqtt.client import connect
 from cusumd.detector.errors import InputError
 from tests.support.broker import Mosquitto
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, patched
 from tests.support.needs import program
 from tests.support.processes import free_port
 from tests.support.samples import flat_plan
@@ -119,7 +119,9 @@ def test_a_password_is_used_and_never_shown(tmp_path, source):
     works = source != "wrong"
     with (
         Mosquitto(tmp_path / "broker", f"password_file {users}\n") as broker,
-        Daemon(tmp_path, flat_plan(), broker.url, config, env=env, ready=works) as daemon,
+        Daemon(
+            tmp_path, flat_plan(), broker.url, config, env=env, ready=works, command=patched()
+        ) as daemon,
     ):
         assert works or "not authorized" in complaint(daemon)
         shown = daemon.metrics().text + daemon.get("/-/ready")[1]
