@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from cusumd._commands.sweep.function import sweep as sweep
     from cusumd._commands.sweep.result import SweepResult as SweepResult
     from cusumd._detector import Detector as Detector
+    from cusumd._detector import SensorStatus as SensorStatus
     from cusumd._tables.format import TableFormat as TableFormat
     from cusumd.detector.events import Alarm as Alarm
     from cusumd.detector.events import Incident as Incident
@@ -84,6 +85,7 @@ _HOMES = {
     "sweep": "cusumd._commands.sweep.function",
     "SweepResult": "cusumd._commands.sweep.result",
     "Detector": "cusumd._detector",
+    "SensorStatus": "cusumd._detector",
     "TableFormat": "cusumd._tables.format",
     "Alarm": "cusumd.detector.events",
     "Incident": "cusumd.detector.events",

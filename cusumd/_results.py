@@ -27,8 +27,6 @@ class SummaryTable(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
-Table = SummaryTable
-
 Block = str | SummaryTable
 """A part of a summary: a paragraph, a table, or an empty string for a blank line."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cusumd._wording import figure as figure
+from cusumd._wording import figure
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import PERIOD_SECONDS, WEEK, format_duration
 from cusumd.planner.problem.formulation import Problem

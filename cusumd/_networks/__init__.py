@@ -1,1 +1,0 @@
-"""The shell's part of the hydraulics: reading a network's file, and wording the results."""
