@@ -18,6 +18,40 @@ _UNIT = re.compile(
 _SUFFIXED = re.compile(r"\s*([-+−]?\d(?:[\d.,]*\d)?)(\s?)((?:[^\W\d_]|[°€$£])[^\s:]{0,11})\s*")
 
 
+# Units as they are spelt out, in the singular, and the words that may stand round them.
+_UNIT_WORD = re.compile(
+    r"(micro|milli|centi|deci|hecto|kilo|mega)?"
+    r"(met(er|re)|lit(er|re)|gram(me)?|pascal|bar|watt|volt|amp(ere)?|hertz|siemens|joule|mole)"
+    r"|foot|feet|inch(es)?|yard|acre|gallon|gal|barrel|pound|ton(ne)?|degree|celsius|centigrade"
+    r"|fahrenheit|kelvin|percent(age)?|cent|part|revolution|pulse|cumec|cusec|unit|dimensionless"
+    r"|second|minute|hour|day|week"
+)
+_BESIDE_UNITS = re.compile(
+    r"a|an|per|in|cubic|cu|square|sq|cubed|squared|thousand|million|billion|us|uk|imperial|metric"
+    r"|gauge|absolute|water|column|head|nephelometric|formazin|turbidity|standard|ph|deg|c|f"
+)
+_KIND_OF_TIME = re.compile(r"(local|standard|summer|winter|universal|utc|gmt)\s*time")
+
+
+def is_unit_heading(text: str) -> bool:
+    """Whether a cell near the header gives a unit, as a symbol or in words.
+
+    >>> [is_unit_heading(text) for text in ("L/s", "Cubic metres an hour", "Flow in litres")]
+    [True, True, False]
+    """
+    text = text.strip().lower()
+    if is_unit(text) or _KIND_OF_TIME.fullmatch(text):
+        return True
+    measure = re.split(r" (?:of|above|below) ", text)[0]  # as in "metres above datum"
+    words = re.findall(r"[^\s/.,-]+", measure)
+    others = [word for word in words if not _is_unit_word(word)]
+    return len(others) < len(words) and all(map(_BESIDE_UNITS.fullmatch, others))
+
+
+def _is_unit_word(word: str) -> bool:
+    return is_unit(word) or any(map(_UNIT_WORD.fullmatch, (word, word.removesuffix("s"))))
+
+
 def is_unit(text: str) -> bool:
     return bool(_UNIT.fullmatch(text.strip().lower()))
 

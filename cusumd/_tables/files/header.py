@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cusumd._tables import names
-from cusumd._tables.cells.units import is_unit
+from cusumd._tables.cells.units import is_unit_heading
 from cusumd._tables.files.layout import Kind, kind_of, usual_kind
 
 # The tuned values below are judgements, unless their comment names a source.
@@ -37,12 +37,35 @@ def find_header(rows: Sequence[Sequence[str]]) -> HeaderRows:
     if body == 0:
         return HeaderRows(None, 0)
     header = max(range(body), key=lambda index: (*_merit(rows[index], used), index))
-    if header and (rows[header - 1][0], rows[header][0]) == ("TIMESTAMP", "TS"):
-        header -= 1  # in a TOA5 logger's row of units, the time's is "TS"
+    while header and _heads(rows[header - 1], rows[header], used):
+        header -= 1
     for index in range(header + 1, body):
         if not _is_subheading(rows[index], len(used)):
             return HeaderRows(header, index)
     return HeaderRows(header, body)
+
+
+def _heads(above: Sequence[str], row: Sequence[str], used: list[int]) -> bool:
+    """Whether the row above holds the names, and this one only says more about them.
+
+    Both rows then name the time, in one column, as `Date` over `Local time` does.
+    """
+    if (above[0], row[0]) == ("TIMESTAMP", "TS"):  # a TOA5 logger's names and units
+        return True
+    pairs = [(above[column], row[column]) for column in used]
+    if not any(_names_time(upper) and _names_time(lower) for upper, lower in pairs):
+        return False
+    if not all(upper.strip() for upper, _ in pairs) or any(map(names.is_value, row)):
+        return False
+    if any(kind_of(upper) in Kind.DATE | Kind.CLOCK for upper, _ in pairs):
+        return False
+    # Names that repeat need both rows to tell them apart.
+    upper_names, lower_names = ({*cells} for cells in zip(*pairs, strict=True))
+    return len(upper_names) == len(pairs) and (len(lower_names) == len(pairs) or _is_units(row))
+
+
+def _names_time(cell: str) -> bool:
+    return names.keyword(cell) in names.TIME and not cell.rstrip().endswith(":")
 
 
 def _first_data_row(rows: Sequence[Sequence[str]], column: int, kind: Kind) -> int:
@@ -63,7 +86,8 @@ def _merit(row: Sequence[str], used: list[int]) -> tuple[bool, bool, bool, int]:
     """How much a row looks like the header. The earlier tests weigh more."""
     filled = _filled([row[index] for index in used])
     is_mostly_filled = 2 * filled > len(used)
-    return is_mostly_filled, _is_known_header(row), not _is_units(row), filled
+    is_known = _is_known_header(row) and not _is_only_units(row)
+    return is_mostly_filled, is_known, not _is_units(row), filled
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -80,7 +104,13 @@ def _is_known_header(row: Sequence[str]) -> bool:
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    return 2 * sum(map(is_unit, row)) > _filled(row)
+    """Whether most cells are units. A word for the time suits names and units alike."""
+    cells = [cell for cell in row if is_unit_heading(cell) or not _names_time(cell)]
+    return 2 * sum(map(is_unit_heading, cells)) > _filled(cells)
+
+
+def _is_only_units(row: Sequence[str]) -> bool:
+    return _filled(row) > 1 and sum(map(is_unit_heading, row)) == _filled(row)
 
 
 def _is_subheading(row: Sequence[str], width: int) -> bool:
