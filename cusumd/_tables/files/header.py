@@ -30,7 +30,7 @@ def find_header(rows: Sequence[Sequence[str]]) -> HeaderRows:
     # The body starts where its most telling column does.
     for kind in (Kind.DATE, Kind.CLOCK, Kind.NUMBER):
         if kind in kinds:
-            body = _first_data_row(rows, kinds.index(kind), kind)
+            body = _first_data_row(rows, kinds, kind)
             break
     else:
         body = len(rows)
@@ -68,18 +68,41 @@ def _names_time(cell: str) -> bool:
     return names.keyword(cell) in names.TIME and not cell.rstrip().endswith(":")
 
 
-def _first_data_row(rows: Sequence[Sequence[str]], column: int, kind: Kind) -> int:
+def _first_data_row(rows: Sequence[Sequence[str]], kinds: list[Kind], kind: Kind) -> int:
+    """The first row that has a cell of some kind, in the first column of that kind."""
+    column = kinds.index(kind)
     for index, row in enumerate(rows):
         if kind_of(row[column]) is not kind:
             continue
-        # A title may hold a date or a number too, but then a header follows it closely.
         has_header = any(_is_known_header(above) for above in rows[:index])
+        if kind is Kind.NUMBER and not has_header and _names_numbers(rows, index, kinds):
+            continue
+        # A title may hold a date or a number too, but then a header follows it closely.
         if has_header or not any(
             _is_known_header(below) or (_is_words(below) and _filled(below) > _filled(row))
             for below in rows[index + 1 : index + 1 + _TITLE_ROWS]
         ):
             return index
     return len(rows)
+
+
+def _names_numbers(rows: Sequence[Sequence[str]], index: int, kinds: list[Kind]) -> bool:
+    """Whether a row is a header, though it starts with what reads as a number: `No` or `101`."""
+    row = rows[index]
+    columns = [column for column, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    words = [row[column] for column in columns if kind_of(row[column]) is Kind.TEXT]
+    if any(names.keyword(word) in names.KNOWN | names.CALENDAR for word in words):
+        return True
+    if _has_digit(row[columns[0]]):
+        return False
+    # The row starts with a state, such as `ON`. Under a row of names, that is a reading.
+    if any(_is_words(above) and _filled(above) >= _filled(row) for above in rows[:index]):
+        return False
+    return bool(words) or _has_digit(rows[-1][columns[0]])
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
 
 
 def _merit(row: Sequence[str], used: list[int]) -> tuple[bool, bool, bool, int]:

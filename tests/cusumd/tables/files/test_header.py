@@ -35,3 +35,18 @@ def test_units_in_words_are_not_names(series, title, time, units):
 )
 def test_a_row_above_the_names_does_not_replace_them(series, above, header, sensors):
     assert series([above, header, *ROWS]).names == sensors
+
+
+@pytest.mark.parametrize("title", [[], ["Night flows"]])
+@pytest.mark.parametrize("first", ["No", "NO", "no", "On", "Open", "101"])
+def test_a_header_may_start_with_what_reads_as_a_number(series, title, first):
+    rows = [f"{hour + 1},2026,3,2,{hour},{hour}.5" for hour in range(24)]
+    read = series([*title, f"{first},year,month,day,hour,flow", *rows])
+    assert read.names == ["flow"]
+    assert read.times.tolist() == [1_772_409_600 + 3600 * hour for hour in range(24)]
+
+
+def test_a_state_heads_a_column_only_above_the_other_names(series):
+    assert series(["Open,flow", "1,2.5", "0,3.5"], row_step="1h").names == ["Open", "flow"]
+    read = series(["pump,flow", "ON,Timeout", "OFF,3.5", "ON,4.5"], row_step="1h")
+    assert (read.names, read.values[:, 0].tolist()) == (["pump", "flow"], [1, 0, 1])
