@@ -12,6 +12,7 @@ from cusumd._tables.cells.numbers import parse_number
 from cusumd._tables.cells.stamps import parse_clock, parse_stamp
 from cusumd._tables.files.layout import Kind
 from cusumd._tables.table import Table
+from cusumd._tables.times.intervals import clock_part, interval_clocks
 from cusumd._tables.times.zone_names import is_zone_column, zone_in_header
 from cusumd._tables.times.zones import typical_gap
 from cusumd.detector.arrays import Floats
@@ -162,7 +163,7 @@ def is_time(table: Table, column: int) -> bool:
     """Whether a column holds times, or some part of them, and so is no sensor."""
     if table.kinds[column] in Kind.DATE | Kind.CLOCK or _counts_time(table, column, guess=False):
         return True
-    if is_zone_column(table, column):
+    if is_zone_column(table, column) or clock_part(table, column):
         return True
     cells = {cell.strip().lower() for cell in table.sample[column]}
     is_whole = table.kinds[column] is not Kind.NUMBER or not (_numbers(table, column) % 1).any()
@@ -186,8 +187,13 @@ def _with_clocks(table: Table, dates: tuple[int, ...], among: range) -> TimeColu
     parts = _named_in_turn(table, names.HOUR, names.MINUTE, names.SECOND, among=free)
     if not clocks and len(parts) > 1 and not (_numbers(table, parts[1]) % 1).any():
         return TimeColumns(dates, parts, zone)
+    if clocks:
+        return TimeColumns(dates, (clocks[0],), zone)
     named = _named_in_turn(table, names.HOUR | _CLOCK_NAMES, among=free)
-    return TimeColumns(dates, (*clocks, *named)[:1], zone)
+    interval = interval_clocks(table, free)
+    if not named or named[0] in interval:  # `Hour` may have `FromMinute` beside it
+        return TimeColumns(dates, interval, zone)
+    return TimeColumns(dates, named, zone)
 
 
 def _named_in_turn(
