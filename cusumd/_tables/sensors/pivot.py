@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cusumd._tables import limits
+from cusumd._tables.sensors.roles import given_tags
 from cusumd._tables.sensors.timing import Track
 from cusumd._tables.table import Table, counted
 from cusumd.detector.arrays import Floats, Integers
@@ -63,20 +64,10 @@ def _slots(times: Floats, own: Floats) -> tuple[Integers, Integers]:
 def _check_repeats(table: Table, tracks: list[Track], sensors: Sequence[tuple[Track, int]]) -> None:
     """Note the rows that repeat a time. Refuse many with other values, as if of other sensors."""
     repeats = {id(track): np.flatnonzero(np.diff(track.times) == 0) for track in tracks}
-    for track, column in () if table.format.tag_column else sensors:
-        earlier, later = (track.rows[repeats[id(track)] + ahead] for ahead in (0, 1))
-        values = table.numbers[column].values
-        first, second = values[earlier], values[later]
-        clashes = np.flatnonzero((first < second) | (first > second))
-        if len(clashes) > max(_FEW_CLASHES, _CLASHING_SHARE * len(track.rows)):
-            raise table.error(
-                f"{counted(len(clashes), 'row')} repeat a time with another value, as this one "
-                f"does that of {table.place(earlier[clashes[0]])}. If they are different sensors', "
-                "name the column that says whose with `tag_column`. If not, give "
-                "`tag_column='none'`, or `row_step` for times that were cut short.",
-                later[clashes[0]],
-                column,
-            )
+    if given_tags(table) != []:  # with `tag_column='none'`, the user says that they are one's
+        for track, column in sensors:
+            if len(repeats[id(track)]):
+                _refuse_clashes(table, track, column)
     rows = [track.rows[repeats[id(track)] + 1] for track in tracks if len(repeats[id(track)])]
     if rows:
         times = np.concatenate([track.times[repeats[id(track)]] for track in tracks])
@@ -87,3 +78,22 @@ def _check_repeats(table: Table, tracks: list[Track], sensors: Sequence[tuple[Tr
             f"the first is at {table.place(int(np.concatenate(rows).min()))}."
             + (" If the clocks went back then, check the time zone." if in_few_hours else "")
         )
+
+
+def _refuse_clashes(table: Table, track: Track, column: int) -> None:
+    """Refuse a sensor of which many values have the time of the one before, and differ from it."""
+    values = table.numbers[column].values[track.rows]
+    known = np.isfinite(values)
+    rows, times, values = track.rows[known], track.times[known], values[known]
+    clashes = np.flatnonzero((times[1:] == times[:-1]) & (values[1:] != values[:-1]))
+    if len(clashes) <= max(_FEW_CLASHES, _CLASHING_SHARE * len(rows)):
+        return
+    which = "every column" if table.format.tag_column else "the column"
+    raise table.error(
+        f"{counted(len(clashes), 'row')} repeat a time with another value, as this one "
+        f"does that of {table.place(rows[clashes[0]])}. If they are different sensors', "
+        f"name {which} that says whose with `tag_column`. If not, give "
+        "`tag_column='none'`, or `row_step` for times that were cut short.",
+        rows[clashes[0] + 1],
+        column,
+    )
