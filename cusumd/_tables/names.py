@@ -49,9 +49,14 @@ _LABEL = re.compile(
     r"(^|[\W_])(labels?|attack(s|ed)?|anomal(y|ous)|flag$)($|[\W_])"
     r"|^(class|attflag|isattack|isanomaly|groundtruth|\$.+\$)$"
 )
+# These name a label only over a column of 0 and 1. They are matched against a header's keyword.
 _MAYBE_LABEL = re.compile(
-    r"(is|has)?((fault|leak|burst|outlier|incident|target|anomalie)s?|tampered|forged|spoofed)"
-    r"|.*events?|y"
+    r"(is|has|true|known)?"
+    r"((fault|leak|burst|outlier|incident|target|anomalie|failure|intrusion|annotation)s?"
+    r"|(changepoint|breakpoint|attack|anomaly|label)s?\d*|change|novelty|drift|contamination"
+    r"|tampered|forged|spoofed|faulty|malicious|contaminated|(ab)?normal|(ground)?truth|gt"
+    r"|.*events?|.*changepoints?|y|ytrue)"
+    r"(flag|label|indicator|marker)?"
 )
 _ID = re.compile(
     r"(site|station|location|device|asset|logger|meter|tag|node|plant|well|account|serial|entity)"

@@ -121,13 +121,18 @@ def find_sensor_columns(table: Table, columns: Sequence[int], groups: Groups) ->
             reasons[column] = NO_NUMBERS
         elif _counts_rows(title, known, leads=column == columns[0] and len(columns) > 1):
             reasons[column] = _AS_ROW_NUMBERS
-        elif names.may_be_label(title) and np.isin(known, (0, 1)).all():
+        elif holds_labels(title, known):
             reasons[column] = AS_LABELS
         elif len(columns) > 1 and (is_plainly_id or (is_about_site and _is_fixed(values, groups))):
             reasons[column] = _AS_IDS
         else:
             reasons[column] = ""
     return reasons
+
+
+def holds_labels(name: str, values: Floats) -> bool:
+    """Whether a column or a tag marks attacks, by a name that may be a label's over 0 and 1."""
+    return names.may_be_label(name) and bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
 
 
 def describe_left_out(table: Table, columns: dict[int, str], tags: dict[str, str]) -> list[str]:

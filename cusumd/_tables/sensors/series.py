@@ -20,6 +20,7 @@ from cusumd._tables.sensors.roles import (
     find_roles,
     find_sensor_columns,
     given_tags,
+    holds_labels,
 )
 from cusumd._tables.sensors.sensor_names import (
     Selection,
@@ -284,11 +285,17 @@ class _SeriesReader:
             )
             for column in self._values
         }
-        reasons = {
-            name: AS_LABELS if names.is_label(signals.group_names[group]) else NO_NUMBERS
-            for name, (group, column) in chosen.items()
-            if names.is_label(signals.group_names[group]) or not counts[column][group]
-        }
+        reasons = {}
+        for name, (group, column) in chosen.items():
+            tag = signals.group_names[group]
+            if names.is_label(tag):
+                reasons[name] = AS_LABELS
+            elif not counts[column][group]:
+                reasons[name] = NO_NUMBERS
+            elif names.may_be_label(tag):
+                values = table.numbers[column].values[signals.groups.codes == group]
+                if holds_labels(tag, values):
+                    reasons[name] = AS_LABELS
         clauses = describe_left_out(table, self._left_out, reasons)
         if len(reasons) == len(chosen):
             raise table.error("; ".join(["no sensor to read", *clauses]) + ".")
