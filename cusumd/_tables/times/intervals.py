@@ -75,6 +75,8 @@ def _is_half_of_a_pair(table: Table, column: int) -> bool:
 
     A meter's readings at the start and the end of a day are not.
     """
+    if len(set(table.sample[column])) <= 2:  # a switch, such as a pump's `Start`
+        return False
     for other in (column - 1, column + 1):
         if 0 <= other < len(table.header) and _HEADER.fullmatch(names.keyword(table.header[other])):
             lengths = (_numbers(table, other) - _numbers(table, column)) % 24

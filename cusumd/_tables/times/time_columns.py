@@ -163,7 +163,10 @@ def is_time(table: Table, column: int) -> bool:
     """Whether a column holds times, or some part of them, and so is no sensor."""
     if table.kinds[column] in Kind.DATE | Kind.CLOCK or _counts_time(table, column, guess=False):
         return True
-    if is_zone_column(table, column) or clock_part(table, column):
+    if is_zone_column(table, column):
+        return True
+    # Beside a full time, a column such as `Stop time` is more likely to be a pump's.
+    if clock_part(table, column) and all(_is_date_only(table, date) for date in _dated(table)):
         return True
     cells = {cell.strip().lower() for cell in table.sample[column]}
     is_whole = table.kinds[column] is not Kind.NUMBER or not (_numbers(table, column) % 1).any()

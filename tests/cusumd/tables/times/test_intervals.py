@@ -44,3 +44,10 @@ def test_daily_readings_with_like_names_stay_sensors(series):
     rows = [f"2026-03-0{day},{day},{2 * day},{day + 3},{day}" for day in range(1, 8)]
     read = series(["Date,Day min,End,Run hours,Start", *rows])
     assert read.names == ["Day min", "End", "Run hours", "Start"]
+
+
+def test_a_pumps_signals_stay_sensors(series):
+    rows = [f"2026-03-02 0{hour}:00,1,0,{hour}" for hour in range(8)]
+    assert series(["time,Start,Stop,Stop time", *rows]).names == ["Start", "Stop", "Stop time"]
+    rows = [f"2026-03-0{day},1,0" for day in range(1, 8)]
+    assert series(["Date,Start,Stop", *rows]).names == ["Start", "Stop"]
