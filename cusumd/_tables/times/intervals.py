@@ -60,8 +60,8 @@ def clock_part(table: Table, column: int) -> ClockPart | None:
 def interval_clocks(table: Table, among: list[int]) -> tuple[int, ...]:
     """The hour and the minute at which each row's interval starts, or else those of its end."""
     found: dict[Part, int] = {}
-    parts = {column: part for column in among if (part := clock_part(table, column))}
-    has_start = any(not part.is_end and part.part != "minute" for part in parts.values())
+    parts = {column: held for column in among if (held := clock_part(table, column))}
+    has_start = any(not is_end and part != "minute" for part, is_end in parts.values())
     for column, (part, is_end) in parts.items():
         if not (is_end and has_start):
             found.setdefault(part, column)
