@@ -21,7 +21,7 @@ from scipy.signal import lfilter
 
 import cusumd
 from benchmarks.measure import cpu_seconds, report
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.plan.file import Plan
 from tests.support.broker import Mosquitto, Peer
 from tests.support.daemon import Daemon
@@ -94,7 +94,7 @@ def core() -> None:
     plan = msgspec.convert(plan_for(1), Plan)
 
     def ours() -> None:
-        update = Detector(plan).update
+        update = Core(plan).update
         for when, value in samples:
             update("s0", when, value)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd._tables import Series
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Incident
 from cusumd.detector.plan.file import Plan
 
@@ -53,9 +53,9 @@ def try_lies(
     names = [name for name in series.names if name in plan.signals]
     rows = series.values[:, [series.names.index(name) for name in names]].tolist()
     times, starts = series.times.tolist(), set(starts)
-    clean, forged, outcomes, inside = Detector(plan), Detector(plan), [], 0
+    clean, forged, outcomes, inside = Core(plan), Core(plan), [], 0
 
-    def take(detector: Detector, row: int, lie: Lie | None = None) -> list[str]:
+    def take(detector: Core, row: int, lie: Lie | None = None) -> list[str]:
         events, time = [], times[row]
         for name, value in zip(names, rows[row], strict=True):
             if value == value:

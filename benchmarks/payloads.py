@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from benchmarks.measure import cpu_seconds, report
 from cusumd.detector.payloads import Router, Sample, Source
 from cusumd.detector.payloads.formats.json_paths import Paths
-from cusumd.detector.payloads.sparkplug.wire import Payload
+from cusumd.detector.payloads.formats.sparkplug.wire import Payload
 
 NOW = 1_772_344_800
 BATCH = 100

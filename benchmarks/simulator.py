@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from benchmarks.measure import cpu_seconds, report, run_command
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.predictions import AttackSize, Threat
 from cusumd.simulator.attacks import ATTACKS
@@ -33,7 +33,7 @@ def core_rate(plan: Plan) -> float:
     values = np.random.default_rng(0).standard_normal(_CORE_STEPS).tolist()
 
     def loop() -> None:
-        update = Detector(plan).update
+        update = Core(plan).update
         for step, value in enumerate(values):
             update("p0", step * plan.step_seconds, value)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cusumd.detector.arguments import check_argument, checked
 from cusumd.detector.clock import LATEST_INSTANT, find_zone
-from cusumd.detector.core import detector as core
+from cusumd.detector.core.detector import Core
 from cusumd.detector.errors import InputError, suggest
 from cusumd.detector.events import ChartKind, Event
 from cusumd.detector.files import StrPath
@@ -69,7 +69,7 @@ class Detector:
     @checked
     def __init__(self, plan: Plan | StrPath, *, aggregate: bool = False) -> None:
         plan = plan if isinstance(plan, Plan) else load_plan(plan)
-        self._core = core.Detector(plan, aggregate=aggregate)
+        self._core = Core(plan, aggregate=aggregate)
         self._aggregate = aggregate
         self._signals = frozenset(plan.signals)
         # The core's saved state has no readings, so a copy is given those that `status` shows.

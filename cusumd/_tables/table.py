@@ -8,9 +8,9 @@ import numpy as np
 from cusumd._tables import names
 from cusumd._tables.cells.columns import TextColumn
 from cusumd._tables.cells.decimal_mark import settle_decimal_mark
+from cusumd._tables.cells.kinds import usual_kind
 from cusumd._tables.cells.numbers import NumberColumn
 from cusumd._tables.cells.units import MULTIPLES
-from cusumd._tables.files.layout import usual_kind
 from cusumd._tables.format import TableFormat
 from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.errors import InputError, suggest

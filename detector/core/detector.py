@@ -16,7 +16,6 @@ from cusumd.detector.clock import LATEST_INSTANT, WallClock
 from cusumd.detector.core import rejections
 from cusumd.detector.core.assembly import assemble
 from cusumd.detector.core.channel import Channel, TimeInDoubt
-from cusumd.detector.core.rejections import REASONS as REASONS
 from cusumd.detector.core.sensor import Sensor, Trace
 from cusumd.detector.core.snapshots import Snapshots
 from cusumd.detector.events import NOTHING, Event, Rejection, is_rejected
@@ -27,14 +26,14 @@ from cusumd.detector.observers.base import ObserverHealth
 from cusumd.detector.plan.file import Plan
 
 
-class Detector:
+class Core:
     """Runs a plan. With `aggregate`, each step's samples are judged as one, by their mean.
 
     >>> from cusumd.detector.plan.schedule import Entry
     >>> from cusumd.detector.plan.file import SensorPlan
     >>> sensors = {"p1": SensorPlan(drift=0.5, thresholds=[Entry("00:00", 3.0)])}
     >>> plan = Plan(format=1, timezone="UTC", period="day", step_seconds=60, sensors=sensors)
-    >>> detector = Detector(plan)
+    >>> detector = Core(plan)
     >>> detector.update("p1", 0, 2.5)
     ()
     >>> alarm, incident = detector.update("p1", 60, 2.5)

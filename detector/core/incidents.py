@@ -52,7 +52,7 @@ def default_rule(drift: float, *, absolute: bool = False) -> IncidentRule:
     return IncidentRule(drift=max(drift, _LEAST_DRIFT), cap=cap)
 
 
-class ChartView(Protocol):
+class ChartState(Protocol):
     """What an incident reads of a chart, as it stands after a sample."""
 
     r: float
@@ -92,7 +92,7 @@ class OpenIncident(msgspec.Struct, array_like=True):
     below: float = 0.0
     reading: float = 0.0
 
-    def follow_levels(self, charts: Sequence[ChartView]) -> None:
+    def follow_levels(self, charts: Sequence[ChartState]) -> None:
         """Follow the level that an operator may accept, with most weight on the latest samples."""
         self.samples += 1
         memory = min(self.samples, _LEVEL_MEMORY)
@@ -125,7 +125,7 @@ class OpenIncident(msgspec.Struct, array_like=True):
         has_moved_that_way = surprise * (reading - self.reading) > 0
         return abs(surprise) > least and has_moved_that_way
 
-    def renew(self, number: int, chart: ChartView, alarmed: Side, *, first: bool) -> None:
+    def renew(self, number: int, chart: ChartState, alarmed: Side, *, first: bool) -> None:
         """Give a chart the evidence of an alarm, which `alarms` already counts."""
         rule = chart.rule
         for side in _sides_kept(rule, alarmed):
@@ -133,7 +133,7 @@ class OpenIncident(msgspec.Struct, array_like=True):
             evidence.amount = rule.first if rule.first and first else self._cap(rule)
             evidence.recent += _RECENT_GAIN * (_towards(side, chart.r) - evidence.recent)
 
-    def survives(self, charts: Sequence[ChartView]) -> bool:
+    def survives(self, charts: Sequence[ChartState]) -> bool:
         """Weigh a sample that raised no alarm. Returns whether any evidence is left."""
         for evidence in self.evidence:
             chart = charts[evidence.chart]

@@ -173,17 +173,9 @@ class Sensor:
     def incident(self) -> OpenIncident | None:
         return self.pager.incident
 
-    @incident.setter
-    def incident(self, incident: OpenIncident | None) -> None:
-        self.pager.incident = incident
-
     @property
     def last_alarm(self) -> float | None:
         return self.pager.last_alarm
-
-    @last_alarm.setter
-    def last_alarm(self, time: float | None) -> None:
-        self.pager.last_alarm = time
 
     @property
     def alarms(self) -> int:

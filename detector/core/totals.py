@@ -18,8 +18,7 @@ import math
 
 import msgspec
 
-from cusumd.detector.clock import GAP_STEPS as GAP_STEPS
-from cusumd.detector.clock import HOUR, WallClock
+from cusumd.detector.clock import GAP_STEPS, HOUR, WallClock
 from cusumd.detector.plan.reading_rules import ReadingRule
 
 NEAR_ZERO = 0.1

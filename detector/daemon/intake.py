@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from cusumd.detector import payloads
 from cusumd.detector.clock import format_duration, parse_duration
-from cusumd.detector.core import detector as core
+from cusumd.detector.core import rejections
 from cusumd.detector.daemon import timing
 from cusumd.detector.daemon.config import Config
 from cusumd.detector.daemon.logs import LONGEST_LOGGED_TOPIC, LimitedLog
@@ -18,7 +18,7 @@ from cusumd.detector.events import Rejection
 from cusumd.detector.payloads import Command, Sample
 from cusumd.detector.plan.file import Plan
 
-REASONS = tuple(dict.fromkeys((*payloads.REASONS, *timing.REASONS, *core.REASONS)))
+REASONS = tuple(dict.fromkeys((*payloads.REASONS, *timing.REASONS, *rejections.REASONS)))
 
 # A judgement: the clock has jumped if it moves by more than this against the monotonic one.
 _CLOCK_JUMP_SECONDS = 1.0

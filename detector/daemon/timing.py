@@ -11,9 +11,8 @@ doubt. It is taken only if it leads by little more than the stamp before it did.
 import math
 from dataclasses import dataclass
 
-from cusumd.detector.clock import DAY, HOUR, format_duration, parse_duration
-from cusumd.detector.core.detector import Detector
-from cusumd.detector.core.totals import GAP_STEPS
+from cusumd.detector.clock import DAY, GAP_STEPS, HOUR, format_duration, parse_duration
+from cusumd.detector.core.detector import Core
 from cusumd.detector.daemon.config import SamplesConfig
 from cusumd.detector.daemon.mqtt.framing import Message
 from cusumd.detector.events import Rejection
@@ -80,7 +79,7 @@ class Pace:
 class TimeRules:
     """The config's rules for samples' times, under one detector's plan."""
 
-    def __init__(self, config: SamplesConfig, detector: Detector) -> None:
+    def __init__(self, config: SamplesConfig, detector: Core) -> None:
         self._detector = detector
         self._by_arrival = config.judge_by == "arrival"
         self._max_future = parse_duration(config.max_future)

@@ -5,7 +5,7 @@ after a wait. The wait counts only time spent listening with nothing to do, so t
 outage nor a backlog cuts a step short.
 """
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Event
 
 _Waits = dict[str, tuple[float, float]]
@@ -15,7 +15,7 @@ _Waits = dict[str, tuple[float, float]]
 class WaitTimers:
     """The countdown for each step, join and backfill that has samples waiting."""
 
-    def __init__(self, detector: Detector, wait_seconds: float, *, aggregate: bool) -> None:
+    def __init__(self, detector: Core, wait_seconds: float, *, aggregate: bool) -> None:
         self._detector = detector
         self._wait_seconds = wait_seconds
         self._aggregate = aggregate

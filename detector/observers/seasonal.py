@@ -32,8 +32,6 @@ from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, Period
 from cusumd.detector.documents import LARGEST, Number, Positive
 from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
 from cusumd.detector.observers.neighbours import NeighbourGroup, Neighbourhood
-from cusumd.detector.observers.slots import FIRST_NOISE as FIRST_NOISE
-from cusumd.detector.observers.slots import NOISE_GAIN as NOISE_GAIN
 from cusumd.detector.observers.slots import CurrentSlot, Slot, SlotMemory
 from cusumd.detector.related.groups import Group, LeadSeconds
 

@@ -77,7 +77,7 @@ class Source(Document, frozen=True, kw_only=True):
         if self.paths:
             return Stateless(PathDecoder(self.paths).decode)
         # Imported here so that other sources don't pay for protobuf.
-        from cusumd.detector.payloads.sparkplug.host import Host
+        from cusumd.detector.payloads.formats.sparkplug.host import Host
 
         return Host(self.pattern(), max_payload_bytes, rebirth=self.rebirth is not False)
 

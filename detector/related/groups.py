@@ -22,8 +22,7 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import WEEK
 from cusumd.detector.read_only import ReadOnlyDocument
 from cusumd.detector.related.misfit import Misfit
-from cusumd.detector.related.precision import Terms, standardised
-from cusumd.detector.related.precision import marginal_precision as marginal_precision
+from cusumd.detector.related.precision import Terms, marginal_precision, standardised
 
 LeadSeconds = Annotated[float, msgspec.Meta(ge=-2 * WEEK, le=2 * WEEK)]
 

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.observers.neighbours import NEIGHBOUR_LIMIT, NeighbourGroup, corrections
 from cusumd.detector.observers.seasonal import recent_gain
-from cusumd.detector.related.groups import marginal_precision
+from cusumd.detector.related.precision import marginal_precision
 from cusumd.planner import statistics
 from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.calibration.regression import linked_groups

@@ -11,14 +11,13 @@ from cusumd.detector.clock import DAY, HOUR, Period
 from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
 from cusumd.detector.observers.base import RELEARN_AFTER_SECONDS
 from cusumd.detector.observers.seasonal import (
-    FIRST_NOISE,
     LEARNING_LIMIT,
     NOISE_BOUNDS,
-    NOISE_GAIN,
     SUNDAY,
     Seasonal,
     recent_gain,
 )
+from cusumd.detector.observers.slots import FIRST_NOISE, NOISE_GAIN
 from cusumd.detector.plan.schedule import scheduled_from_steps
 from cusumd.planner.calibration.candidate import Candidate, TrainingSet, describe, fit_level
 from cusumd.planner.statistics import (

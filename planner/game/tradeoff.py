@@ -13,8 +13,6 @@ from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions,
 from cusumd.planner.problem.tradeoff import Tradeoff
 from cusumd.planner.progress import Progress, silent
 
-__all__ = ["GameOutcome", "Tradeoff", "check_additive", "solve_targets"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class GameOutcome(Outcome):

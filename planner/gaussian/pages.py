@@ -16,7 +16,7 @@ from msgspec import structs
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import PERIOD_SECONDS, WEEK, Period
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.core.incidents import default_rule
 from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
 from cusumd.detector.plan.file import IncidentRule, Plan, SensorPlan
@@ -86,7 +86,7 @@ def sample_incidents(
     plan = Plan(
         format=2, timezone="UTC", period=period, step_seconds=step_seconds, sensors={"s": chart}
     )
-    detector, random = Detector(plan), np.random.default_rng(0)
+    detector, random = Core(plan), np.random.default_rng(0)
     weights = np.maximum(
         CleanChart(StepMatrices(target, thresholds, COARSE)).alarms_by_step, 1e-300
     )

@@ -15,7 +15,7 @@ from msgspec import structs
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, Period, WallClock
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Sensor
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.events import Event, Incident
@@ -124,7 +124,7 @@ class _Rehearsal:
         def trace(sensor: Sensor) -> None:
             seen[sensor.name][rows[sensor.last_judged]] = [chart.r for chart in sensor.charts]
 
-        detector = Detector(structs.replace(self._plan, sensors=quiet), trace=trace)
+        detector = Core(structs.replace(self._plan, sensors=quiet), trace=trace)
         recorded = [i for i, n in enumerate(self._signals) if not self._model.sensors[n].history]
         for time, row in zip(self.times, self.readings, strict=True):
             for index in recorded:  # so far it is r, not a reading
@@ -135,7 +135,7 @@ class _Rehearsal:
         return {name: values.T for name, values in seen.items()}
 
     def tallies(self, plan: Plan) -> list[Tally]:
-        detector, end = Detector(plan), self.times[-1]
+        detector, end = Core(plan), self.times[-1]
         latest = {
             (e.sensor, e.opened): e for e in self._events(detector) if isinstance(e, Incident)
         }
@@ -144,12 +144,12 @@ class _Rehearsal:
             inside[each.sensor] += ((each.closed or end) - each.opened) / plan.step_seconds
         return [Tally(each.alarms, each.pages, inside[n]) for n, each in detector.sensors.items()]
 
-    def _events(self, detector: Detector) -> Iterator[Event]:
+    def _events(self, detector: Core) -> Iterator[Event]:
         for time, row in zip(self.times, self.readings, strict=True):
             yield from self._feed(detector, time, row)
         yield from detector.flush()
 
-    def _feed(self, detector: Detector, time: float, row: Floats) -> list[Event]:
+    def _feed(self, detector: Core, time: float, row: Floats) -> list[Event]:
         events: list[Event] = []
         for name, value in zip(self._signals, row.tolist(), strict=True):
             if value == value:  # not NaN

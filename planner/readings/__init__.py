@@ -4,6 +4,7 @@
     totals            finds the running totals, and takes their rates
     holding           fills in a history that reports only changes
     sampling, steps   find how often signals were sampled, and choose the step
+    feeding           gives a table's rows to the detector
 
 Start at `interpretation.py`, which does all of this for a table.
 """

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Event
 from cusumd.planner.readings.holding import held_samples
 
@@ -28,7 +28,7 @@ class FedBlock(NamedTuple):
     done: float
 
 
-def feed_row(detector: Detector, time: float, row: Iterable[tuple[str, float]]) -> list[Event]:
+def feed_row(detector: Core, time: float, row: Iterable[tuple[str, float]]) -> list[Event]:
     """Give the detector each signal's reading at one time, in order, and return the events."""
     events: list[Event] = []
     for signal, reading in row:
@@ -38,7 +38,7 @@ def feed_row(detector: Detector, time: float, row: Iterable[tuple[str, float]]) 
 
 
 def feed_table(
-    detector: Detector,
+    detector: Core,
     times: Floats,
     names: Sequence[str],
     values: Floats,
@@ -70,7 +70,7 @@ class _PunctualSteps:
     Otherwise a signal's mean would wait for its next sample, too late for its relatives.
     """
 
-    def __init__(self, detector: Detector) -> None:
+    def __init__(self, detector: Core) -> None:
         self.plan = detector.plan
         self._detector = detector
         self._step_end = -math.inf
@@ -91,7 +91,7 @@ class _PunctualSteps:
 
 
 def _feed_cells(
-    detector: Detector | _PunctualSteps, times: Floats, names: Sequence[str], values: Floats
+    detector: Core | _PunctualSteps, times: Floats, names: Sequence[str], values: Floats
 ) -> Iterator[FedBlock]:
     signals = np.array(names, dtype=object)
     rows_a_block = max(1, _SAMPLES_A_BLOCK // len(names))
@@ -120,7 +120,7 @@ class _SignalSamples(NamedTuple):
 
 
 def _feed_with_holds(
-    detector: Detector | _PunctualSteps,
+    detector: Core | _PunctualSteps,
     times: Floats,
     names: Sequence[str],
     values: Floats,

@@ -3,8 +3,7 @@
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.detector.clock import format_duration
-from cusumd.detector.core.totals import GAP_STEPS
+from cusumd.detector.clock import GAP_STEPS, format_duration
 from cusumd.detector.errors import InputError
 from cusumd.detector.payloads.holding import grace
 

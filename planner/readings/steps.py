@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import DAY, HOUR, format_duration
-from cusumd.detector.core.totals import GAP_STEPS
+from cusumd.detector.clock import DAY, GAP_STEPS, HOUR, format_duration
 from cusumd.detector.errors import InputError, listed
 from cusumd.planner.readings.sampling import sampling_interval
 

@@ -2,5 +2,5 @@
 
 `methods` hands the problem to `game`, `gaussian` or `history`, and is the place to start.
 `assembly` builds the plan file from the answer, and `sweeps` solves one problem at many costs.
-`outlook` works out the false pages, and the sizes of lie that a plan sees.
+`reach` works out the false pages, and the sizes of lie that a plan sees.
 """

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Event, Incident
 from cusumd.planner.readings.feeding import feed_row
 from cusumd.simulator.engines.insider import Insider
@@ -56,7 +56,7 @@ class Loop:
 
     def __init__(self, simulation: Simulation, experiment: Experiment, seed: Seed) -> None:
         self.simulation, self.experiment = simulation, experiment
-        self.detector = Detector(experiment.plan)
+        self.detector = Core(experiment.plan)
         self.attacker_noise = WhiteNoise(seed, ["attacker"])
         self._signals, network = experiment.plan.signals, simulation.network
         self._sensors = Sensors(simulation, self._signals, seed)

@@ -33,7 +33,7 @@ from cusumd.simulator.live.trial import LiveCheck
 from cusumd.simulator.statistics.figures import Assessment
 from cusumd.simulator.statistics.measurements import Measurements
 from cusumd.simulator.study.baselines import choose_baselines, clock_mismatch, find_costs
-from cusumd.simulator.study.world import Setup, World
+from cusumd.simulator.study.world import World, WorldSetup
 
 _DEMAND_NOISE = 0.1  # the default, as for `generate`, so that a plan meets days like its history's
 # A note is given if more than this share of attacks begin in a false incident. It is a judgement.
@@ -48,10 +48,10 @@ class NetworkWorld(World):
     def __init__(self, network: Network) -> None:
         self._network = network
 
-    def set_up(self, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool) -> Setup:
+    def set_up(self, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool) -> WorldSetup:
         noise = _DEMAND_NOISE if scenario.demand_noise is None else scenario.demand_noise
         self._conditions = Conditions(whole_step(plan.step_seconds), noise, plan.timezone)
-        return Setup(
+        return WorldSetup(
             design_experiment(self._network, plan, scenario, attack, live=live),
             msgspec.structs.replace(scenario, demand_noise=noise),
             _costs_in_harm(plan, scenario),
@@ -60,7 +60,7 @@ class NetworkWorld(World):
         )
 
     def plans_to_compare(
-        self, setup: Setup, others: Mapping[str, Plan], notes: list[str], progress: Progress
+        self, setup: WorldSetup, others: Mapping[str, Plan], notes: list[str], progress: Progress
     ) -> dict[str, Plan]:
         """The network makes the readings, so the other plans may watch other sensors."""
         experiment, scenario = setup.experiment, setup.scenario

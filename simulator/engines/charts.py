@@ -12,7 +12,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Flags, Floats, Integers
 from cusumd.detector.clock import WEEK
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.core.incidents import OpenIncident, default_rule
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.noise import soften_array
@@ -128,7 +128,7 @@ class IncidentTracker:
     def __init__(self, plan: Plan, sensor: str, runs: int) -> None:
         bare = {sensor: msgspec.structs.replace(plan.sensors[sensor], observer=None)}
         alone = msgspec.structs.replace(plan, timezone="UTC", sensors=bare).only(bare)
-        core = Detector(alone)
+        core = Core(alone)
         self._sensor, self._step_seconds = core.sensors[sensor], plan.step_seconds
         self._monday = -core.clock.local(0.0) % WEEK + _WEEKS_OF_ROOM * WEEK
         self._memory: dict[int, tuple[OpenIncident | None, float | None]] = {}
@@ -144,7 +144,7 @@ class IncidentTracker:
         columns = (values[runs].tolist() for values in (residuals, *before))
         for run, residual, up, down in zip(runs.tolist(), *columns, strict=True):
             chart.up, chart.down = up, down
-            sensor.incident, sensor.last_alarm = self._memory.get(run, (None, None))
+            sensor.pager.incident, sensor.pager.last_alarm = self._memory.get(run, (None, None))
             sensor.judge(time, residual)
             self._memory[run] = sensor.incident, sensor.last_alarm
             self.open[run] = sensor.incident is not None

@@ -9,7 +9,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Flags, Floats, Integers
 from cusumd.detector.clock import WallClock
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import NOTHING, Alarm, Event, Incident
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
@@ -69,8 +69,8 @@ def observe(
 ) -> Observed:
     observed = Observed.blank(experiment, grid, clean.groups)
     plan, rows = on_rates(experiment.plan), len(clean.times)
-    walker = RowWalker(experiment, grid, clean, Detector(plan))
-    fork = RowWalker(experiment, grid, clean, Detector(plan))
+    walker = RowWalker(experiment, grid, clean, Core(plan))
+    fork = RowWalker(experiment, grid, clean, Core(plan))
     in_incident = np.zeros(rows, dtype=bool)
     path = CleanPath(clean.local, clean.values[:, 0], np.zeros(rows), clean.row_groups)
     events: list[Event] = []
@@ -133,7 +133,7 @@ class RowWalker(Insider):
     """A walker gives a detector rows of clean readings in turn, as they are or under attack."""
 
     def __init__(
-        self, experiment: Experiment, grid: AttackGrid, clean: CleanReadings, detector: Detector
+        self, experiment: Experiment, grid: AttackGrid, clean: CleanReadings, detector: Core
     ) -> None:
         self._experiment, self._sensor, self._clean = experiment, grid.sensor, clean
         is_total = experiment.plan.readings.get(grid.sensor, DEFAULT_RULE).total

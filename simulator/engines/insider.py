@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.planner.readings.feeding import feed_row
 from cusumd.simulator.attacks.base import AttackStep, ChartView
 from cusumd.simulator.engines.charts import ArrayChart
@@ -14,7 +14,7 @@ from cusumd.simulator.engines.charts import ArrayChart
 _FOR_LATE_SAMPLES = ("step", "gaps/")
 
 
-def live_state(detector: Detector) -> dict[str, bytes]:
+def live_state(detector: Core) -> dict[str, bytes]:
     """Save what a fork needs. It gets no late samples, and their parts are slow to restore."""
     state = detector.state()
     return {key: blob for key, blob in state.items() if not key.startswith(_FOR_LATE_SAMPLES)}
@@ -30,7 +30,7 @@ class Insider(AttackStep):
     time: float
     others: Mapping[str, float]
 
-    def __init__(self, detector: Detector, sensor: str, margin: float = 0.0) -> None:
+    def __init__(self, detector: Core, sensor: str, margin: float = 0.0) -> None:
         self._margin = margin
         self.detector, self.sensor = detector, detector.sensors[sensor]
         predictors = self.sensor.predictors
@@ -65,8 +65,8 @@ class Insider(AttackStep):
         return np.full_like(readings, np.nan) if would_alarm else readings
 
     @cached_property
-    def _fork(self) -> Detector:
-        return Detector(self.detector.plan)
+    def _fork(self) -> Core:
+        return Core(self.detector.plan)
 
     @cached_property
     def _settings(self) -> list[ArrayChart]:

@@ -17,7 +17,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import Period
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.plan.file import Input, Plan, SensorPlan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
@@ -45,7 +45,7 @@ def generate(plan: Plan, sensor: str, times: Floats, noise: Floats) -> Floats:
         name: _as_sensor(neighbour, plan.period) for name, neighbour in plan.inputs.items()
     }
     sensors = plan.sensors | neighbours
-    detector = Detector(msgspec.structs.replace(on_rates(plan), sensors=sensors, inputs={}))
+    detector = Core(msgspec.structs.replace(on_rates(plan), sensors=sensors, inputs={}))
     rows = []
     for time, draws in zip(times.tolist(), noise.tolist(), strict=True):
         row: dict[str, float] = {}
@@ -62,9 +62,7 @@ def _as_sensor(neighbour: Input, period: Period) -> SensorPlan:
     return msgspec.structs.replace(neighbour.as_chart(), scale=scale, thresholds=never)
 
 
-def _reading(
-    detector: Detector, name: str, time: float, r: float, known: Mapping[str, float]
-) -> float:
+def _reading(detector: Core, name: str, time: float, r: float, known: Mapping[str, float]) -> float:
     sensor, predictions, number = detector.sensors[name], [], 0
     for predictor, charts in sensor.stages:
         centre = detector.reading_for(name, time, 0.0, known, number)

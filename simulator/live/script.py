@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.clock import DAY
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
@@ -77,7 +77,7 @@ class Script:
     def __init__(self, plan: Plan, after: float, usual: Mapping[str, float]) -> None:
         self.sensor = next(iter(plan.sensors))
         self.plan, self.last, self.usual = plan, after, usual
-        self.twin = Detector(on_rates(plan))
+        self.twin = Core(on_rates(plan))
         self.samples: list[ScriptedSample] = []
         self.batches: list[Observed] = []
         self._running = self.twin.sensors[self.sensor]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, reduce
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Event, Incident
 from cusumd.simulator.experiment.design import AttackGrid, Experiment
 from cusumd.simulator.experiment.subplans import is_bare, with_relatives
@@ -103,7 +103,7 @@ class Stream:
 
     @cached_property
     def _events(self) -> list[Event]:
-        detector = Detector(self.experiment.plan)
+        detector = Core(self.experiment.plan)
         events: list[Event] = []
         for sample in self.samples:
             events += detector.update(sample.signal, sample.time, sample.value)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from cusumd.detector.clock import HOUR
-from cusumd.detector.core.totals import GAP_STEPS, NEAR_ZERO
+from cusumd.detector.clock import GAP_STEPS, HOUR
+from cusumd.detector.core.totals import NEAR_ZERO
 from cusumd.detector.plan.file import Plan
 from cusumd.simulator.live.script import ScriptedSample
 

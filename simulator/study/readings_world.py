@@ -21,7 +21,7 @@ from cusumd.simulator.statistics.predictions import promises
 from cusumd.simulator.study.baselines import choose_baselines, find_costs
 from cusumd.simulator.study.caveats import caveats
 from cusumd.simulator.study.preparation import prepare_experiment
-from cusumd.simulator.study.world import Setup, World
+from cusumd.simulator.study.world import World, WorldSetup
 
 
 class ReadingsWorld(World):
@@ -30,18 +30,20 @@ class ReadingsWorld(World):
     def __init__(self, history: BackgroundTable | None) -> None:
         self._history = history
 
-    def set_up(self, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool) -> Setup:
+    def set_up(self, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool) -> WorldSetup:
         costs = find_costs(plan, scenario)
         experiment, notes = prepare_experiment(plan, scenario, attack, self._history, live=live)
         if live:
             notes += _live_notes(experiment, scenario)
         if live and not experiment.is_bare:
             alone = msgspec.structs.replace(scenario, compare=NO_COMPARISON)
-            return Setup(experiment, alone, costs, notes, "`broker` for a sensor with an observer")
-        return Setup(experiment, scenario, costs, notes)
+            return WorldSetup(
+                experiment, alone, costs, notes, "`broker` for a sensor with an observer"
+            )
+        return WorldSetup(experiment, scenario, costs, notes)
 
     def plans_to_compare(
-        self, setup: Setup, others: Mapping[str, Plan], notes: list[str], progress: Progress
+        self, setup: WorldSetup, others: Mapping[str, Plan], notes: list[str], progress: Progress
     ) -> dict[str, Plan]:
         return choose_baselines(setup.experiment, setup.scenario, others, notes, progress)
 

@@ -22,7 +22,7 @@ from cusumd.simulator.statistics.figures import Assessment
 from cusumd.simulator.statistics.measurements import Measurements
 
 
-class Setup(NamedTuple):
+class WorldSetup(NamedTuple):
     """An experiment that is ready to run.
 
     Attributes:
@@ -43,12 +43,12 @@ class World(ABC):
     """What a study needs of a world, in the order in which it asks."""
 
     @abstractmethod
-    def set_up(self, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool) -> Setup:
+    def set_up(self, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool) -> WorldSetup:
         """Settle the experiment. Raises `InputError` if this world cannot run it."""
 
     @abstractmethod
     def plans_to_compare(
-        self, setup: Setup, others: Mapping[str, Plan], notes: list[str], progress: Progress
+        self, setup: WorldSetup, others: Mapping[str, Plan], notes: list[str], progress: Progress
     ) -> dict[str, Plan]:
         """Make the baselines, check the other plans, and add any remarks to `notes`."""
 

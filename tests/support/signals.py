@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Incident
 from cusumd.detector.plan.file import Plan, SensorPlan
 from cusumd.detector.plan.schedule import Entry
@@ -164,13 +164,13 @@ def feed(detector, times, values, names=("p1",)):
 def feed_with_restarts(plan, times, values, names=("p1",), *, chance=0.3, **options):
     """Like `feed`, but after any sample a new detector may go on from the saved changes."""
     rng = np.random.default_rng(0)
-    stored, events, detector = {}, [], Detector(plan, **options)
+    stored, events, detector = {}, [], Core(plan, **options)
     for time, row in zip(times, np.reshape(values, (len(times), -1)), strict=True):
         for name, value in zip(names, row, strict=True):
             events += feed(detector, [time], [value], [name])
             stored |= detector.take_changes()
             if rng.random() < chance:
-                detector = Detector(plan, **options)
+                detector = Core(plan, **options)
                 assert detector.restore(stored) == []
     return events
 

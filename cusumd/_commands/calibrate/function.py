@@ -15,8 +15,8 @@ from cusumd.detector.clock import find_zone, parse_duration
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import StrPath, check_outputs
+from cusumd.planner.calibration.table import calibrate_table
 from cusumd.planner.progress import Progress, silent
-from cusumd.planner.readings.calibrating import calibrate_table
 
 
 @checked

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cusumd._tables import TableFormat
-from cusumd._tables.files.layout import Kind
+from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.files.opening import open_table
 from cusumd._tables.times.wall_clock import parse_times
 from cusumd.detector.clock import DAY

@@ -46,7 +46,7 @@ def decode(
     """
     from cusumd.detector.daemon.config import load_config
     from cusumd.detector.payloads import Sample
-    from cusumd.detector.payloads.sparkplug.ordering import REORDER_SECONDS
+    from cusumd.detector.payloads.formats.sparkplug.ordering import REORDER_SECONDS
 
     plan = plan if isinstance(plan, Plan) else load_plan(plan)
     settings = load_config(config)

@@ -22,7 +22,7 @@ from cusumd._commands.demo.story import (
 )
 from cusumd._commands.plan.result import PlanResult
 from cusumd._commands.replay.function import replay
-from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.run import ReplayJob
 from cusumd._commands.replay.trace import Levels
 from cusumd._commands.simulate.function import simulate
 from cusumd._drawing.canvas import save_picture
@@ -132,6 +132,6 @@ def _replay_and_compare(seen: DaemonOutput, folder: Path) -> None:
 def _trace_levels(plan: Plan, readings: Path) -> Floats:
     """Give the statistic after each reading, as a multiple of its threshold."""
     series = read_series(readings, argument="data", timezone=plan.timezone, table_format=None)
-    run = Run(plan, series, aggregate=False, hold_seconds=None)
+    run = ReplayJob(plan, series, aggregate=False, hold_seconds=None)
     _, levels, _ = Levels.of_run(run).of(district.SENSOR)
     return levels

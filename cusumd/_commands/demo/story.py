@@ -17,7 +17,7 @@ from cusumd._commands.demo import district
 from cusumd._commands.demo.servers import PATIENCE_SECONDS, DaemonProcess, DemoError
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.daemon.mqtt.broker import Broker
 from cusumd.detector.events import Alarm
 from cusumd.detector.plan.file import Plan
@@ -65,7 +65,7 @@ def write_story(plan: Plan, attack_step: int, random: np.random.Generator) -> St
     start = midnight + attack_step * STEP_SECONDS
     times = np.arange(district.HISTORY_END, midnight + 2 * DAY, STEP_SECONDS)
     honest = district.meter(times, random)
-    detector = Detector(plan)
+    detector = Core(plan)
     end = start + _LONGEST_ATTACK_SECONDS
     readings = []
     for time, true_reading in zip(times.tolist(), honest.tolist(), strict=True):

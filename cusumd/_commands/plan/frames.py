@@ -7,7 +7,7 @@ from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize
 from cusumd.planner.solving.methods import Answer
-from cusumd.planner.solving.outlook import by_size
+from cusumd.planner.solving.reach import by_size
 
 
 def threshold_columns(problem: Problem, answer: Answer) -> Columns:

@@ -20,7 +20,7 @@ from cusumd.planner.solving.methods import (
     doubts_about_table,
     doubts_about_white_noise,
 )
-from cusumd.planner.solving.outlook import with_pages
+from cusumd.planner.solving.reach import with_pages
 
 
 @checked

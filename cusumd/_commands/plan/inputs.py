@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from cusumd._tables import TableFormat, TableLike, read_damage, read_tradeoff
 from cusumd.detector.files import StrPath
-from cusumd.planner.game.tradeoff import Tradeoff
 from cusumd.planner.model import Model, load_model
 from cusumd.planner.problem.costs import checked_amount
 from cusumd.planner.problem.formulation import Problem, formulate, steady_damage
 from cusumd.planner.problem.options import Options
+from cusumd.planner.problem.tradeoff import Tradeoff
 
 
 def read_model(model: Model | StrPath | None) -> Model | None:

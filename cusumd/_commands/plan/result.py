@@ -17,7 +17,7 @@ from cusumd.planner.problem.solution import BySize, Outcome, Solutions
 from cusumd.planner.solving.methods import (
     Answer,
 )
-from cusumd.planner.solving.outlook import by_size, hidden_offset, reach
+from cusumd.planner.solving.reach import by_size, hidden_offset, reach
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

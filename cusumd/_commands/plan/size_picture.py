@@ -9,7 +9,7 @@ from cusumd._drawing.canvas import ATTACK, DAMAGE, FIXED, SCHEDULED
 from cusumd.detector.clock import HOUR
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize, Outcome
-from cusumd.planner.solving.outlook import hidden_offset
+from cusumd.planner.solving.reach import hidden_offset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

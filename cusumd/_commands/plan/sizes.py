@@ -8,7 +8,7 @@ from cusumd._wording import figure
 from cusumd.detector.clock import HOUR
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize, Outcome
-from cusumd.planner.solving.outlook import MOST, Reach, hidden_offset, reach
+from cusumd.planner.solving.reach import SEEN_SHARE, Reach, hidden_offset, reach
 
 _YEAR_HOURS = 8766
 _MOST_ROWS = 11
@@ -51,9 +51,11 @@ def charts_of(outcome: Outcome) -> str:
 def _what_pages(found: Reach, curve: BySize) -> str:
     def within(time: str, size: float | None) -> str:
         if size is None:
-            return f"No plain offset up to {largest} pages within {time} {MOST:.0%} of the time."
-        size_text = figure(size, 3)
-        return f"A plain offset of {size_text} or more pages within {time}, {MOST:.0%} of the time."
+            return (
+                f"No plain offset up to {largest} pages within {time} {SEEN_SHARE:.0%} of the time."
+            )
+        least, share = figure(size, 3), f"{SEEN_SHARE:.0%}"
+        return f"A plain offset of {least} or more pages within {time}, {share} of the time."
 
     smallest, largest = (figure(float(size), 3) for size in curve.offsets[[0, -1]])
     never = f"Even one of {smallest} pages sooner than chance."

@@ -19,7 +19,7 @@ from cusumd.planner.game.tradeoff import GameOutcome
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize, Outcome, Solution
 from cusumd.planner.solving.methods import Answer
-from cusumd.planner.solving.outlook import hidden_offset, reach
+from cusumd.planner.solving.reach import hidden_offset, reach
 
 # The most rows of the table of sensors, and of the table of times.
 _MOST_SENSORS = 10

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from cusumd._tables import Series
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm, Event, Incident, Rejection, Relearning
 from cusumd.planner.progress import Progress, silent
@@ -38,7 +38,7 @@ class Findings:
 
 
 def feed(
-    detector: Detector,
+    detector: Core,
     series: Series,
     progress: Progress = silent,
     *,
@@ -66,7 +66,7 @@ def feed(
     return findings
 
 
-def _too_many_alarms(detector: Detector) -> InputError:
+def _too_many_alarms(detector: Core) -> InputError:
     worst = max(detector.sensors.values(), key=lambda sensor: sensor.alarms)
     return InputError(
         f"stopped at more than {MOST_ALARMS:,} alarms: {worst.name!r} alone raised "

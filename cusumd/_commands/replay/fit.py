@@ -7,8 +7,7 @@ import numpy as np
 
 from cusumd._tables import Series
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import WallClock, format_duration
-from cusumd.detector.core.totals import GAP_STEPS
+from cusumd.detector.clock import GAP_STEPS, WallClock, format_duration
 from cusumd.detector.errors import listed
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE

@@ -8,7 +8,7 @@ from cusumd._commands.replay.feed import Findings
 from cusumd._commands.replay.fit import fit_notes, sampling_intervals
 from cusumd._commands.replay.report import write_replay_csv, write_replay_report
 from cusumd._commands.replay.result import ReplayResult
-from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.run import ReplayJob
 from cusumd._commands.replay.summary import local_time
 from cusumd._commands.replay.trace import Levels
 from cusumd._tables import TableFormat, TableLike, read_attack_windows, read_series, table_name
@@ -77,7 +77,7 @@ def replay(
         names = listed(list(plan.sensors))
         raise InputError(f"{source}: no samples of the plan's sensors: {names}.")
     notes = [*series.notes, *fit_notes(plan, intervals, aggregate=aggregate)]
-    run = Run(plan, series, aggregate, hold_seconds)
+    run = ReplayJob(plan, series, aggregate, hold_seconds)
     steps = run.steps()
     if attacks is not None:
         windows = _within_data(windows, steps, zone, table_name(attacks, "attacks"), notes)
@@ -134,7 +134,7 @@ def _within_data(
 
 
 def _periods_judged(
-    run: Run, samples: dict[str, int], intervals: dict[str, float | None]
+    run: ReplayJob, samples: dict[str, int], intervals: dict[str, float | None]
 ) -> dict[str, float]:
     """Count the periods for which each sensor was judged.
 

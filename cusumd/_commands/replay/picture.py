@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cusumd._commands.replay.outcome import ReplayOutcome
-from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.run import ReplayJob
 from cusumd._commands.replay.summary import ranked_sensors
 from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level, with_breaks
 from cusumd._drawing.canvas import ATTACK, DAMAGE, FIXED, SCHEDULED, legend_handles, new_figure
@@ -20,7 +20,7 @@ _MOST_SENSORS = 4
 _KNOWN_ATTACK = "#8250b5"
 
 
-def draw_replay(outcome: ReplayOutcome, run: Run) -> "Figure":
+def draw_replay(outcome: ReplayOutcome, run: ReplayJob) -> "Figure":
     """Draw two panels for each of the sensors with most alarms."""
     judged = [name for name in ranked_sensors(outcome) if outcome.samples[name]]
     names = judged[:_MOST_SENSORS] or ranked_sensors(outcome)[:1]
@@ -46,7 +46,7 @@ def draw_replay(outcome: ReplayOutcome, run: Run) -> "Figure":
 
 
 def _draw_sensor(
-    upper: "Axes", lower: "Axes", outcome: ReplayOutcome, run: Run, levels: Levels, name: str
+    upper: "Axes", lower: "Axes", outcome: ReplayOutcome, run: ReplayJob, levels: Levels, name: str
 ) -> None:
     times, level, expected = levels.of(name)
     for axes, line, colour, label in (

@@ -7,7 +7,7 @@ import numpy as np
 
 from cusumd._commands.replay import summary
 from cusumd._commands.replay.outcome import ReplayOutcome
-from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.run import ReplayJob
 from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level, with_breaks
 from cusumd._drawing.html import page
 from cusumd._drawing.html.axes import Axis, time_axis
@@ -62,7 +62,7 @@ def write_replay_csv(path: StrPath, outcome: ReplayOutcome) -> None:
 
 
 def write_replay_report(
-    path: StrPath, outcome: ReplayOutcome, run: Run, levels: Levels, title: str
+    path: StrPath, outcome: ReplayOutcome, run: ReplayJob, levels: Levels, title: str
 ) -> None:
     charts = _ReportCharts(outcome, run, levels)
     blocks = [
@@ -127,7 +127,7 @@ def _sensors(outcome: ReplayOutcome, charts: "_ReportCharts") -> Iterator[Html]:
 class _ReportCharts:
     """The charts of a report, which share the alarms and incidents sorted by sensor."""
 
-    def __init__(self, outcome: ReplayOutcome, run: Run, levels: Levels) -> None:
+    def __init__(self, outcome: ReplayOutcome, run: ReplayJob, levels: Levels) -> None:
         self._outcome = outcome
         self._run = run
         self._levels = levels

@@ -8,7 +8,7 @@ import numpy as np
 
 from cusumd._commands.replay.outcome import ReplayOutcome
 from cusumd._commands.replay.picture import draw_replay
-from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.run import ReplayJob
 from cusumd._commands.replay.summary import replay_summary
 from cusumd._commands.replay.trace import trace_columns
 from cusumd._results import Block, Columns, Result, Times
@@ -49,7 +49,7 @@ class ReplayResult(ReplayOutcome, Result):
         notes: What a person should know about the table and the run.
     """
 
-    _run: Run = field(compare=False)
+    _run: ReplayJob = field(compare=False)
 
     def to_json(self) -> dict[str, Any]:
         """Return the object that `cusumd replay --json` prints."""

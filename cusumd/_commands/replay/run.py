@@ -6,14 +6,14 @@ from cusumd._commands.replay.feed import Findings, feed
 from cusumd._commands.replay.fit import measured, step_times
 from cusumd._tables import Series
 from cusumd.detector.arrays import Floats
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Trace
 from cusumd.detector.plan.file import Plan
 from cusumd.planner.progress import Progress, silent
 
 
 @dataclass(frozen=True)
-class Run:
+class ReplayJob:
     """Everything that decides a replay. Judging it again gives the same findings."""
 
     plan: Plan
@@ -23,9 +23,9 @@ class Run:
 
     def judge(
         self, trace: Trace | None = None, progress: Progress = silent
-    ) -> tuple[Detector, Findings]:
+    ) -> tuple[Core, Findings]:
         """Feed the table to a new detector."""
-        detector = Detector(self.plan, aggregate=self.aggregate, trace=trace)
+        detector = Core(self.plan, aggregate=self.aggregate, trace=trace)
         return detector, feed(
             detector,
             self.series,

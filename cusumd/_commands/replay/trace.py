@@ -11,7 +11,7 @@ from typing import get_args
 
 import numpy as np
 
-from cusumd._commands.replay.run import Run
+from cusumd._commands.replay.run import ReplayJob
 from cusumd._results import Columns, Times
 from cusumd.detector.arrays import Floats
 from cusumd.detector.core.chart import Chart
@@ -28,7 +28,7 @@ _BREAK_GAPS = 3  # a line is broken at a gap of so many times the usual one; a j
 _KINDS = get_args(ChartKind)
 
 
-def trace_columns(run: Run) -> Columns:
+def trace_columns(run: ReplayJob) -> Columns:
     """Judge the table again, with a row for each sample and the chart that was nearest an alarm."""
     names = {name: number for number, name in enumerate(run.plan.sensors)}
     kinds = {kind: number for number, kind in enumerate(_KINDS)}
@@ -69,7 +69,7 @@ class Levels:
     unless the table is very large.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: ReplayJob) -> None:
         steps, sensors = run.steps(), run.plan.sensors
         self._start, seconds = float(steps[0]), float(steps[-1] - steps[0])
         usual_gap = seconds / max(len(steps) - 1, 1)
@@ -80,7 +80,7 @@ class Levels:
         self._expected = {name: array("d", [math.nan]) * slots for name in sensors}
 
     @classmethod
-    def of_run(cls, run: Run) -> "Levels":
+    def of_run(cls, run: ReplayJob) -> "Levels":
         """Judge the table again, to trace it."""
         levels = cls(run)
         levels.add_alarms(run.judge(levels.trace)[1].alarms)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cusumd._tables import names
+from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.cells.numbers import parse_number
 from cusumd._tables.damage.rows import clock_seconds, parse_column, weekday_seconds
-from cusumd._tables.files.layout import Kind
 from cusumd._tables.table import Table
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, WEEK, Period, format_position

@@ -9,6 +9,7 @@ from os import PathLike, fspath
 import numpy as np
 
 from cusumd._tables import names
+from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.damage.by_length import is_damage_table, read_damage_table
 from cusumd._tables.damage.epanet import read_network_demand
 from cusumd._tables.damage.resampling import (
@@ -18,7 +19,6 @@ from cusumd._tables.damage.resampling import (
     without_jitter,
 )
 from cusumd._tables.damage.rows import find_index, order_rows
-from cusumd._tables.files.layout import Kind
 from cusumd._tables.files.opening import open_table, table_name
 from cusumd._tables.format import TableFormat, TableLike
 from cusumd._tables.sensors.sensor_names import Selection

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd._tables import names
+from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.cells.numbers import parse_number
 from cusumd._tables.cells.stamps import parse_clock
-from cusumd._tables.files.layout import Kind
 from cusumd._tables.table import Table
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, WEEK, WEEKDAYS, Period

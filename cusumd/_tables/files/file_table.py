@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 
 from cusumd._tables import limits, names
+from cusumd._tables.cells.kinds import Kind, kind_of
 from cusumd._tables.files.header import find_header
-from cusumd._tables.files.layout import Kind, kind_of
 from cusumd._tables.files.rows import Block, CellBlock, FileRows
 from cusumd._tables.format import TableFormat
 from cusumd._tables.table import NO_ROWS, SAMPLE_ROWS, Readers, Table

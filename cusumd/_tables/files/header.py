@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cusumd._tables import names
+from cusumd._tables.cells.kinds import Kind, kind_of, usual_kind
 from cusumd._tables.cells.units import is_unit_heading
-from cusumd._tables.files.layout import Kind, kind_of, usual_kind
 
 # The tuned values below are judgements, unless their comment names a source.
 

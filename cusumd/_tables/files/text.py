@@ -10,7 +10,7 @@ from itertools import chain, islice, repeat
 from typing import BinaryIO
 
 from cusumd._tables import limits
-from cusumd._tables.files.layout import Kind, kind_of
+from cusumd._tables.cells.kinds import Kind, kind_of
 from cusumd._tables.files.rows import BLOCK_ROWS, Block, CellBlock, FileRows
 from cusumd._tables.format import TableFormat
 from cusumd.detector.errors import InputError

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, BinaryIO
 
 from cusumd._tables import limits
-from cusumd._tables.files.layout import Kind, kind_of
+from cusumd._tables.cells.kinds import Kind, kind_of
 from cusumd._tables.files.rows import BLOCK_ROWS, Block, FileRows, cell_text
 from cusumd._tables.names import NameIndex
 from cusumd.detector.errors import InputError, import_extra, suggest

@@ -7,7 +7,7 @@ import numpy as np
 
 from cusumd._tables import limits, names
 from cusumd._tables.cells.columns import TextColumn
-from cusumd._tables.files.layout import Kind
+from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.files.opening import open_table
 from cusumd._tables.format import TableFormat, TableLike
 from cusumd._tables.sensors.pivot import pivot

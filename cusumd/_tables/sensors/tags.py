@@ -14,8 +14,8 @@ import numpy as np
 
 from cusumd._tables import names
 from cusumd._tables.cells.columns import TextColumn, group_rows
+from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.cells.numbers import parse_number
-from cusumd._tables.files.layout import Kind
 from cusumd._tables.sensors.interleaving import FEW_ROWS, Interleaving, weigh
 from cusumd._tables.table import Table
 from cusumd._tables.times.zones import WallTimes

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cusumd._tables import names
+from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.cells.numbers import parse_number
-from cusumd._tables.files.layout import Kind
 from cusumd._tables.table import Table
 from cusumd.detector.arrays import Floats
 

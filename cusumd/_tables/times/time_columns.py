@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd._tables import names
+from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.cells.numbers import parse_number
 from cusumd._tables.cells.stamps import parse_clock, parse_stamp
-from cusumd._tables.files.layout import Kind
 from cusumd._tables.table import Table
 from cusumd._tables.times.intervals import clock_part, interval_clocks
 from cusumd._tables.times.zone_names import is_zone_column, zone_in_header

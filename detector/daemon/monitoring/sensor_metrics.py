@@ -9,7 +9,7 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Sensor
 from cusumd.detector.daemon.timing import Pace
 from cusumd.detector.events import Alarm
@@ -77,7 +77,7 @@ class SensorSlice:
 
     def render(
         self,
-        detector: Detector,
+        detector: Core,
         paces: Mapping[str, Pace],
         alarms: Mapping[str, Alarm],
         shortest_interval: float,

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from cusumd.detector.clock import LATEST_INSTANT
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.daemon.logs import LimitedLog, log, one_line
 from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.daemon.state.store import (
@@ -35,7 +35,7 @@ class _OpenIncidentMessage(msgspec.Struct):
 class Ledger:
     """A detector with its store. Pass the core's events to `record`, and then `commit`."""
 
-    def __init__(self, store: Store, detector: Detector, *, aggregate: bool) -> None:
+    def __init__(self, store: Store, detector: Core, *, aggregate: bool) -> None:
         self.store = store
         self.detector = detector
         self.state_was_lost = False
@@ -82,7 +82,7 @@ class Ledger:
         keeps_every_signal = set(old.plan.signals) <= set(plan.signals)
         if _steps(plan) != _steps(old.plan) or not keeps_every_signal:
             self.record(old.flush())
-        self.detector = Detector(plan, aggregate=self._aggregate)
+        self.detector = Core(plan, aggregate=self._aggregate)
         self.record(self.detector.restore(old.state()))
         self.store.replace_state(self.detector.state())
         self.store.set_fact("plan", _text_of(plan))
@@ -157,7 +157,7 @@ def open_ledger(
         kept = folder.keep_aside(folder.database)
         log.error("%s. It is kept as %s, and every chart starts afresh.", fault, kept.name)
         saved = StoreContents({}, {})
-        detector = Detector(plan, aggregate=aggregate)
+        detector = Core(plan, aggregate=aggregate)
     with closing(Store(folder.database, saved.facts)) as store:
         ledger = Ledger(store, detector, aggregate=aggregate)
         ledger.state_was_lost = kept is not None
@@ -175,9 +175,7 @@ def open_ledger(
             raise InputError(f"{folder.database}: cannot write it: {error}") from error
 
 
-def restore_detector(
-    saved: StoreContents, plan: Plan | None, *, aggregate: bool = False
-) -> Detector:
+def restore_detector(saved: StoreContents, plan: Plan | None, *, aggregate: bool = False) -> Core:
     """Return the detector as it was saved, under its own plan, or else a new one for `plan`."""
     try:
         text = saved.facts.get("plan")
@@ -185,7 +183,7 @@ def restore_detector(
             plan = msgspec.json.decode(text, type=Plan)
         if plan is None:
             raise ValueError("it holds no plan")
-        detector = Detector(plan, aggregate=aggregate)
+        detector = Core(plan, aggregate=aggregate)
         detector.restore(saved.state)
     except (ValueError, TypeError, msgspec.DecodeError) as error:
         raise DamagedStateError(str(error)) from error

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Rejection
 from tests.support.signals import MONDAY, feed, hand_plan, only
 
@@ -45,19 +45,19 @@ def test_alarms_equal_a_naive_cusum_across_clock_changes(sides, minutes, start, 
 
     entries = [{"from": key, "value": value} for key, value in thresholds.items()]
     plan = hand_plan("Europe/Rome", mean=10, scale=2, drift=0.9, sides=sides, thresholds=entries)
-    alarms = only(feed(Detector(plan), times, values))
+    alarms = only(feed(Core(plan), times, values))
     assert [(a.time, a.side, a.statistic, a.threshold) for a in alarms] == expected
 
 
 def test_reaching_the_threshold_is_no_alarm():
-    alarms = only(feed(Detector(hand_plan()), *hourly([4.5, 0.5, 0.75])))
+    alarms = only(feed(Core(hand_plan()), *hourly([4.5, 0.5, 0.75])))
     assert [(alarm.time, alarm.statistic) for alarm in alarms] == [(MONDAY + 7200, 4.25)]
 
 
 def test_a_clip_softens_a_spike_but_not_a_gross_lie():
     plan = hand_plan(clip=2)
-    assert not feed(Detector(plan), *hourly([6]))
-    (alarm,) = only(feed(Detector(plan), *hourly([2 * math.e**2])))
+    assert not feed(Core(plan), *hourly([6]))
+    (alarm,) = only(feed(Core(plan), *hourly([2 * math.e**2])))
     assert alarm.statistic == pytest.approx(5.5)
 
 
@@ -75,7 +75,7 @@ def test_a_clip_softens_a_spike_but_not_a_gross_lie():
     ],
 )
 def test_a_rejected_sample_changes_nothing(sample, reason):
-    detector = Detector(hand_plan())
+    detector = Core(hand_plan())
     detector.update("p1", MONDAY, 2.0)
     before = detector.state()
     assert detector.update(*sample) == (Rejection(reason, sample[0]),)
@@ -83,7 +83,7 @@ def test_a_rejected_sample_changes_nothing(sample, reason):
 
 
 def test_aggregation_judges_the_mean_of_each_step_once():
-    detector = Detector(hand_plan(), aggregate=True)
+    detector = Core(hand_plan(), aggregate=True)
     assert not feed(detector, MONDAY + np.array([0, 1200, 3599]), np.array([3.0, 6.0, 9.0]))
     (alarm,) = only(detector.update("p1", MONDAY + 3600, 0.0))
     assert (alarm.time, alarm.statistic) == (MONDAY, 5.5)
@@ -93,7 +93,7 @@ def test_aggregation_judges_the_mean_of_each_step_once():
 
 
 def test_accepting_a_new_level_closes_the_incident_and_moves_the_mean():
-    detector = Detector(hand_plan())
+    detector = Core(hand_plan())
     times, values = hourly([7] * 40 + [14])
     feed(detector, times[:5], values[:5])
     (closed,) = detector.accept("p1")

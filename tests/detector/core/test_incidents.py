@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Incident
 from tests.support.signals import MONDAY, feed, hand_plan, only
 
@@ -17,7 +17,7 @@ def test_a_sustained_attack_is_one_incident_that_closes_after_it(offset, drift, 
     values = np.random.default_rng(1).standard_normal(700)
     values[:500] += offset
     plan = hand_plan(drift=drift, sides="up", thresholds=[{"from": "00:00", "value": threshold}])
-    incidents = only(feed(Detector(plan), *hourly(values)), Incident)
+    incidents = only(feed(Core(plan), *hourly(values)), Incident)
     (first,) = [
         incident
         for incident in incidents
@@ -28,13 +28,13 @@ def test_a_sustained_attack_is_one_incident_that_closes_after_it(offset, drift, 
 
 def test_alarms_on_both_sides_still_close_on_clean_noise():
     values = [9, -9, *np.random.default_rng(1).standard_normal(60)]
-    incidents = only(feed(Detector(hand_plan()), *hourly(values)), Incident)
+    incidents = only(feed(Core(hand_plan()), *hourly(values)), Incident)
     assert incidents[-1].closed is not None
     assert incidents[-1].alarms == 2
 
 
 def test_silence_does_not_close_an_incident():
-    detector = Detector(hand_plan())
+    detector = Core(hand_plan())
     detector.update("p1", MONDAY, 9.0)
     assert not detector.update("p1", MONDAY + 90 * 86400, 0.0)
     assert detector.sensors["p1"].incident is not None
@@ -43,5 +43,5 @@ def test_silence_does_not_close_an_incident():
 def test_an_incident_can_earn_its_patience():
     rule = {"drift": 1, "cap": 10, "cap_per_alarm": 1, "either_side": True}
     for alarms in (1, 5):
-        events = feed(Detector(hand_plan(incident=rule)), *hourly([9] * alarms + [0] * 20))
+        events = feed(Core(hand_plan(incident=rule)), *hourly([9] * alarms + [0] * 20))
         assert events[-1].closed == MONDAY + (2 * alarms - 1) * 3600

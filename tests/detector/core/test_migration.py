@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.plan.file import Plan
 
 
@@ -26,10 +26,10 @@ RELEASED = msgspec.json.decode(
 
 @pytest.mark.parametrize("saves_again", [False, True])
 def test_an_upgrade_inside_an_incident_changes_no_event(saves_again):
-    detector = Detector(RELEASED.plan)
+    detector = Core(RELEASED.plan)
     assert detector.restore(RELEASED.state) == []
     if saves_again:
-        state, detector = detector.state(), Detector(RELEASED.plan)
+        state, detector = detector.state(), Core(RELEASED.plan)
         detector.restore(state)
     assert detector.health("meter").frozen
     events = [event for sample in RELEASED.samples for event in detector.update(*sample)]
@@ -43,4 +43,4 @@ def test_an_upgrade_inside_an_incident_changes_no_event(saves_again):
 @pytest.mark.parametrize("blob", [b"\xc1", b"\x01", b"\x92\x01\x02"])
 def test_a_damaged_part_is_refused(key, blob):
     with pytest.raises(ValueError, match="is damaged"):
-        Detector(RELEASED.plan).restore({**RELEASED.state, key: blob})
+        Core(RELEASED.plan).restore({**RELEASED.state, key: blob})

@@ -3,7 +3,7 @@
 import pytest
 
 from cusumd.detector.clock import HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Incident
 from tests.support.signals import (
     MONDAY,
@@ -22,7 +22,7 @@ LARGE = chart(2, 2, incident={"drift": 2, "cap": 3})
 
 
 def detector_of(first, *further):
-    return Detector(written_plan({"p1": {**first, "charts": further}}))
+    return Core(written_plan({"p1": {**first, "charts": further}}))
 
 
 def run(detector, values, hour=0):
@@ -83,7 +83,7 @@ def test_a_leap_far_beyond_an_incident_pages_again(values, opened):
     assert [hour for _, hour in pages(run(detector_of(ESCALATING), values))] == opened
     assert len(pages(run(detector_of(SMALL), values))) == 1
     plan, times = written_plan({"p1": ESCALATING}), hours(len(values))
-    assert feed_with_restarts(plan, times, values, chance=1) == run(Detector(plan), values)
+    assert feed_with_restarts(plan, times, values, chance=1) == run(Core(plan), values)
 
 
 def test_the_outgrown_incident_closes_as_the_new_one_opens():

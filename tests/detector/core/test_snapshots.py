@@ -3,7 +3,7 @@ import pytest
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Relearning
 from cusumd.detector.plan.schedule import Entry
 from tests.support.signals import (
@@ -35,14 +35,14 @@ def test_restarting_from_the_saved_changes_at_any_sample_changes_no_event(aggreg
     values[100:, -1] += 9
     values[200:220, 0] += 1
     values[rng.random(values.shape) < 0.03] = np.nan
-    expected = feed(Detector(plan, aggregate=aggregate), times, values, NAMES)
+    expected = feed(Core(plan, aggregate=aggregate), times, values, NAMES)
     assert only(expected, Relearning)
     assert feed_with_restarts(plan, times, values, NAMES, aggregate=aggregate) == expected
 
 
 @pytest.fixture
 def state():
-    detector = Detector(hand_plan())
+    detector = Core(hand_plan())
     feed(detector, [MONDAY, MONDAY + 1], [9.0, 2.5])
     return detector.state()
 
@@ -52,7 +52,7 @@ def state():
 )
 def test_a_new_plan_resets_the_statistic_only_if_its_meaning_changed(state, change, statistic):
     plan = hand_plan()
-    detector = Detector(replace(plan, sensors={"p1": replace(plan.sensors["p1"], **change)}))
+    detector = Core(replace(plan, sensors={"p1": replace(plan.sensors["p1"], **change)}))
     detector.restore(state)
     sensor = detector.sensors["p1"]
     assert (sensor.charts[0].up, sensor.samples, sensor.incident.opened) == (statistic, 2, MONDAY)
@@ -61,10 +61,10 @@ def test_a_new_plan_resets_the_statistic_only_if_its_meaning_changed(state, chan
 
 def test_a_sensor_that_leaves_the_plan_has_its_incident_closed(state):
     plan = hand_plan()
-    (incident,) = Detector(replace(plan, sensors={"p2": plan.sensors["p1"]})).restore(state)
+    (incident,) = Core(replace(plan, sensors={"p2": plan.sensors["p1"]})).restore(state)
     assert (incident.sensor, incident.closed) == ("p1", MONDAY + 1)
 
 
 def test_a_damaged_state_is_refused(state):
     with pytest.raises(ValueError, match="'channel/p1' is damaged"):
-        Detector(hand_plan()).restore({key: blob[:-3] for key, blob in state.items()})
+        Core(hand_plan()).restore({key: blob[:-3] for key, blob in state.items()})

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Rejection
 from cusumd.detector.late import backfill
 from cusumd.detector.late.gaps import MOST_GAPS
@@ -51,7 +51,7 @@ def numbers(alarms):
 
 @pytest.mark.parametrize("earlier", [[], [2.5]], ids=["after a birth", "after an outage"])
 def test_stored_samples_have_a_statistic_of_their_own_and_are_judged_once(earlier):
-    detector, stored = Detector(FLAT), hourly([2, 2, 2, 9, -9, 0, 1, 3, 2], first=1)
+    detector, stored = Core(FLAT), hourly([2, 2, 2, 9, -9, 0, 1, 3, 2], first=1)
     send(detector, hourly(earlier) + hourly([1], first=10))
     sensor = detector.sensors["p1"]
     live = sensor.charts[0].statistics
@@ -70,12 +70,12 @@ def test_stored_samples_have_a_statistic_of_their_own_and_are_judged_once(earlie
 def test_in_any_order_with_repeats_and_restarts_each_sample_is_judged_once(order, again, chance):
     for hour in again:
         order.insert(chance.randrange(len(order) + 1), hour)
-    detector, stored, events = Detector(FLAT), {}, []
+    detector, stored, events = Core(FLAT), {}, []
     for hour in order:
         events += detector.update("p1", START + hour * HOUR, 9.0)
         stored |= detector.take_changes()
         if chance.random() < 0.5:
-            detector = Detector(FLAT)
+            detector = Core(FLAT)
             detector.restore(stored)
     assert sorted(alarm.time for alarm in only(events)) == [START + n * HOUR for n in range(12)]
 
@@ -92,15 +92,15 @@ def test_the_live_events_are_those_that_there_would_be_without_the_stored_sample
     mixed = live[:410] + [
         sample for pair in zip(stored, live[410:], strict=False) for sample in pair
     ]
-    events = send(Detector(plan), mixed + live[410 + len(stored) :])
+    events = send(Core(plan), mixed + live[410 + len(stored) :])
     late = [event for event in events if isinstance(event, Alarm) and event.late]
     assert {alarm.sensor for alarm in late} == set(plan.sensors)
-    assert [event for event in events if event not in late] == send(Detector(plan), live)
+    assert [event for event in events if event not in late] == send(Core(plan), live)
 
 
 @pytest.mark.parametrize(("next_outage", "alarms"), [(3, 1), (30, 0)])
 def test_evidence_carries_over_only_to_an_outage_close_by(next_outage, alarms):
-    detector = Detector(FLAT)
+    detector = Core(FLAT)
     for hour in range(40):
         if hour not in (1, next_outage):
             send(detector, hourly([0], first=hour))
@@ -108,7 +108,7 @@ def test_evidence_carries_over_only_to_an_outage_close_by(next_outage, alarms):
 
 
 def test_what_is_too_late_has_its_own_reason_and_the_memory_is_bounded():
-    detector = Detector(msgspec.convert(flat_plan(step_seconds=60), Plan))
+    detector = Core(msgspec.convert(flat_plan(step_seconds=60), Plan))
     sizes = []
     for minute in range(0, 6 * MOST_GAPS, 2):
         detector.update("p1", START + 60 * minute, 0.0)
@@ -124,7 +124,7 @@ def test_what_is_too_late_has_its_own_reason_and_the_memory_is_bounded():
 
 @pytest.mark.parametrize("at_once", [1, 4])
 def test_a_long_outage_may_be_sent_newest_first(at_once):
-    detector, count = Detector(FLAT), 5 * MOST_GAPS
+    detector, count = Core(FLAT), 5 * MOST_GAPS
     send(detector, hourly([0]) + hourly([0], first=count + 1))
     for first in reversed(range(1, count + 1, at_once)):
         assert not send(detector, hourly([0] * at_once, first=first))
@@ -133,7 +133,7 @@ def test_a_long_outage_may_be_sent_newest_first(at_once):
 
 def after_an_outage(plan, times, values, names, lost, *, by_tag=False, **options):
     """The late alarms, when the cells `lost` come after all the others."""
-    detector = Detector(plan, **options)
+    detector = Core(plan, **options)
     values = values.reshape(len(times), -1)
     stored = np.full(values.shape, np.nan)
     stored[lost] = values[lost]
@@ -164,7 +164,7 @@ def test_a_meters_stored_samples_are_judged_against_its_season(lie, total):
 
 @pytest.mark.parametrize("hours", [(1, 2, 3), (3, 2, 1), (2, 1, 3)])
 def test_each_step_of_a_total_is_judged_once_however_its_gap_is_filled(hours):
-    detector = Detector(replace(FLAT, readings={"p1": ReadingRule(total=True)}))
+    detector = Core(replace(FLAT, readings={"p1": ReadingRule(total=True)}))
     events = send(detector, [("p1", MONDAY + n * HOUR, 500 + 9.0 * n) for n in (0, 4, *hours)])
     assert sorted((a.time - MONDAY, a.reading) for a in events) == [
         (n * HOUR, 9) for n in (1, 2, 3, 4)
@@ -214,7 +214,7 @@ def test_a_tanks_stored_samples_keep_their_mass_balance_when_sent_tag_by_tag(ord
 
 def test_only_so_many_stored_samples_wait_for_their_relatives(monkeypatch):
     monkeypatch.setattr(backfill, "MOST_QUEUED", 10)
-    detector = Detector(msgspec.convert(observed_plan(), Plan))
+    detector = Core(msgspec.convert(observed_plan(), Plan))
     send(detector, [(name, START + 99 * HOUR, 0.0) for name in detector.plan.signals])
     send(detector, hourly([0.0] * 30, "level"))
     assert detector.late_counts("level")[0] == 30 - 10 - 1  # the join holds one more
@@ -242,17 +242,17 @@ def test_a_restart_at_any_sample_changes_no_late_event(aggregate):
             delay = 25 * ((hour + 3 * place) % 50 > 30) + 2 * (chance.random() < 0.05)
             arrivals.append((hour + delay, (name, float(START + hour * HOUR), value)))
     samples = [sample for _, sample in sorted(arrivals, key=lambda arrival: arrival[0])]
-    unbroken = Detector(plan, aggregate=aggregate)
+    unbroken = Core(plan, aggregate=aggregate)
     expected = send(unbroken, samples)
     assert {alarm.sensor for alarm in only(expected) if alarm.late} == set(plan.sensors)
 
-    detector, events = Detector(plan, aggregate=aggregate), []
+    detector, events = Core(plan, aggregate=aggregate), []
     stored = detector.state()
     for sample in samples:
         events += detector.update(*sample)
         stored |= detector.take_changes()
         if chance.random() < 0.3:
-            detector = Detector(plan, aggregate=aggregate)
+            detector = Core(plan, aggregate=aggregate)
             detector.restore(stored)
     assert events == expected
     assert stored == unbroken.state()
@@ -260,7 +260,7 @@ def test_a_restart_at_any_sample_changes_no_late_event(aggregate):
 
 @pytest.mark.parametrize("seconds_before", [0, 5, 1.5 * HOUR])
 def test_a_real_sample_outranks_a_held_one(seconds_before):
-    detector, time = Detector(FLAT), START + 2 * HOUR - seconds_before
+    detector, time = Core(FLAT), START + 2 * HOUR - seconds_before
     detector.update("p1", START, 0.0)
     assert not [e for n in (1, 2) for e in detector.update_held("p1", START + n * HOUR, 0.0)]
     (alarm,) = detector.update("p1", time, 9.0)
@@ -271,7 +271,7 @@ def test_a_real_sample_outranks_a_held_one(seconds_before):
 
 
 def test_a_held_sample_that_cannot_be_judged_is_dropped_unseen():
-    detector = Detector(FLAT)
+    detector = Core(FLAT)
     detector.update("p1", START, 0.0)
     before = detector.state()
     for time, value in [(START, 9.0), (START - HOUR, 9.0), (START + HOUR, -9999.0)]:
@@ -280,7 +280,7 @@ def test_a_held_sample_that_cannot_be_judged_is_dropped_unseen():
 
 
 def test_a_stray_time_ahead_leaves_no_gap_over_the_samples_that_follow_it():
-    detector = Detector(FLAT)
+    detector = Core(FLAT)
     detector.update("p1", START, 0.0)
     detector.update_in_doubt("p1", START + 9 * HOUR, 0.0)
     samples = hourly([0.0] * 12, first=1)
@@ -290,7 +290,7 @@ def test_a_stray_time_ahead_leaves_no_gap_over_the_samples_that_follow_it():
 
 
 def test_an_accepted_level_holds_for_reports_that_always_follow_a_held_sample():
-    detector = Detector(FLAT)
+    detector = Core(FLAT)
 
     def hour_of_lag(hour):
         events = detector.update_held("p1", START + hour * HOUR, 9.0)

@@ -9,7 +9,7 @@ import pytest
 
 import cusumd
 from cusumd.detector.clock import DAY
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Incident
 from cusumd.detector.observers import Observer, Regression, Seasonal
 from cusumd.detector.observers.lone_jump import LoneJump
@@ -85,7 +85,7 @@ class Site:
         chart = SensorPlan(
             scale=self.residual.scale, drift=1.0, thresholds=never, observer=self.observer
         )
-        return Detector(self.model.plan({self.name: chart}), **options)
+        return Core(self.model.plan({self.name: chart}), **options)
 
     def trace(self, values, see, incident_from=None):
         """What `see` makes of the sensor after each row."""
@@ -147,7 +147,7 @@ def test_a_restart_after_any_sample_changes_no_event(site):
     plan = plan_of(site)
     columns = [site.names.index(name) for name in plan.signals]
     table = site.times, site.forged[:, columns], plan.signals
-    expected = feed(Detector(plan), *table)
+    expected = feed(Core(plan), *table)
     assert only(expected, Incident)
     assert feed_with_restarts(plan, *table, chance=0.1) == expected
 
@@ -236,7 +236,7 @@ def test_a_wild_value_in_any_signal_does_not_blind_it(site, wild, row):
     for column in range(len(site.names)):
         values = site.forged.copy()
         values[row, column] = wild
-        alarms = only(feed(Detector(plan), site.times, values, site.names))
+        alarms = only(feed(Core(plan), site.times, values, site.names))
         assert {alarm.sensor for alarm in alarms} == {site.name}
         alarm = next(alarm for alarm in alarms if alarm.time >= site.times[LIE.start])
         assert alarm.time < site.times[LIE.stop]
@@ -244,7 +244,7 @@ def test_a_wild_value_in_any_signal_does_not_blind_it(site, wild, row):
 
 
 def test_it_works_again_after_years_of_silence(site):
-    detector = Detector(plan_of(site))
+    detector = Core(plan_of(site))
     feed(detector, site.times[:48] - 364 * 9 * DAY, site.clean[-48:], site.names)
     incidents = only(feed(detector, site.times, site.forged, site.names), Incident)
     assert site.pages_for_the_lie(incidents)

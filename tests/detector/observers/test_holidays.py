@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cusumd.detector.clock import DAY
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.plan.file import Holidays
 from tests.support.signals import (
     MONDAY,
@@ -36,7 +36,7 @@ def model():
 
 def test_holidays_and_the_days_after_raise_no_more_alarms_than_others(model):
     def alarm_days(model):
-        detector = Detector(isolating_plan(model, threshold=2))
+        detector = Core(isolating_plan(model, threshold=2))
         alarms = only(feed(detector, *resting_meter(280, 112, seed=1)))
         return np.array([(alarm.time - MONDAY) // DAY for alarm in alarms])
 
@@ -54,7 +54,7 @@ def test_what_happens_on_a_holiday_changes_no_later_expectation(model, holiday):
         plan = isolating_plan(model, threshold=1e9)
         times, values = resting_meter(21, 119, seed=1)
         values[(times - MONDAY) // DAY == holiday] += extra
-        feed(Detector(plan, trace=lambda sensor: seen.append(sensor.expected)), times, values)
+        feed(Core(plan, trace=lambda sensor: seen.append(sensor.expected)), times, values)
         return seen[(holiday + 1 - 119) * 24 :]
 
     assert holiday in DAYS
@@ -64,7 +64,7 @@ def test_what_happens_on_a_holiday_changes_no_later_expectation(model, holiday):
 def test_a_lie_on_a_holiday_still_pages(model):
     times, values = resting_meter(12, 119, seed=1)
     values[10 * 24 + 6 :] += 15
-    (page,) = pages(feed(Detector(isolating_plan(model)), times, values))
+    (page,) = pages(feed(Core(isolating_plan(model)), times, values))
     assert page == ("p1", pytest.approx(129 * 24 + 7, abs=1))
 
 
@@ -75,5 +75,5 @@ def test_a_holiday_runs_from_local_midnight_and_expects_a_sunday():
     holidays = {"dates": ["2024-01-03"], "until": "2025-01-01"}
     plan = written_plan({"p1": sensor}, timezone="+02:00", holidays=holidays)
     seen, readings = [], [10] * 46 + [3] * 24 + [10] * 24
-    feed(Detector(plan, trace=lambda sensor: seen.append(sensor.expected)), hours(94), readings)
+    feed(Core(plan, trace=lambda sensor: seen.append(sensor.expected)), hours(94), readings)
     assert seen == readings

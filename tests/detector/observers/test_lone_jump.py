@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.observers.lone_jump import LoneJump
 from cusumd.detector.plan.file import Plan, SensorPlan
 from cusumd.detector.plan.schedule import Entry
@@ -13,7 +13,7 @@ def residuals(values, quiet_change=1.0):
     chart = SensorPlan(drift=1.0, thresholds=[Entry("00:00", 1e9)], observer=LoneJump(quiet_change))
     plan = Plan(format=2, timezone="UTC", period="day", step_seconds=3600, sensors={"p1": chart})
     seen = []
-    detector = Detector(plan, trace=lambda sensor: seen.append(sensor.charts[0].residual))
+    detector = Core(plan, trace=lambda sensor: seen.append(sensor.charts[0].residual))
     feed(detector, hours(len(values)), np.array(values, float))
     return seen
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from tests.support.signals import (
     MONDAY,
     TOWN_NAMES,
@@ -30,7 +30,7 @@ def trio():
     covariance = np.eye(6)
     covariance[:3, :3] = 0.5 + np.eye(3) / 2
     group = {"signals": ["a", "b", "c"], "lead_seconds": 0, "gain": 0.25}
-    return Detector(
+    return Core(
         written_plan(
             {"a": chart(99, observer=FLAT)},
             inputs={name: {"scale": 0.5, "observer": FLAT} for name in "bc"},
@@ -75,7 +75,7 @@ def test_neighbours_show_a_lie_that_the_weather_would_hide(model):
     def caught(names):
         times, values = town(60, seed=1)
         values[np.arange(len(times)) % 100 >= 94, 0] += 6
-        events = feed(Detector(isolating_plan(model)), times, values[:, : len(names)], names)
+        events = feed(Core(isolating_plan(model)), times, values[:, : len(names)], names)
         return sum(hour % 100 >= 94 for _, hour in pages(events))
 
     assert caught(TOWN_NAMES) >= 12  # of 14
@@ -86,7 +86,7 @@ def test_neighbours_show_a_lie_that_the_weather_would_hide(model):
 def test_a_meter_that_always_lags_is_judged_and_pages_for_no_other(model, lag):
     times, values = town(12, seed=1)
     values[216:240, 0] += 20
-    detector, events = Detector(isolating_plan(model)), []
+    detector, events = Core(isolating_plan(model)), []
     for row in range(lag, len(times)):
         events += feed(detector, times[[row]], values[row, 1:], TOWN_NAMES[1:])
         events += feed(detector, times[[row - lag]], values[row - lag, :1], ["north"])
@@ -98,7 +98,7 @@ def test_any_mixture_of_missing_meters_pages_nobody(model):
     times, values = town(30, seed=1)
     values[np.random.default_rng(0).random(values.shape) < 0.3] = np.nan
     values[300:400] = values[500:, 1] = np.nan
-    assert pages(feed(Detector(isolating_plan(model)), times, values, TOWN_NAMES)) == []
+    assert pages(feed(Core(isolating_plan(model)), times, values, TOWN_NAMES)) == []
 
 
 @pytest.mark.parametrize("lie", [8, -10, 50, 1e100])
@@ -107,7 +107,7 @@ def test_a_lie_in_one_meter_pages_for_no_other(model, lie, watched):
     times, values = town(16, seed=1)
     values[216:264, 0] += lie
     plan = isolating_plan(model, TOWN_NAMES if watched else TOWN_NAMES[1:])
-    events = feed(Detector(plan), times, values, TOWN_NAMES)
+    events = feed(Core(plan), times, values, TOWN_NAMES)
     assert [sensor for sensor, _ in pages(events)] == ["north"] * watched
 
 
@@ -118,7 +118,7 @@ def test_an_unwatched_neighbour_unlearns_a_wild_value_from_its_warm_up(model, wi
         values[5, 1] = first or values[5, 1]
         seen = []
         plan = isolating_plan(model, ["north"], threshold=1e9)
-        feed(Detector(plan, trace=lambda s: seen.append(s.expected)), times, values, TOWN_NAMES)
+        feed(Core(plan, trace=lambda s: seen.append(s.expected)), times, values, TOWN_NAMES)
         return seen[-24:]
 
     assert last_day(wild) == pytest.approx(last_day(None), abs=1)

@@ -3,7 +3,7 @@ import pytest
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.observers.regression import Regression, RegressionGroup
 from tests.support.signals import (
     MONDAY,
@@ -29,7 +29,7 @@ def later():
 
 def residuals(plan, samples):
     seen = {}
-    detector = Detector(plan, trace=lambda s: seen.update({(s.name, s.last_judged): s.charts[0].r}))
+    detector = Core(plan, trace=lambda s: seen.update({(s.name, s.last_judged): s.charts[0].r}))
     for sample in samples:
         detector.update(*sample)
     detector.flush()
@@ -54,7 +54,7 @@ def test_the_order_and_jitter_within_a_step_make_no_difference(plan, later):
 def test_an_offset_far_inside_the_normal_range_is_caught(plan, later):
     times, values = later
     values[100:, 0] += 1
-    alarms = only(feed(Detector(plan), times, values, SCADA_NAMES))
+    alarms = only(feed(Core(plan), times, values, SCADA_NAMES))
     assert times[100] <= alarms[0].time <= times[102]
 
 
@@ -62,7 +62,7 @@ def test_a_dead_input_shows_and_does_not_blind(plan, later):
     times, values = later
     values[50:, SCADA_NAMES.index("pressure")] = np.nan
     values[150:, 0] += 2
-    detector = Detector(plan)
+    detector = Core(plan)
     assert not feed(detector, times[:50], values[:50], SCADA_NAMES)
     assert detector.health("flow").missing_inputs == 0
     alarms = only(feed(detector, times[50:], values[50:], SCADA_NAMES))
@@ -75,7 +75,7 @@ def test_a_dead_input_shows_and_does_not_blind(plan, later):
 
 def test_a_backlog_of_one_signal_at_a_time_is_all_judged(plan, later):
     times, values = later
-    detector = Detector(plan)
+    detector = Core(plan)
     for name, column in zip(SCADA_NAMES, values.T, strict=True):
         feed(detector, times, column, [name])
     detector.flush()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cusumd.detector.clock import HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Relearning
 from tests.support.signals import MONDAY, chart, feed, hours, only, pages, written_plan
 
@@ -12,7 +12,7 @@ TANK = ["p1", "inflow"]
 def tracker(threshold=1e9, trace=None, **observer):
     observer = {"kind": "tracking", "gain": 1, "wander": 0, "blind_wander": 0, **observer}
     sensor = chart(threshold, 1, observer=observer, incident={"drift": 1, "cap": 1})
-    return Detector(written_plan({"p1": sensor}), trace=trace)
+    return Core(written_plan({"p1": sensor}), trace=trace)
 
 
 def expectations(values, names=("p1",), **observer):

@@ -3,7 +3,7 @@
 import time
 from datetime import UTC, datetime
 
-from cusumd.detector.payloads.sparkplug.wire import Payload
+from cusumd.detector.payloads.formats.sparkplug.wire import Payload
 from tests.support.broker import Peer
 from tests.support.daemon import Daemon
 from tests.support.edge_node import REBIRTH, EdgeNode

@@ -3,7 +3,7 @@ import pytest
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Incident
 from cusumd.detector.plan.file import IncidentRule, SensorPlan
 from cusumd.detector.plan.schedule import Entry
@@ -55,7 +55,7 @@ def pumping():
 
 
 def paged(plan, times, values, names=NAMES):
-    return [sensor for sensor, _ in pages(feed(Detector(plan), times, values, names))]
+    return [sensor for sensor, _ in pages(feed(Core(plan), times, values, names))]
 
 
 @pytest.mark.parametrize("lie", [5, -30, 1e100])
@@ -63,7 +63,7 @@ def paged(plan, times, values, names=NAMES):
 def test_a_lasting_lie_is_one_incident_on_its_own_sensor(plan, column, lie):
     times, values = network(10)
     values[24:200, column] += lie
-    events = feed(Detector(plan), times, values, NAMES)
+    events = feed(Core(plan), times, values, NAMES)
     assert pages(events) == [(NAMES[column], pytest.approx(25, abs=2))]
     assert (events[-1].closed - MONDAY) / HOUR == pytest.approx(206, abs=6)
 
@@ -105,17 +105,17 @@ def spans(events, sensor):
 def test_an_incident_stays_open_while_its_group_disagrees(patient, plan):
     times, values = network(14)
     comes_and_goes(values, slice(200, 272))
-    events = feed(Detector(patient), times, values, NAMES)
+    events = feed(Core(patient), times, values, NAMES)
     assert spans(events, "p0") == [(200, pytest.approx(273, abs=2))]
     assert feed_with_restarts(patient, times, values, NAMES, chance=0.02) == events
-    assert len(spans(feed(Detector(plan), times, values, NAMES), "p0")) == 6
+    assert len(spans(feed(Core(plan), times, values, NAMES), "p0")) == 6
 
 
 def test_a_group_that_stays_noisy_holds_an_incident_for_only_a_day(patient):
     times, values = network(14)
     values[200:] += np.random.default_rng(7).choice([-1.2, 1.2], values[200:].shape)
     values[202:204, 0] += 30
-    detector = Detector(patient)
+    detector = Core(patient)
     events = feed(detector, times, values, NAMES)
     last_alarm = (detector.sensors["p0"].last_alarm - MONDAY) / HOUR
     assert spans(events, "p0") == [(202, last_alarm + 25)]
@@ -125,7 +125,7 @@ def test_a_relatives_short_incident_closes_during_a_long_lie(patient):
     times, values = network(8)
     values[24:, 0] += 30
     values[60:63, 7] -= 15
-    assert spans(feed(Detector(patient), times, values, NAMES), "p7") == [
+    assert spans(feed(Core(patient), times, values, NAMES), "p7") == [
         (60, pytest.approx(68, abs=4))
     ]
 
@@ -133,7 +133,7 @@ def test_a_relatives_short_incident_closes_during_a_long_lie(patient):
 def test_a_wrong_name_is_mended(plan):
     times, values = network(5)
     values[24:, 0] += 20
-    detector = Detector(plan)
+    detector = Core(plan)
     feed(detector, times[:24], values[:24], NAMES)
     detector.resume_incident("p3", times[23], 1)
     events = feed(detector, times[24:], values[24:], NAMES)
@@ -153,15 +153,15 @@ def test_a_named_sensor_pages_though_its_own_chart_needs_no_group(model, patient
     times, values = network(4)
     values[24:44, 0] += 20
     table = times, values, NAMES
-    events = feed(Detector(plan), *table)
+    events = feed(Core(plan), *table)
     assert [sensor for sensor, _ in pages(events)] == ["p0"]
     assert spans(events, "p0") == [(pytest.approx(25, abs=1), pytest.approx(46, abs=2))]
     assert only(events)[0].side == "up"
     assert feed_with_restarts(plan, *table, chance=0.3) == events
     values[24:26, 5] = np.nan  # so these steps wait for the next to begin, with p0 or with p11
-    last = feed(Detector(plan), times, values[:, ::-1], NAMES[::-1])
+    last = feed(Core(plan), times, values[:, ::-1], NAMES[::-1])
     assert pages(last)[0][0] == "p0"
-    assert feed(Detector(plan), *table) == last
+    assert feed(Core(plan), *table) == last
 
 
 @pytest.mark.parametrize("size", [300, 3e38])
@@ -169,7 +169,7 @@ def test_when_all_lie_at_once_it_pages_and_then_recovers(plan, size):
     times, values = network(8)
     values[24:48] += np.random.default_rng(5).normal(0, size, len(NAMES))
     values[150:, 4] += 12
-    events = feed(Detector(plan), times, values, NAMES)
+    events = feed(Core(plan), times, values, NAMES)
     assert len([hour for _, hour in pages(events) if hour < 48]) > 8
     assert [page for page in pages(events) if page[1] > 50] == [("p4", 150)]
     assert feed_with_restarts(plan, times, values, NAMES, chance=0.02) == events
@@ -217,10 +217,10 @@ def test_a_tank_and_its_flows_page_once_for_one_lie(liar, lie):
 def test_an_accepted_offset_misleads_no_relative_and_undoing_it_pages(plan, hour):
     times, values = network(12)
     values[24:250, 0] += 20
-    detector = Detector(plan)
+    detector = Core(plan)
     feed(detector, times[:hour], values[:hour], NAMES)
     (closed,) = only(detector.accept("p0"), Incident)
     assert closed.closed == times[hour]
-    restarted = Detector(plan)
+    restarted = Core(plan)
     restarted.restore(detector.state())
     assert pages(feed(restarted, times[hour:], values[hour:], NAMES)) == [("p0", 250)]

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.errors import InputError
 from cusumd.detector.observers import Regression, Seasonal
 from cusumd.detector.plan.file import Holidays, Input
@@ -84,7 +84,7 @@ def test_a_longer_step_matches_the_detector_that_aggregates():
     assert "aggregate" in notes[0]
     seen = []
     feed(
-        Detector(plan_for(model), aggregate=True, trace=lambda s: seen.append(s.charts[0].r)),
+        Core(plan_for(model), aggregate=True, trace=lambda s: seen.append(s.charts[0].r)),
         times,
         values,
     )
@@ -103,7 +103,7 @@ def test_a_meter_gets_its_true_weekly_profile_through_both_clock_changes():
     observer = model.sensors["p1"].observer
     assert observer.period == "week"
     assert observer.profile == pytest.approx(week, abs=0.3)
-    assert not feed(Detector(plan_for(model)), times, readings)
+    assert not feed(Core(plan_for(model)), times, readings)
 
 
 def test_the_scale_follows_the_noise_over_the_day():
@@ -119,9 +119,7 @@ def test_the_scale_holds_on_later_readings(step):
     model = fitted(*meter(70, step=step, correlation=0.6))
     seen = []
     later = meter(70, start=MONDAY + 70 * DAY, step=step, seed=1, correlation=0.6)
-    feed(
-        Detector(plan_for(model, threshold=1e9), trace=lambda s: seen.append(s.charts[0].r)), *later
-    )
+    feed(Core(plan_for(model, threshold=1e9), trace=lambda s: seen.append(s.charts[0].r)), *later)
     assert np.std(seen) == pytest.approx(1, abs=0.08)
 
 
@@ -141,7 +139,7 @@ def test_the_vectorised_baseline_equals_the_streaming_one(per_slot):
         Seasonal("day", [0.0], weights, 0.4, 24, 0, 2, DAY),
     ).as_chart()
     plan = replace(hand_plan(), sensors={"p1": chart}, holidays=Holidays(dates, dates[-1]))
-    detector = Detector(plan)
+    detector = Core(plan)
     (baseline,) = detector.sensors["p1"].predictors
     for day, slot, part in np.argwhere(~np.isnan(deviations)):
         reading = deviations[day, slot, part]
@@ -184,7 +182,7 @@ def test_the_visible_share_is_what_an_injected_offset_leaves():
         chart = Input(fitted_residual.scale, fitted_residual.observer).as_chart()
         seen = []
         trace = lambda sensor, seen=seen: seen.append(sensor.charts[0].residual)  # noqa: E731
-        detector = Detector(model.plan({"level": chart}), trace=trace)
+        detector = Core(model.plan({"level": chart}), trace=trace)
         feed(detector, TIMES, values + np.array([0.5, 0]), names)
         assert np.mean(seen) / 0.5 == pytest.approx(fitted_residual.fit.visible, abs=0.05)
 
@@ -197,7 +195,7 @@ def test_the_resolution_keeps_rounded_readings_from_alarming():
     names, rounded = ["a", "b"], table(1).round(1)
     for resolution, alarms in [(None, True), (0.1, False)]:
         plan = plan_for(fitted(TIMES, table(0), names, resolution=resolution))
-        assert bool(feed(Detector(plan), TIMES, rounded, names)) == alarms
+        assert bool(feed(Core(plan), TIMES, rounded, names)) == alarms
 
 
 def test_constant_on_off_and_quantised_signals_are_quiet_until_they_change():
@@ -211,7 +209,7 @@ def test_constant_on_off_and_quantised_signals_are_quiet_until_they_change():
     plan = plan_for(fitted(TIMES, table(0), names), threshold=15)
     later = table(1)
     later[-12:] += 0.2
-    alarms = only(feed(Detector(plan), TIMES, later, names))
+    alarms = only(feed(Core(plan), TIMES, later, names))
     assert {alarm.sensor for alarm in alarms} == set(names)
     assert alarms[0].time >= TIMES[-12]
 
@@ -234,4 +232,4 @@ def test_short_histories_give_a_model_that_runs(days):
     times, readings = meter(days)
     model = fitted(times, readings)
     assert isinstance(model.sensors["p1"].observer, Seasonal) == (days >= 4)
-    assert not feed(Detector(plan_for(model, threshold=20)), times, readings)
+    assert not feed(Core(plan_for(model, threshold=20)), times, readings)

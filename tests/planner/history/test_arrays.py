@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from cusumd.detector.clock import HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.plan.file import ChartPlan, IncidentRule, SensorPlan
 from cusumd.detector.plan.schedule import entries_from_steps
 from cusumd.planner.history.attacks import Attacks, delays, peaks
@@ -47,7 +47,7 @@ def test_alarms_and_pages_equal_the_detector_at_every_level(sides, shape):
     levels = np.array([[[7.0], [2.0]], [[12.0], [1.0]], [[4.0], [3.0]]]) * shape
     runs = run(charts, levels, 24)
     for thresholds, found, counted in zip(levels, runs, count(charts, runs), strict=True):
-        detector = Detector(as_plan(charts, thresholds))
+        detector = Core(as_plan(charts, thresholds))
         alarms = only(feed(detector, TIMES, record.r))
         assert TIMES[found.alarmed.any(axis=0)].tolist() == sorted({a.time for a in alarms})
         assert counted.alarms == len(alarms) > 10
@@ -65,7 +65,7 @@ def test_delays_equal_the_detector_from_every_start(sides):
     found = delays(charts, thresholds, clean.statistics[..., starts], Attacks(starts, offsets), 200)
 
     plan = as_plan(charts, thresholds)
-    detector, attacked, done = Detector(plan), Detector(plan), 0
+    detector, attacked, done = Core(plan), Core(plan), 0
     for column, start in enumerate(starts):
         feed(detector, TIMES[done:start], record.r[done:start])
         done = start

@@ -5,7 +5,7 @@ import pytest
 
 import cusumd
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Incident
 from tests.support.signals import MONDAY, correlated_noise, feed, fitted, meter, only
 
@@ -19,7 +19,7 @@ def chlorine(days, seed):
 
 
 def pages(plan, times, values, names=("p1",)):
-    events = feed(Detector(plan), times, values, names)
+    events = feed(Core(plan), times, values, names)
     return list({each.id: each for each in only(events, Incident)}.values())
 
 
@@ -28,7 +28,7 @@ def test_a_slow_signal_gets_a_jump_chart_that_catches_a_step_at_once():
     assert "jump" in [chart.kind for chart in plan.sensors["p1"].all_charts]
     times, values = chlorine(4, 1)
     values[200:] += 0.2
-    (alarm, *_) = [a for a in only(feed(Detector(plan), times, values)) if a.time >= times[200]]
+    (alarm, *_) = [a for a in only(feed(Core(plan), times, values)) if a.time >= times[200]]
     assert (alarm.time, alarm.chart) == (times[200], "jump")
     assert alarm.reading - alarm.expected == pytest.approx(0.2, abs=0.03)
 

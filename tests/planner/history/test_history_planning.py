@@ -5,7 +5,7 @@ import pytest
 
 import cusumd
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.core.incidents import default_rule
 from cusumd.planner import gaussian
 from cusumd.planner.history.design import Design
@@ -26,11 +26,11 @@ def residuals(days, seed, correlation=0.7):
 
 
 def alarms_a_week(plan, times, values, names=("p1",)):
-    return len(only(feed(Detector(plan), times, values, names))) / (len(times) / 168)
+    return len(only(feed(Core(plan), times, values, names))) / (len(times) / 168)
 
 
 def mean_delay(plan, times, values, offset):
-    clean, attacked, delays = Detector(plan), Detector(plan), []
+    clean, attacked, delays = Core(plan), Core(plan), []
     for start in range(0, len(times) - 400, 29):
         attacked.restore(clean.state())
         steps = range(start, len(times))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Rejection
 from cusumd.planner.readings import feeding
 from cusumd.planner.readings.feeding import feed_row, feed_table
@@ -21,7 +21,7 @@ def alarm_hours(events):
 
 
 def test_a_row_leaves_out_a_missing_reading():
-    detector, events = Detector(PLAN), []
+    detector, events = Core(PLAN), []
     for time, reading in zip(TIMES.tolist(), READINGS.tolist(), strict=True):
         events += feed_row(detector, time, [("p1", reading)])
     assert alarm_hours(events) == [3, 7]
@@ -34,7 +34,7 @@ def test_a_table_gives_the_same_alarms_in_blocks_of_any_size(
 ):
     monkeypatch.setattr(feeding, "_SAMPLES_A_BLOCK", block_size)
     table = TIMES, ["p1"], READINGS[:, None]
-    blocks = list(feed_table(Detector(PLAN), *table, hold_seconds=hold_seconds))
+    blocks = list(feed_table(Core(PLAN), *table, hold_seconds=hold_seconds))
     assert alarm_hours([event for block in blocks for event in block.events]) == expected
     shares = [block.done for block in blocks]
     assert shares == sorted(shares)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm
 from cusumd.detector.plan.predictions import AttackSize, Threat
 from cusumd.simulator.attacks import ATTACKS
@@ -62,7 +62,7 @@ def alarms_of(events):
 def test_charts_equal_the_core(plan, rows, second_start):
     charts, starts = ArrayChart(plan, "p1"), np.array([0, second_start])
     sides = ["up", "down"] if charts.sides == "both" else [charts.sides]
-    statistics, cores = charts.at_rest(2), [Detector(plan), Detector(plan)]
+    statistics, cores = charts.at_rest(2), [Core(plan), Core(plan)]
     for step, row in enumerate(rows):
         alarms = charts.judge(statistics, np.array(row), step, starts)
         for run, core in enumerate(cores):
@@ -97,9 +97,9 @@ def test_whole_runs_equal_the_core(plan, attack, offset):
         return [len(alarms_of(core.update("p1", START + at, reading))) for at, reading in pairs]
 
     for run, path in enumerate(recording.paths):
-        counts = np.array(judged(Detector(plan), path.local, path.readings))
+        counts = np.array(judged(Core(plan), path.local, path.readings))
         assert observed.false_alarms[run] == counts[path.groups >= 0].sum()
-        core, states = Detector(plan), []
+        core, states = Core(plan), []
         for at, reading in zip(path.local, path.readings, strict=True):
             core.update("p1", START + at, reading)
             states.append((core.sensors["p1"].pages, core.sensors["p1"].incident is not None))
@@ -108,7 +108,7 @@ def test_whole_runs_equal_the_core(plan, attack, offset):
         assert observed.in_incident[run] * 24 == pytest.approx(in_incident[path.groups >= 0].sum())
     assert len(recording.trials) == 9
     for slot, path, first, samples in recording.trials:
-        core = Detector(plan)
+        core = Core(plan)
         judged(core, path.local[:first], path.readings[:first])
         counts = judged(
             core, [sample.local for sample in samples], [sample.forged for sample in samples]

@@ -9,7 +9,7 @@ from cusumd._commands.calibrate.function import calibrate
 from cusumd._commands.plan.function import plan as make_schedule
 from cusumd._commands.replay.function import replay
 from cusumd._commands.simulate.function import simulate
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm
 from cusumd.detector.plan.file import load_plan
@@ -81,7 +81,7 @@ def test_a_background_logged_on_change_is_held_until_a_fault_or_the_limit():
 
 def delay_from_scratch(plan, columns, sensor, first, offset, duration):
     """A new detector on the whole history, with the offset added to it from one row on."""
-    core = Detector(plan)
+    core = Core(plan)
     for row in range(first + duration):
         for name, values in columns.items():
             forged = offset if name == sensor and row >= first else 0

@@ -6,7 +6,7 @@ import pytest
 
 from cusumd._commands.replay.function import replay
 from cusumd._commands.simulate.function import simulate
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm
 from cusumd.detector.observers.base import ObserverSettings, Predictor
@@ -39,7 +39,7 @@ every_kind = pytest.mark.parametrize("kind", [slow_signal, town, tank, register]
 
 def first_alarm(plan, columns, first, offset, duration):
     """The delay of a new detector on the whole history, with p1 forged from one row on."""
-    core, is_total = Detector(plan), "p1" in plan.readings and plan.readings["p1"].total
+    core, is_total = Core(plan), "p1" in plan.readings and plan.readings["p1"].total
     for row in range(first + duration):
         for name, values in columns.items():
             lie = offset * (row - first + 1 if is_total else 1) * (name == "p1" and row >= first)

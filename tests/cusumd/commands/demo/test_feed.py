@@ -9,7 +9,7 @@ from datetime import datetime
 import pytest
 
 from cusumd._commands.demo.feed import STEP_SECONDS, is_attacked, reading_at, write_feed_plan
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm
 from cusumd.detector.plan.file import load_plan
 from tests.support.broker import Mosquitto, Peer
@@ -64,7 +64,7 @@ def test_its_plan_catches_the_feeds_first_attack_within_minutes_at_any_hour(tmp_
     assert plan.step_seconds == STEP_SECONDS
 
     def alarms(first_step, seconds):
-        detector = Detector(plan)
+        detector = Core(plan)
         for step in range(first_step, first_step + seconds // STEP_SECONDS):
             events = detector.update("inflow", step * STEP_SECONDS, reading_at(step, first_step, 0))
             if any(isinstance(event, Alarm) for event in events):

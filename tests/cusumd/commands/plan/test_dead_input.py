@@ -5,7 +5,7 @@ import pytest
 
 from cusumd._commands.plan.function import plan
 from cusumd.detector.clock import HOUR
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from tests.support.signals import MONDAY, correlated_noise, feed, fitted, only
 
 NAMES = ["demand", "level", "pump", "flow", "pressure"]
@@ -35,8 +35,8 @@ def test_the_others_stay_quiet_and_still_see_a_lie(tank, dead):
     planned, times, values = tank
     later = values[HISTORY:].copy()
     later[:, NAMES.index(dead)] = np.nan
-    assert len(only(feed(Detector(planned), times, later, NAMES))) <= 8  # twice the promise
+    assert len(only(feed(Core(planned), times, later, NAMES))) <= 8  # twice the promise
 
     later[500:, NAMES.index("flow")] += 10
-    alarms = only(feed(Detector(planned), times[:504], later[:504], NAMES))
+    alarms = only(feed(Core(planned), times[:504], later[:504], NAMES))
     assert any(alarm.sensor == "flow" and alarm.time >= times[500] for alarm in alarms)

@@ -7,7 +7,7 @@ import pytest
 from msgspec import structs
 
 from cusumd import plan, sweep
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.planner.model import Model, SensorModel
 from tests.support.processes import cusumd_json
 from tests.support.signals import fitted, meter
@@ -17,7 +17,7 @@ ONE_WINDOW = [1] * 10 + [30] * 3 + [1] * 11
 
 def on_clean_data(made, steps=200_000):
     """Pages a period, and the share of the time inside an incident."""
-    detector, inside = Detector(made), 0
+    detector, inside = Core(made), 0
     sensor = detector.sensors["sensor"]
     for step, r in enumerate(np.random.default_rng(1).standard_normal(steps).tolist()):
         detector.update("sensor", step * made.step_seconds, r)
@@ -27,7 +27,7 @@ def on_clean_data(made, steps=200_000):
 
 def hours_to_page(made, offset, *, runs=400):
     """Lies on 'flow' one after another, each once the last incident has closed and some time on."""
-    detector, random, hours = Detector(made), np.random.default_rng(2), []
+    detector, random, hours = Core(made), np.random.default_rng(2), []
     sensor, scale = detector.sensors["flow"], made.sensors["flow"].scale
     noise = iter((scale * random.standard_normal(1_000_000)).tolist())
     times = iter(range(0, 10**12, made.step_seconds))
@@ -140,7 +140,7 @@ def test_what_the_summary_says_of_each_size_is_true(basis, shift):
     # A plain offset of the insider's size is caught, but not once the noise is taken out.
     assert hours_to_page(made, hidden, runs=50).mean() < 48
     for offset, pages in ((hidden, 0), (1.1 * hidden, 1)):
-        detector = Detector(made)
+        detector = Core(made)
         for step in range(1000):
             detector.update("flow", step * 1800, offset)
         assert min(detector.sensors["flow"].pages, 1) == pages

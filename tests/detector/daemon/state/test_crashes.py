@@ -10,7 +10,7 @@ import pytest
 
 import cusumd
 from cusumd.detector.clock import DAY
-from cusumd.detector.core.detector import Detector
+from cusumd.detector.core.detector import Core
 from cusumd.detector.daemon.state.ledger import restore_detector
 from cusumd.detector.daemon.state.store import read_store
 from cusumd.detector.events import Alarm, Incident
@@ -97,7 +97,7 @@ def test_sigkill_at_random_changes_nothing(tmp_path, mosquitto):
             if kills_midway == KILLS:
                 break
         assert kills_midway >= KILLS / 2  # on a very slow disk, many come before the first commit
-        unbroken = Detector(msgspec.convert(plan, Plan))
+        unbroken = Core(msgspec.convert(plan, Plan))
         events = [e for s in stream[: 4 * sent] for e in unbroken.update(s[0], float(s[1]), s[2])]
         daemon.start()
         metrics = daemon.wait_until_judged(

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cusumd.detector.payloads import Command
-from cusumd.detector.payloads.sparkplug import nodes
-from cusumd.detector.payloads.sparkplug.wire import Payload
+from cusumd.detector.payloads.formats.sparkplug import nodes
+from cusumd.detector.payloads.formats.sparkplug.wire import Payload
 from tests.support.decoding import NOW, brief, decoded, router_for
 
 INT16, DOUBLE = 2, 10

@@ -14,6 +14,10 @@ from typing import Any
 
 from cusumd.detector.events import Rejection
 from cusumd.detector.payloads.formats.decoder import Decoder, Readings
+from cusumd.detector.payloads.formats.sparkplug import wire
+from cusumd.detector.payloads.formats.sparkplug.nodes import Device, Node, Nodes
+from cusumd.detector.payloads.formats.sparkplug.ordering import Received
+from cusumd.detector.payloads.formats.sparkplug.relevance import Relevance
 from cusumd.detector.payloads.naming.templates import NameMatcher
 from cusumd.detector.payloads.naming.topics import TopicPattern
 from cusumd.detector.payloads.readings import (
@@ -24,10 +28,6 @@ from cusumd.detector.payloads.readings import (
     excerpt,
 )
 from cusumd.detector.payloads.senders import Sender
-from cusumd.detector.payloads.sparkplug import wire
-from cusumd.detector.payloads.sparkplug.nodes import Device, Node, Nodes
-from cusumd.detector.payloads.sparkplug.ordering import Received
-from cusumd.detector.payloads.sparkplug.relevance import Relevance
 
 _TOPIC_LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
 _HOUSEKEEPING = ("Node Control/", "Device Control/", "Node Info/", "Properties/")

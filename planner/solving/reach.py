@@ -13,7 +13,7 @@ from cusumd.planner.solving.methods import Answer
 # The tuned values below are judgements, unless their comment names a source.
 
 # A size of lie counts as seen within some time if this share of such lies page by then.
-MOST = 0.9
+SEEN_SHARE = 0.9
 
 # A mean delay of more than so many periods counts as never.
 _NEVER_PERIODS = 365
@@ -95,11 +95,11 @@ def hidden_offset(sensor: PlannedSensor, outcome: Outcome) -> float:
 
 
 def _least_size(offsets: Floats, shares: Floats) -> float | None:
-    """Interpolate the size from which the share stays at `MOST` or above."""
-    short = np.flatnonzero(shares < MOST)
+    """Interpolate the size from which the share stays at `SEEN_SHARE` or above."""
+    short = np.flatnonzero(shares < SEEN_SHARE)
     if not len(short):
         return float(offsets[0])
     if short[-1] == len(offsets) - 1:
         return None
     pair = slice(short[-1], short[-1] + 2)
-    return float(np.interp(MOST, shares[pair], offsets[pair]))
+    return float(np.interp(SEEN_SHARE, shares[pair], offsets[pair]))

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import msgspec
 
+from cusumd.detector.payloads.formats.sparkplug.ordering import Sequencer
 from cusumd.detector.payloads.readings import Labels
 from cusumd.detector.payloads.senders import Sender, SenderClock
-from cusumd.detector.payloads.sparkplug.ordering import Sequencer
 
 MEMORY_BYTES = 64_000_000
 """Enough for about 150,000 metrics. Past it, the nodes unheard for longest are forgotten."""

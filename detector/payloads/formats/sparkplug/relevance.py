@@ -1,7 +1,7 @@
 """Which nodes may carry a signal of the plan. A rebirth disturbs a node, so no other is asked."""
 
+from cusumd.detector.payloads.formats.sparkplug.nodes import Device, Node, Nodes
 from cusumd.detector.payloads.naming.templates import ANY_TEXT, NameMatcher
-from cusumd.detector.payloads.sparkplug.nodes import Device, Node, Nodes
 
 
 class Relevance:
