@@ -11,7 +11,7 @@ from cusumd.detector.arguments import check_argument
 from cusumd.detector.clock import WallClock
 
 Side = Literal["up", "down", "abs"]
-ChartKind = Literal["offset", "jump", "stuck", "balance"]
+ChartKind = Literal["offset", "jump", "stuck", "balance", "change"]
 
 SIDES: tuple[Side, ...] = ("up", "down", "abs")
 

@@ -1,6 +1,6 @@
 """The model file: what calibration learnt about each sensor from attack-free history."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Final, Literal, Self
 
 import msgspec
 import numpy as np
@@ -12,13 +12,13 @@ from cusumd.detector.documents import Document, NonNegative, Number, load_json, 
 from cusumd.detector.events import ChartKind
 from cusumd.detector.files import StrPath
 from cusumd.detector.observers import NeighbourGroup, Observer, RegressionGroup, check_groups
-from cusumd.detector.plan.file import Holidays, Input, Plan, SensorPlan, StepSeconds
+from cusumd.detector.plan.file import PLAN_FORMAT, Holidays, Input, Plan, SensorPlan, StepSeconds
 from cusumd.detector.plan.reading_rules import ReadingRule
 from cusumd.detector.plan.schedule import Scheduled, breakpoints
 from cusumd.detector.read_only import EMPTY_DICT, EMPTY_LIST, ReadOnlyDocument, describe_sensors
 from cusumd.detector.related.groups import Group
 
-MODEL_FORMAT = 2
+MODEL_FORMAT: Final = 3
 # A residual that shows less than this share of an offset is blind to it. A judgement.
 LEAST_VISIBLE = 0.01
 # A float of two bytes overflows just above 65,000.
@@ -34,7 +34,7 @@ class Record(Document, frozen=True):
 
     first_step: int
     packed: bytes
-    width: Literal[2, 8] = 2
+    width: Literal[2, 4, 8] = 2
 
     def __post_init__(self) -> None:
         if not self.packed or len(self.packed) % self.width:
@@ -44,7 +44,7 @@ class Record(Document, frozen=True):
         return f"Record(steps={self.steps})"
 
     @classmethod
-    def pack(cls, first_step: int, values: Floats, width: Literal[2, 8] = 2) -> Self:
+    def pack(cls, first_step: int, values: Floats, width: Literal[2, 4, 8] = 2) -> Self:
         if width == 2:
             values = np.clip(values, -_LARGEST_HALF_FLOAT, _LARGEST_HALF_FLOAT)
         return cls(first_step, values.astype(f"<f{width}").tobytes(), width)
@@ -151,7 +151,7 @@ class Model(ReadOnlyDocument, frozen=True, kw_only=True):
         readings: For each signal that needs one, the rule that says what its values mean.
     """
 
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     timezone: str
     step_seconds: StepSeconds
     sensors: Annotated[dict[str, SensorModel], msgspec.Meta(min_length=1)]
@@ -195,7 +195,7 @@ class Model(ReadOnlyDocument, frozen=True, kw_only=True):
                 if name not in sensors and neighbour.observer:
                     inputs[name] = Input(neighbour.scale, neighbour.observer)
         return Plan(
-            format=2,
+            format=PLAN_FORMAT,
             timezone=self.timezone,
             period=period,
             step_seconds=self.step_seconds,

@@ -6,7 +6,9 @@
     sensor      asks its observers for the residuals, and gives them to its charts.
     chart       adds a residual to its statistics, with the settings of its `timetable`.
     alarms      turns a statistic that is over its threshold into an alarm.
-    pager       opens an incident, which is a page. `incidents` says when that ends.
+    pager       opens an incident, which is a page. `incidents` says when that ends, and
+                `storms` keeps it from reopening too often.
+    adaptation  lets each chart's scale follow its signal, and backs off one that pages too often.
 
 Off that path, `assembly` builds these parts from a plan, and `priming` lets a chart alarm on
 evidence from elsewhere. `snapshots`, `fingerprints` and `migration` save and restore the state.

@@ -85,7 +85,13 @@ class _SensorBuilder:
                 charts.append(chart)
             else:
                 stages.append((Predictor(), [chart]))
-        return Sensor(name, stages, trace)
+        return Sensor(
+            name,
+            stages,
+            trace,
+            step_seconds=self._plan.step_seconds,
+            most_pages_a_day=settings.most_pages_a_day,
+        )
 
     def related_sensors(self, group: Group, sensors: Mapping[str, Sensor]) -> RelatedSensors:
         """Gather the sensors and the relations of one of the `related` groups."""

@@ -5,6 +5,8 @@
 
 An alarm is S > threshold, with the threshold in force at the sample's own time. The side that
 alarmed restarts at 0 and the other is left alone. A threshold swap never resets S.
+
+A chart that is not cumulative is a *limit*. It starts each sample from 0, so S = max(0, z).
 """
 
 import math
@@ -33,6 +35,8 @@ class Chart:
         residual, r: The latest sample's residual, as it came and as it was counted.
         accepted_offset: How far an operator has moved the mean from the plan's.
         rule: When this chart lets an incident close.
+        noise_factor, back_off: What `adaptation` multiplies the planned scale and threshold by.
+            `threshold` includes the back-off, and `unit` is the scale with its factor.
     """
 
     __slots__ = (
@@ -45,16 +49,21 @@ class Chart:
         "_until",
         "_upward",
         "accepted_offset",
+        "adaptation",
+        "back_off",
+        "cumulative",
         "down",
         "drift",
         "kind",
         "mean",
+        "noise_factor",
         "r",
         "residual",
         "rule",
         "scale",
         "sides",
         "threshold",
+        "unit",
         "up",
     )
 
@@ -69,6 +78,7 @@ class Chart:
 
         self._timetable = Timetable(plan, period, clock)
         self.mean, self.scale, self.drift, self.threshold = self._timetable.first_row
+        self.unit = self.scale
         self._until = -math.inf
         least_drift = self._timetable.least_drift
         self.rule = plan.incident or default_rule(least_drift, absolute=self._absolute)
@@ -76,12 +86,18 @@ class Chart:
         self.up = self.down = 0.0
         self.residual = self.r = 0.0
         self.accepted_offset = 0.0
+        self.cumulative = plan.cumulative
+        self.adaptation = plan.adapt
+        self.noise_factor = self.back_off = 1.0
 
     def add(self, time: float, residual: float) -> bool:
         """Move the statistics. Returns whether one is now over the threshold."""
+        # A statistic is left over its threshold only by `priming`, and that must not be lost.
+        if not self.cumulative and self.up <= self.threshold and self.down <= self.threshold:
+            self.up = self.down = 0.0
         if time >= self._until:
             self.move_to(time)
-        r = (residual - self.mean) / self.scale
+        r = (residual - self.mean) / self.unit
         if r > self._clip or r < self._low_clip:
             r = soften(r, self._clip)
         self.residual = residual
@@ -115,7 +131,14 @@ class Chart:
         row, self._until = self._timetable.at(time)
         self.mean, self.scale, self.drift, self.threshold = row
         self.mean += self.accepted_offset
+        self.threshold *= self.back_off
+        self.unit = self.scale * self.noise_factor
         self._low_drift = -self.drift
+
+    def adapt(self, noise_factor: float, back_off: float) -> None:
+        """Take up a new noise factor and back-off from the next sample on."""
+        self.noise_factor, self.back_off = noise_factor, back_off
+        self._until = -math.inf
 
     def follow(self, time: float) -> None:
         """Like `move_to`, but quicker, for a time that is no earlier than the last."""

@@ -235,7 +235,7 @@ class Core:
             channel.join.suppose(time, {**(others or {}), sensor: 0.0})
         predictor, settings = running.predictors[chart], running.charts[chart]
         predictor.residual(time, 0.0)  # this sets what it expects at that time
-        return predictor.reading_for(settings.mean + r * settings.scale)
+        return predictor.reading_for(settings.mean + r * settings.unit)
 
     # Saving and restoring.
 

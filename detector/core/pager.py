@@ -11,6 +11,7 @@ from msgspec import structs
 from cusumd.detector.clock import DAY
 from cusumd.detector.core.chart import Chart
 from cusumd.detector.core.incidents import OpenIncident, SideEvidence
+from cusumd.detector.core.storms import GROWTH, PageLimit
 from cusumd.detector.events import NOTHING, SIDES, Alarm, Event, Side
 
 # An alarm after so long without one is taken for a new matter, and not a relapse. A judgement.
@@ -20,15 +21,16 @@ _QUIET_SECONDS = DAY
 class Pager:
     """One sensor's open incident, if it has one, and its counts of alarms and pages."""
 
-    __slots__ = ("_charts", "_sensor", "alarms", "incident", "last_alarm", "pages")
+    __slots__ = ("_charts", "_sensor", "alarms", "incident", "last_alarm", "limit", "pages")
 
-    def __init__(self, sensor: str, charts: Sequence[Chart]) -> None:
+    def __init__(self, sensor: str, charts: Sequence[Chart], most_a_day: int | None) -> None:
         self._sensor = sensor
         self._charts = charts
         self.incident: OpenIncident | None = None
         self.last_alarm: float | None = None
         self.alarms = 0
         self.pages = 0
+        self.limit = PageLimit(most_a_day) if most_a_day else None
 
     def follow(
         self, time: float, alarms: Sequence[Alarm], reading: float, expected: float, scale: float
@@ -38,7 +40,7 @@ class Pager:
         `expected` and `scale` are those of the first chart, in the units of the reading.
         """
         surprise = reading - expected
-        escalation = self._charts[0].rule.escalation
+        escalation = self._escalation(time)
         was_quiet = self.last_alarm is None or time - self.last_alarm > _QUIET_SECONDS
 
         outgrown: Sequence[Event] = NOTHING
@@ -52,7 +54,7 @@ class Pager:
         incident = self.incident or self._page(time, relapse=not was_quiet)
 
         incident.follow_levels(self._charts)
-        if escalation:
+        if escalation or self.limit:
             incident.follow_worst(reading, surprise)
         is_held = incident.held and not was_quiet
         incident.held = False
@@ -61,6 +63,8 @@ class Pager:
             self._add_alarms(incident, alarms, first=was_quiet)
             return (*outgrown, *alarms, incident.event(self._sensor))
         if incident.survives(self._charts) or is_held:
+            return NOTHING
+        if self.limit and self.limit.is_reached(time):
             return NOTHING
         return self.close(time)
 
@@ -82,8 +86,17 @@ class Pager:
         evidence = self._full_evidence(SIDES if "abs" in sides else {*sides, "abs"})
         self.incident = structs.replace(incident, evidence=evidence, samples=0, levels=[])
 
+    def _escalation(self, time: float) -> float | None:
+        """Return how many times worse an alarm must be to page again. None if none may."""
+        planned = self._charts[0].rule.escalation
+        if self.limit and self.limit.is_reached(time):
+            return None if self.limit.is_passed(time) else planned or GROWTH
+        return planned
+
     def _page(self, time: float, *, relapse: bool) -> OpenIncident:
         self.pages += 1
+        if self.limit:
+            self.limit.note_page(time)
         self.incident = OpenIncident(opened=time, relapse=relapse)
         return self.incident
 

@@ -20,7 +20,8 @@ def prime_for_low_rate(charts: Sequence[Chart], time: float) -> None:
     for chart in charts:
         if "down" in chart.sides and chart.kind != "stuck":
             chart.follow(time)
-            chart.down = max(chart.down, chart.threshold + chart.drift)
+            room = chart.drift if chart.cumulative else _SPARE_SCALES
+            chart.down = max(chart.down, chart.threshold + room)
             return
 
 

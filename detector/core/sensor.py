@@ -7,6 +7,7 @@ the charts. `conclude` then raises the alarms, tells the pager, and lets the obs
 import math
 from collections.abc import Callable, Sequence
 
+from cusumd.detector.core.adaptation import Adapter, is_at_limit
 from cusumd.detector.core.alarms import expected_reading, raise_alarms
 from cusumd.detector.core.chart import Chart
 from cusumd.detector.core.incidents import OpenIncident
@@ -33,18 +34,28 @@ class Sensor:
         last_judged, reading: The time and the value of the latest of them.
     """
 
-    def __init__(self, name: str, stages: list[Stage], trace: Trace | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        stages: list[Stage],
+        trace: Trace | None,
+        *,
+        step_seconds: float,
+        most_pages_a_day: int | None,
+    ) -> None:
         self.name = name
         self.stages = stages
         self.charts = [chart for _, charts in stages for chart in charts]
         self.predictors = [predictor for predictor, charts in stages for _ in charts]
-        self.pager = Pager(name, self.charts)
+        self.pager = Pager(name, self.charts, most_pages_a_day)
+        adapts = any(chart.adaptation for chart in self.charts)
+        self.adapter = Adapter(self.charts, step_seconds) if adapts else None
         self.samples = 0
         self.last_judged: float | None = None
         self.reading = math.nan
         self._trace = trace
         is_bare = len(self.charts) == 1 and type(self.predictors[0]) is Predictor
-        self._bare_chart = self.charts[0] if is_bare else None
+        self._bare_chart = self.charts[0] if is_bare and not adapts else None
 
     def judge(self, time: float, reading: float) -> Sequence[Event]:
         """Weigh a sample and conclude, with no relatives to ask in between."""
@@ -79,13 +90,11 @@ class Sensor:
         pager = self.pager
         events: Sequence[Event] = NOTHING
         if over or pager.incident is not None:
-            alarms: Sequence[Alarm] = ()
-            if over:
-                alarms = raise_alarms(self.name, time, reading, self.charts, self.predictors)
-            scale = self.charts[0].scale * self.predictors[0].spread
-            events = pager.follow(time, alarms, reading, self.expected, scale)
+            events = self._tell_pager(time, reading, over)
 
         in_incident = pager.incident is not None
+        if self.adapter is not None and not in_incident:
+            self.adapter.learn()
         relearns = False
         for predictor, _ in self.stages:
             if predictor.learn(time, reading, in_incident):
@@ -95,6 +104,19 @@ class Sensor:
 
         if self._trace is not None:
             self._trace(self)
+        return events
+
+    def _tell_pager(self, time: float, reading: float, over: bool) -> Sequence[Event]:
+        alarms: Sequence[Alarm] = ()
+        alarming = []
+        if over:
+            alarming = [chart for chart in self.charts if chart.is_over]
+            alarms = raise_alarms(self.name, time, reading, self.charts, self.predictors)
+        scale = self.charts[0].unit * self.predictors[0].spread
+        pages_before = self.pager.pages
+        events = self.pager.follow(time, alarms, reading, self.expected, scale)
+        if self.adapter and self.pager.pages > pages_before:
+            self.adapter.charge(alarming)
         return events
 
     # What a group of related sensors asks between the two parts: see `related.member`.
@@ -184,6 +206,21 @@ class Sensor:
     @property
     def pages(self) -> int:
         return self.pager.pages
+
+    @property
+    def noise_factor(self) -> float:
+        """The most by which any chart's scale has followed the signal."""
+        followed = [chart.noise_factor for chart in self.charts if chart.kind != "stuck"]
+        return max(followed, default=1.0)
+
+    @property
+    def back_off(self) -> float:
+        """The most by which any chart has raised its threshold."""
+        return max(chart.back_off for chart in self.charts)
+
+    @property
+    def is_at_limit(self) -> bool:
+        return any(is_at_limit(chart) for chart in self.charts)
 
     def health(self) -> ObserverHealth:
         """Return the worst of its observers' health, field by field."""

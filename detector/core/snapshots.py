@@ -14,11 +14,13 @@ found again.
 
 import math
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property
 
 import msgspec
 
 from cusumd.detector.core import fingerprints
+from cusumd.detector.core.adaptation import AdapterState, Learnt
 from cusumd.detector.core.channel import Bucket, Channel, TimeInDoubt
 from cusumd.detector.core.fingerprints import JoinFingerprints, SensorFingerprints
 from cusumd.detector.core.incidents import OpenIncident
@@ -43,6 +45,8 @@ class _SensorState(msgspec.Struct, array_like=True):
     incident: OpenIncident | None
     charts: list[tuple[bytes, float, float, float]]
     observers: dict[bytes, msgspec.Raw]
+    adapter: AdapterState | None = None
+    recent_pages: list[float] | None = None
 
 
 class _ChannelState(msgspec.Struct, array_like=True):
@@ -146,6 +150,8 @@ class Snapshots:
                 pager.incident,
                 charts,
                 observers,
+                sensor.adapter.state if sensor.adapter else None,
+                pager.limit.recent if pager.limit else None,
             )
 
         time, in_doubt = channel.last_time, None
@@ -193,7 +199,17 @@ class Snapshots:
         saved = {fingerprint: numbers for fingerprint, *numbers in old.charts}
         for fingerprint, chart in self._sensor_fingerprints[sensor.name].charts:
             chart.up, chart.down, chart.accepted_offset = saved.get(fingerprint, (0.0, 0.0, 0.0))
+        self._restore_adapter(sensor, old)
         sensor.move_to(old.last_judged or 0.0)
+
+    def _restore_adapter(self, sensor: Sensor, old: _SensorState) -> None:
+        if sensor.adapter is None or old.adapter is None:
+            return
+        before = [fingerprint for fingerprint, *_ in old.charts]
+        learnt = dict(zip(before, old.adapter.charts, strict=False))
+        now = self._sensor_fingerprints[sensor.name].charts
+        old.adapter.charts = [copy(learnt.get(fingerprint, Learnt())) for fingerprint, _ in now]
+        sensor.adapter.restore(old.adapter)
 
     def _restore_pager(self, sensor: Sensor, old: _SensorState) -> None:
         pager = sensor.pager
@@ -201,6 +217,8 @@ class Snapshots:
         pager.pages = old.pages
         pager.last_alarm = old.last_alarm
         pager.incident = old.incident
+        if pager.limit:
+            pager.limit.recent = old.recent_pages or []
         before = [fingerprint for fingerprint, *_ in old.charts]
         now = [fingerprint for fingerprint, _ in self._sensor_fingerprints[sensor.name].charts]
         # One chart in place of one keeps the evidence, as it did in format 1.

@@ -12,6 +12,7 @@ Start at `base`, the protocol that they all follow. Each kind is one module, lis
 
 from collections.abc import Sequence
 
+from cusumd.detector.observers.change import Change
 from cusumd.detector.observers.lone_jump import LoneJump
 from cusumd.detector.observers.neighbours import NeighbourGroup
 from cusumd.detector.observers.regression import Regression, RegressionGroup
@@ -22,7 +23,7 @@ from cusumd.detector.related.groups import Group
 
 __all__ = ["NeighbourGroup", "Observer", "Regression", "RegressionGroup", "Seasonal"]
 
-Observer = Seasonal | Regression | Tracking | LoneJump | Stillness
+Observer = Seasonal | Regression | Tracking | LoneJump | Stillness | Change
 
 
 def check_groups(noun: str, groups: Sequence[Group]) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from datetime import date
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Final, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -17,7 +17,7 @@ from cusumd.detector.clock import (
     format_duration,
     local_day,
 )
-from cusumd.detector.documents import LARGEST, Document, Positive, load_json, save_json
+from cusumd.detector.documents import LARGEST, Document, NonNegative, Positive, load_json, save_json
 from cusumd.detector.errors import InputError, suggest
 from cusumd.detector.events import ChartKind
 from cusumd.detector.files import StrPath
@@ -29,7 +29,7 @@ from cusumd.detector.plan.schedule import Entry, Scheduled, breakpoints, first_d
 from cusumd.detector.read_only import EMPTY_DICT, EMPTY_LIST, ReadOnlyDocument, describe_sensors
 from cusumd.detector.related.groups import Group
 
-PLAN_FORMAT = 2
+PLAN_FORMAT: Final = 3
 
 # With this clip, even a residual of `LARGEST` scales counts for far less than a drift of `LARGEST`.
 _INPUT_CLIP = 1e50
@@ -56,6 +56,20 @@ class IncidentRule(Document, frozen=True):
     escalation: Annotated[float, msgspec.Meta(gt=1, le=LARGEST)] | None = None
 
 
+class Adaptation(Document, frozen=True):
+    """How a chart may adapt. `core.adaptation` states the rules.
+
+    Attributes:
+        pages_a_day: Its share of the false pages. It backs off when it raises far more.
+        most_back_off: The most by which backing off may multiply its threshold.
+        usual_noise: The size of r on a typical day of the history. Without it, the scale is fixed.
+    """
+
+    pages_a_day: NonNegative
+    most_back_off: Annotated[float, msgspec.Meta(ge=1, le=1e6)]
+    usual_noise: Positive | None = None
+
+
 class ChartPlan(ReadOnlyDocument, frozen=True, kw_only=True):
     """One chart's settings. A scheduled one is a number, or a list of entries by time.
 
@@ -68,6 +82,8 @@ class ChartPlan(ReadOnlyDocument, frozen=True, kw_only=True):
         clip: Beyond this, r counts only by its logarithm.
         incident: When it lets an incident close. By default, that follows from the drift.
         observer: What turns readings into residuals. With none, the readings are residuals.
+        cumulative: If false, the chart is a limit: it judges each sample alone.
+        adapt: How it follows its signal and backs off. With none, it stays as planned.
     """
 
     kind: ChartKind = "offset"
@@ -79,6 +95,8 @@ class ChartPlan(ReadOnlyDocument, frozen=True, kw_only=True):
     clip: Positive | None = None
     incident: IncidentRule | None = None
     observer: Observer | None = None
+    cumulative: bool = True
+    adapt: Adaptation | None = None
 
     def check(self, period: Period) -> None:
         """Raise `ValueError` if a setting is impossible."""
@@ -95,7 +113,8 @@ class ChartPlan(ReadOnlyDocument, frozen=True, kw_only=True):
             if lowest[key] < 0:
                 raise ValueError(f"{key} cannot be negative, as {lowest[key]:g} is")
         # A clip is for residuals that are not Gaussian, whose mean |r| may be lower.
-        if self.sides == "abs" and lowest["drift"] <= MEAN_ABSOLUTE_NOISE and not self.clip:
+        adds_up_noise = self.sides == "abs" and self.cumulative and not self.clip
+        if adds_up_noise and lowest["drift"] <= MEAN_ABSOLUTE_NOISE:
             raise ValueError(
                 f"with sides 'abs' the drift must exceed {MEAN_ABSOLUTE_NOISE:.2f}, the mean of "
                 "|r|, or the statistic climbs on clean data"
@@ -105,12 +124,14 @@ class ChartPlan(ReadOnlyDocument, frozen=True, kw_only=True):
 class SensorPlan(ChartPlan, frozen=True, kw_only=True):
     """A sensor's first chart, and any further `charts`.
 
-    A further chart with no observer of its own shares that of the chart before it.
+    A further chart with no observer of its own shares that of the chart before it. With
+    `most_pages_a_day`, an incident that keeps reopening is held open: see `core.storms`.
     """
 
     charts: list[ChartPlan] = EMPTY_LIST
     threat: Threat | None = None
     predicted: SensorPrediction | None = None
+    most_pages_a_day: Annotated[int, msgspec.Meta(ge=1, le=10_000)] | None = None
 
     @property
     def all_charts(self) -> list[ChartPlan]:
@@ -188,7 +209,7 @@ class Plan(ReadOnlyDocument, frozen=True, kw_only=True):
         readings: For each signal that needs one, the rule that says what its values mean.
     """
 
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     timezone: str
     period: Period
     step_seconds: StepSeconds

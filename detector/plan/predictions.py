@@ -109,11 +109,30 @@ class Threat(ReadOnlyDocument, frozen=True):
         return size.damage_scale * totals
 
 
+class LiePrediction(Document, frozen=True):
+    """What to expect of one of a threat's sizes, if it takes `ease_seconds` to reach that size.
+
+    Attributes:
+        attack: The place of that size in the threat's list.
+        delay: The mean steps until it pages.
+        within_day: The share of such lies that page within a day of their start.
+        damage: The expected damage from `worst_start`, which is a step of the period.
+    """
+
+    attack: int
+    ease_seconds: NonNegative
+    delay: NonNegative
+    within_day: NonNegative
+    damage: NonNegative
+    worst_start: int
+
+
 class SensorPrediction(ReadOnlyDocument, frozen=True):
     """What a sensor is expected to do: false alarms and pages a period, and delay and damage.
 
     Delay and damage are by attack size and start. The best fixed plan has `fixed_threshold` and
-    `fixed_drift` on the first chart, and `further_fixed_thresholds` on the others.
+    `fixed_drift` on the first chart, and `further_fixed_thresholds` on the others. A plan from
+    history also has each size `by_speed`.
     """
 
     basis: Basis
@@ -124,6 +143,7 @@ class SensorPrediction(ReadOnlyDocument, frozen=True):
     fixed_drift: Scheduled | None = None
     further_fixed_thresholds: list[NonNegative] = EMPTY_LIST
     pages: NonNegative | None = None
+    by_speed: list[LiePrediction] = EMPTY_LIST
 
 
 class Prediction(Document, frozen=True):

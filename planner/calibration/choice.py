@@ -1,6 +1,7 @@
 """Chooses each signal's residuals on held-out history, and writes down what to expect of them."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from msgspec import structs
@@ -10,24 +11,26 @@ from cusumd.detector.clock import format_duration
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.errors import InputError, listed
 from cusumd.detector.observers import NeighbourGroup
+from cusumd.detector.observers.change import Change
 from cusumd.detector.plan.file import Holidays
 from cusumd.planner import statistics
 from cusumd.planner.calibration.candidate import Candidate, Fitter, TrainingSet, fit_level
+from cusumd.planner.calibration.changes import fit_changes
 from cusumd.planner.calibration.grid import Grid
 from cusumd.planner.calibration.lone_jump import fit_lone_jumps
 from cusumd.planner.calibration.neighbours import with_neighbours
 from cusumd.planner.calibration.regression import fit_regressions
 from cusumd.planner.calibration.seasonal import LEAST_DAYS, fit_baselines
 from cusumd.planner.calibration.stillness import fit_stillness
-from cusumd.planner.calibration.tracking import fit_balances, fit_jumps
-from cusumd.planner.model import Model, Record, SensorModel
+from cusumd.planner.calibration.tracking import fit_balances
+from cusumd.planner.model import MODEL_FORMAT, Model, Record, SensorModel
 from cusumd.planner.progress import Progress, silent
 from cusumd.planner.readings.faults import find_faults
 
 FITTERS: dict[str, Fitter] = {
     "Fitting each signal's rhythm": fit_baselines,
     "Fitting related signals": fit_regressions,
-    "Fitting slow signals": fit_jumps,
+    "Fitting slow signals": fit_changes,
     "Fitting spiky signals": fit_lone_jumps,
     "Looking for tanks": fit_balances,
     "Finding how long each value stands still": fit_stillness,
@@ -42,8 +45,10 @@ LEAST_SAMPLES = 10
 _RECORD_STEPS = (1 << 17, 1 << 18)
 # Within those bounds the signals share so many steps, which limits the size of a model.
 _RECORD_CELLS = 1 << 22
-# The signals share so many steps of their own readings, for the planner to rehearse on.
-_HISTORY_CELLS = 1 << 20
+# These kinds of residual show only a lie's onset.
+_SUDDEN = ("jump", "change")
+# Packing the readings may lose this share of their changes.
+_MOST_ROUNDING = 1e-3
 # A further residual is offered if its lasting noise is within this factor of the best.
 _NEARLY_AS_GOOD = 1.5
 # It is also offered if it has this share less noise than the first at a lie's onset.
@@ -103,9 +108,9 @@ def calibrate(
         for candidate in candidates:
             if candidate.group:
                 regressions[id(candidate.group)] = candidate.group
-    history_steps = _HISTORY_CELLS // len(kept) if readings else 0
+    history_steps = training.longest_record if readings else 0
     model = Model(
-        format=2,
+        format=MODEL_FORMAT,
         timezone=timezone,
         step_seconds=grid.step_seconds,
         sensors={
@@ -150,12 +155,12 @@ def _choose(
 
 def _ranked(offers: list[Candidate]) -> list[Candidate]:
     """The best for a lasting lie, and then the others that a planner might find a use for."""
-    first = min(offers, key=lambda offer: (offer.residual.kind == "jump", offer.lasting_noise))
+    first = min(offers, key=lambda offer: (offer.residual.kind in _SUDDEN, offer.lasting_noise))
     lasting = min(offer.lasting_noise for offer in offers if offer.residual.kind == "offset")
     quickest = min(offer.onset_noise for offer in offers)
 
     def helps(offer: Candidate) -> bool:
-        if offer.residual.kind not in ("offset", "jump"):
+        if offer.residual.kind not in ("offset", "jump") or _is_change(offer):
             return True
         if offer.onset_noise < min(
             (1 - _JUMP_MUST_SAVE) * first.onset_noise, _NEARLY_AS_QUICK * quickest
@@ -166,19 +171,35 @@ def _ranked(offers: list[Candidate]) -> list[Candidate]:
     return [first, *(offer for offer in offers if offer is not first and helps(offer))]
 
 
+def _is_change(offer: Candidate) -> bool:
+    """Changes need no record of their own, so it costs nothing to offer them all."""
+    return isinstance(offer.residual.observer, Change)
+
+
 def _sensor(grid: Grid, chosen: list[Candidate], history_steps: int) -> SensorModel:
     first, *further = (candidate.residual for candidate in chosen)
     sensor = SensorModel(**structs.asdict(first), further=further)
     if not history_steps:
         return sensor
     signal = chosen[0].signal
-    latest = grid.column(signal)[-history_steps:]
+    history = None
+    if any(map(_is_change, chosen)):
+        latest = grid.column(signal)[-history_steps:]
+        first_step = grid.first + grid.steps - len(latest)
+        history = Record.pack(first_step, latest, width=_width_for(latest))
     return structs.replace(
         sensor,
         reading_mean=float(np.nanmean(grid.usual(signal))),
         reading_spread=grid.variance(signal) ** 0.5,
-        history=Record.pack(grid.first + grid.steps - len(latest), latest, width=8),
+        history=history,
     )
+
+
+def _width_for(readings: Floats) -> Literal[4, 8]:
+    """Return the bytes that a reading needs, if rounding is to be far smaller than a change."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rounding = np.nansum(np.abs(readings.astype(np.float32) - readings))
+    return 4 if rounding < _MOST_ROUNDING * np.nansum(np.abs(np.diff(readings))) else 8
 
 
 def _fault_notes(faults: dict[str, Floats]) -> list[str]:

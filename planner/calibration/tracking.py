@@ -1,6 +1,6 @@
-"""Fits tracking observers: one that shows a jump in a slow signal, and a tank's mass balance.
+"""Fits a tank's mass balance, which is a tracking observer.
 
-Both predict each step's change. What is left of the change, c, gives the filter's surprise as
+It predicts each step's change. What is left of the change, c, gives the filter's surprise as
 
     surprise = c + (1 - gain) * the last surprise
 """
@@ -14,14 +14,12 @@ from scipy.signal import lfilter
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
-from cusumd.detector.events import ChartKind
 from cusumd.detector.observers.tracking import Tracking
 from cusumd.planner.calibration.candidate import Candidate, TrainingSet, describe
 from cusumd.planner.statistics import (
     autocorrelation,
     correlations,
     long_run_deviation,
-    mean_present,
     present,
     robust_deviation,
     rounded,
@@ -35,14 +33,8 @@ from cusumd.planner.statistics import (
 # A tracking observer takes so many changes from one step to the next.
 LEAST_STEPS = 100
 
-# The gains that are tried for a jump. At 1, the filter expects the last reading.
-_JUMP_GAINS = (1.0, 0.7, 0.5, 0.3)
 # A signal is slow if it follows its last value at least this closely.
 _SLOW_AUTOCORRELATION = 0.7
-# A daily profile is used only if it saves this share of the noise.
-_PROFILE_MUST_SAVE = 0.1
-# The most steps in that profile: a day of five minutes each.
-_LONGEST_PROFILE = 288
 
 # A balance pulls its level towards the reading over this long, so that a ramp shows.
 _BALANCE_SECONDS = 5 * HOUR
@@ -68,25 +60,12 @@ _FITTED_ROWS = 20_000
 _TIMINGS = ((1.0, 0.0), (0.0, 1.0), (0.5, 0.5))
 # A sum covers at least so many steps, and the history must have room for so many sums.
 _LEAST_SUMMED_STEPS, _LEAST_SUMS = 4, 10
-# A daily profile takes so many days of history.
-_LEAST_PROFILE_DAYS = 8
-# A change pulls that profile by at most so many deviations.
-_PROFILE_LIMIT = 10
 # The wander is measured on so many of the latest steps, over so many lengths of span.
 _WANDER_STEPS, _WANDER_SPANS = 100_000, 6
 # A step adds at least this variance, so that a long gap always widens the spread.
 _LEAST_WANDER = 1e-3
 # The rounds of the robust fit, and the size of error up to which a row is trusted fully.
 _ROBUST_ROUNDS, _TRUSTED_DEVIATIONS = 3, 1.5
-
-
-def fit_jumps(training: TrainingSet) -> Iterator[Candidate]:
-    """For each signal that moves little in a step, the filter with the least surprise."""
-    for signal, column in _slow_columns(training):
-        profile, changes = _without_daily_rhythm(np.diff(column, prepend=np.nan), training)
-        gain = min(_JUMP_GAINS, key=lambda gain: robust_deviation(_surprises(changes, gain)))
-        observer = Tracking(gain, 0.0, 0.0, training.grid.lead_seconds if profile else 0.0, profile)
-        yield _describe(training, signal, observer, changes, changes)
 
 
 def fit_balances(training: TrainingSet) -> Iterator[Candidate]:
@@ -100,7 +79,7 @@ def fit_balances(training: TrainingSet) -> Iterator[Candidate]:
     sums = np.stack(
         [_moving_sums(grid.usual(other), span)[[rows, rows - 1]] for other in varying], -1
     )
-    for signal, column in _slow_columns(training):
+    for signal, column in slow_columns(training):
         others = [place for place, other in enumerate(varying) if other != signal]
         usual = without_outliers(column)
         rises = usual[rows] - usual[rows - span]
@@ -116,7 +95,7 @@ def fit_balances(training: TrainingSet) -> Iterator[Candidate]:
             )
 
 
-def _slow_columns(training: TrainingSet) -> Iterator[tuple[int, Floats]]:
+def slow_columns(training: TrainingSet) -> Iterator[tuple[int, Floats]]:
     for signal in training.varying:
         usual = training.grid.usual(signal)
         if autocorrelation(usual - np.nanmean(usual)) < _SLOW_AUTOCORRELATION:
@@ -143,9 +122,8 @@ def _describe(
     wander = _wander(changes / scale, day)
     blind_wander = _wander(blind_changes / scale, day)
     observer = structs.replace(observer, wander=wander, blind_wander=blind_wander)
-    kind: ChartKind = "balance" if observer.flows else "jump"
     return describe(
-        training, signal, observer, errors, errors / scale, scale=scale, visible=0.0, kind=kind
+        training, signal, observer, errors, errors / scale, scale=scale, visible=0.0, kind="balance"
     )
 
 
@@ -157,23 +135,6 @@ def _wander(changes: Floats, steps_a_day: float) -> float:
     variances = [robust_deviation(walk[span:] - walk[:-span]) ** 2 for span in (1, *spans)]
     most = max(np.subtract(variances[1:], variances[0]) / (spans - 1))
     return float(f"{max(most, _LEAST_WANDER):.3g}")
-
-
-def _without_daily_rhythm(changes: Floats, training: TrainingSet) -> tuple[list[float], Floats]:
-    """The typical day, if it helps; and the changes that the other days' rhythm leaves."""
-    grid = training.grid
-    steps = grid.steps_a_day or 0
-    if not 2 <= steps <= _LONGEST_PROFILE or grid.steps < _LEAST_PROFILE_DAYS * steps:
-        return [], changes
-    days, history = grid.in_rows(changes, steps)
-    limit = _PROFILE_LIMIT * robust_deviation(changes)
-    limited = np.clip(days, -limit, limit)
-    counts, totals = (~np.isnan(days)).sum(axis=0), np.nansum(limited, axis=0)
-    left = (days - (totals - limited) / np.maximum(counts - 1, 1)).ravel()[history]
-    if robust_deviation(left) >= (1 - _PROFILE_MUST_SAVE) * robust_deviation(changes):
-        return [], changes
-    typical = np.nan_to_num(mean_present(limited, 0))
-    return rounded(np.cumsum(typical - typical.mean()), to_scale=10 * limit).tolist(), left
 
 
 def _moving_sums(values: Floats, span: int) -> Floats:

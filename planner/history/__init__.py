@@ -1,16 +1,19 @@
-"""Planning on held-out history, where residuals are not white noise. See docs/method-history.md.
+"""Planning on held-out history, where residuals are not white noise. Start at `solver`.
 
-record          a sensor's residuals, and what its observers do to an offset
-false_alarms    how often charts alarm and page on them
-attacks         how long charts take to catch an offset added to them
-design          a sensor's charts, and their thresholds at a given rate
-scoring         what the searches minimise
-selection       which charts a sensor gets, and each one's share of its false alarms
-incident_rules  how long its incidents last
-shapes          a daily shape for the thresholds, if one earns its place
-sharing         each sensor's share of the false alarms
-rehearsal       the detector itself on the history, which has the last word on the count
-outcomes        a design as it is written, and what to expect of it
+    record        a sensor's residuals, and what its observers do to a lie
+    charts        the charts that a sensor could have
+    false_alarms  what charts do on the clean record
+    curve         one chart's threshold for any rate of false pages
+    lies          lies of each size and speed, and when charts catch them
+    objective     what planning minimises: the typical damage of those lies
+    allocation    gives out the budget in small parts, each where it helps most
+    design        a sensor's charts with their rates, and what they cost together
+    schedules     how those rates should vary over the period
+    writing       a design as the plan file holds it
+    outcomes      what to expect of a design
+    tuning        every number that was chosen rather than derived
+
+docs/method-history.md explains the method.
 """
 
 from cusumd.planner.history.solver import solve

@@ -1,131 +1,143 @@
-"""A sensor's charts, and their thresholds at a given rate.
+"""A sensor's charts with their rates, and what they cost together.
 
-A rate is false alarms a step, or false pages a step where the budget counts those.
+One event often trips several charts, and pages once. So the charts are run together on the record,
+and that count is drawn towards the sum of their rates as far as the record is too short to tell.
 """
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import WEEK
-from cusumd.planner.history.false_alarms import Chart, Count, Curve, count, run
-from cusumd.planner.history.record import History
+from cusumd.planner.history import tuning
+from cusumd.planner.history.allocation import Path, find_path, rate_to_look_at
+from cusumd.planner.history.charts import ChartOption, chart_options, needs_more_signals, step_chart
+from cusumd.planner.history.curve import Curve, charged
+from cusumd.planner.history.false_alarms import CleanRun, run_clean
+from cusumd.planner.history.objective import Objective
+from cusumd.planner.history.record import SensorRecord
 from cusumd.planner.problem.solution import Target
 
-# On clean data, at one page a week or fewer. It leaves room for a worse year than the record's.
-_MOST_INSIDE = 0.09
-_EVER_INSIDE = 0.3
-_COUNT_TO_COMPARE = 16.0
-_NEARBY_RATES = (0.7, 1.0, 1.4)
-_PRIOR = (3.0, 3.0, 0.005)
-_NEAR_ENOUGH = 0.85
+
+class Choices:
+    """What one sensor could have: its charts, their curves, and their path up to a rate."""
+
+    def __init__(self, target: Target, record: SensorRecord, most: float, *, pages: bool) -> None:
+        self.target, self.record, self.counts_pages = target, record, pages
+        self.charts = chart_options(record, target.sides)
+        self.step_chart = step_chart(self.charts, record)
+        highest = rate_to_look_at(most, record.samples)
+        self.curves = [Curve(chart, record, highest, pages=pages) for chart in self.charts]
+        self.objective = Objective(target, record, self.charts)
+        most = 0.0 if record.is_constant else most
+        self.path: Path = find_path(
+            self.curves, self.objective, self._upkeep(), record.samples, most
+        )
+
+    @cached_property
+    def kept(self) -> Floats:
+        """1 for each chart that it has at any budget: one for lasting lies, and the limits."""
+        on_first = [chart for chart in self.charts if chart.series is self.record.series[0]]
+        kept = [self.step_chart, *on_first[:2][-1:]]
+        if self.record.is_watched_by_changes:
+            kept += [chart for chart in self.charts if chart.series.is_change]
+        return np.array([chart in kept for chart in self.charts], dtype=float)
+
+    def _upkeep(self) -> Floats:
+        """The share of the typical damage that each chart must save before it is added."""
+        waits = [needs_more_signals(chart, self.record) for chart in self.charts]
+        return np.where(waits, tuning.UPKEEP_OF_INPUTS, tuning.UPKEEP) * (1 - self.kept)
+
+    @cached_property
+    def gross_step(self) -> float:
+        """A value of r that pages at once on the step chart, whatever the budget."""
+        largest = float(np.nanmax(np.abs(self.step_chart.series.r)))
+        return tuning.GROSS_STEP * max(largest, tuning.LOWEST_LIMIT)
 
 
-class Tally(NamedTuple):
-    """Alarms, pages and steps inside incidents; or a ratio for each of them."""
+class Raised(NamedTuple):
+    """Rates on clean data. `cost` is what the budget counts, with each at its hour's weight."""
 
+    cost: float
     alarms: float
     pages: float
-    inside: float
-
-
-_AS_COUNTED = Tally(1.0, 1.0, 1.0)
+    dear_share: float
 
 
 @dataclass(frozen=True)
 class Design:
-    """Charts, each with a curve and a share of the sensor's rate.
+    """`rates` are by chart, and `shape` multiplies them by step of the period."""
 
-    `shape` multiplies the thresholds, by chart and step of the day, or of the whole record.
-    `together` is what the charts do together for each that their curves add up to, and
-    `in_service` what the detector itself does for each of those. `relearn_seconds` shortens the
-    time for which an incident freezes the observers.
-    """
+    choices: Choices
+    rates: Floats
+    shape: Floats = field(default_factory=lambda: np.ones(1))
 
-    target: Target
-    history: History
-    curves: Sequence[Curve]
-    shares: Floats
-    pages: bool
-    shape: Floats = field(default_factory=lambda: np.ones((1, 1)))
-    together: Tally = _AS_COUNTED
-    in_service: Tally = _AS_COUNTED
-    relearn_seconds: float | None = None
+    @cached_property
+    def used(self) -> list[int]:
+        return np.flatnonzero(self.rates + self.choices.kept).tolist()
 
     @property
-    def charts(self) -> list[Chart]:
-        return [curve.chart for curve in self.curves]
+    def charts(self) -> list[ChartOption]:
+        return [self.choices.charts[number] for number in self.used]
 
-    def levels(self, rate: float) -> Floats:
-        """Each chart's threshold before the shape."""
-        return np.array(self._levels(rate, self.inside_allowed(rate)))
+    @cached_property
+    def thresholds(self) -> Floats:
+        """By used chart and step of the period, as they will be written."""
+        return np.array([self.thresholds_of(number) for number in self.used])
 
-    def inside_allowed(self, rate: float) -> float:
-        """The share of time that any one chart may spend in incidents. It is 1 if all fit.
+    @property
+    def typical_damage(self) -> float:
+        return self.choices.objective.of_schedule(self.used, self.thresholds)
 
-        Staying in an incident is no way to save pages, so the charts that do most are held back.
-        """
-        inside = sorted(self._inside(self._levels(rate, 1.0)))
-        room = most_inside(rate, self.history) / self.together.inside / self.in_service.inside
-        if not self.pages or sum(inside) <= room:
-            return 1.0
-        return max((room - sum(inside[:few])) / (len(inside) - few) for few in range(len(inside)))
+    def thresholds_of(self, number: int) -> Floats:
+        choices, rate = self.choices, self.rates[number]
+        curve, (shares, steps) = choices.curves[number], np.unique(self.shape, return_inverse=True)
+        rate = 1.0 if choices.record.is_constant else rate
+        thresholds = curve.threshold(rate * shares)
+        # No hour may be a blind spot, whatever the planned lies would make of it.
+        thresholds = np.minimum(thresholds, tuning.MOST_RAISED * thresholds.min())
+        if curve.chart is choices.step_chart:
+            thresholds = np.minimum(thresholds, choices.gross_step)
+        return np.array([float(f"{value:.4g}") for value in thresholds])[steps]
 
-    def thresholds(self, rate: float) -> Floats:
-        return np.asarray(self.levels(rate)[:, None] * self.shape)
 
-    def expected_rate(self, rate: float) -> float:
-        """The rate asked for, unless the charts can't raise so many."""
-        raised = self._alone(rate).pages * self._counted(self.together, self.in_service)
-        reached = raised / self.history.samples
-        return rate if reached > _NEAR_ENOUGH * rate else reached
+def raised_by(designs: Sequence[Design]) -> list[Raised]:
+    """Run designs of one sensor on its record. Their shapes must have one length."""
+    choices = designs[0].choices
+    used = sorted({number for design in designs for number in design.used})
+    thresholds = np.array([[design.thresholds_of(number) for number in used] for design in designs])
+    runs = run_clean([choices.charts[number] for number in used], thresholds, choices.record)
+    return [_raised(design, run) for design, run in zip(designs, runs, strict=True)]
 
-    def inside(self, levels: Sequence[float]) -> float:
-        """The share of clean time that incidents take."""
-        return min(sum(self._inside(levels)) * self.together.inside, 1.0)
 
-    def counts(self, rates: Sequence[float]) -> list[Count]:
-        thresholds = np.array([self.thresholds(rate) for rate in rates])
-        return count(self.charts, run(self.charts, thresholds, self.history.steps_a_day))
+def _raised(design: Design, run: CleanRun) -> Raised:
+    choices, record = design.choices, design.choices.record
+    weights = choices.target.page_weights
+    highest = [curve.highest_rate for curve in choices.curves]
+    alone = np.minimum(np.outer(design.shape, design.rates), highest).sum(axis=1)
+    if not alone.any():
+        return Raised(0.0, 0.0, 0.0, 0.0)
+    alone = np.broadcast_to(alone, weights.shape)
+    counted = run.pages if choices.counts_pages else run.alarms
+    counted_weights = weights[record.steps[counted] % len(weights)]
+    prior = tuning.COUNT_PRIOR
 
-    def countable(self, rate: float) -> list[float]:
-        """Rates near this one, or else near the least at which the record has enough to count."""
-        return [max(rate, _COUNT_TO_COMPARE / self.history.samples) * x for x in _NEARBY_RATES]
+    def estimate(count: float) -> float:
+        return float(alone.mean() * (count + prior) / (alone.mean() * record.samples + prior))
 
-    def levelled(self, rate: float) -> "Design":
-        """With `together` as running all the charts on the record shows it."""
-        design, rates = self, self.countable(rate)
-        found, alone = np.array([_PRIOR, _PRIOR])
-        for _ in range(0 if len(self.curves) == 1 and self.shape.size == 1 else 2):
-            found += np.sum([(c.alarms, c.pages, c.inside.mean()) for c in design.counts(rates)], 0)
-            alone += np.sum([design._alone(each) for each in rates], axis=0)
-            design = replace(design, together=Tally(*(found / alone).tolist()))
-        return design
-
-    def _levels(self, rate: float, most_inside: float) -> list[float]:
-        wanted = rate * self.history.samples / self._counted(self.together, self.in_service)
-        pairs = zip(self.curves, self.shares.tolist(), strict=True)
-        return [curve.level_for(wanted * share, most_inside) for curve, share in pairs]
-
-    def _alone(self, rate: float) -> Tally:
-        """The sums of what the curves say. They know only what the budget counts."""
-        levels = self.levels(rate).tolist()
-        raised = sum(
-            curve.count_at(level) for curve, level in zip(self.curves, levels, strict=True)
+    def mean_of(found: Floats, by_step: Floats) -> float:
+        return float(
+            (found.sum() + prior * np.average(by_step, weights=alone)) / (len(found) + prior)
         )
-        return Tally(raised, raised, sum(self._inside(levels)))
 
-    def _inside(self, levels: Sequence[float]) -> list[float]:
-        return [curve.inside_at(level) for curve, level in zip(self.curves, levels, strict=True)]
-
-    def _counted(self, *ratios: Tally) -> float:
-        return math.prod(each.pages if self.pages else each.alarms for each in ratios)
-
-
-def most_inside(rate: float, history: History) -> float:
-    """The share of clean time that incidents may take, at a rate of pages."""
-    return min(_MOST_INSIDE * max(rate * WEEK / history.step_seconds, 1.0), _EVER_INSIDE)
+    cost = estimate(charged(run, record, pages=choices.counts_pages))
+    cost *= mean_of(counted_weights, weights)
+    rate = estimate(len(counted))
+    dear_share = mean_of(counted_weights > 1, weights > 1)
+    alarms_a_page = (len(run.alarms) + 1) / (len(run.pages) + 1)
+    if choices.counts_pages:
+        return Raised(cost, rate * alarms_a_page, rate, dear_share)
+    return Raised(cost, rate, rate / alarms_a_page, dear_share)

@@ -1,154 +1,180 @@
-"""A design as the plan holds it, and what to expect of it."""
+"""What to expect of a design: the delay and damage of lies of each size and speed.
+
+The lies and their starts don't depend on the thresholds, so a lower threshold is never predicted
+to be worse.
+"""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from msgspec import structs
 
-from cusumd.detector.arrays import Floats, Integers
-from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, Period
+from cusumd.detector.arrays import Floats, Integers, cusum_path
+from cusumd.detector.clock import DAY, HOUR, WEEK, Period
 from cusumd.detector.noise import unsoften
-from cusumd.detector.plan.file import ChartPlan, IncidentRule, SensorPlan
-from cusumd.detector.plan.schedule import each_day, entries_from_steps
-from cusumd.planner.history.attacks import Attacks, delays, distribution, start_groups
-from cusumd.planner.history.design import Design
-from cusumd.planner.history.false_alarms import count, run
-from cusumd.planner.model import LEAST_VISIBLE, Residual
-from cusumd.planner.problem.solution import BySize, Outcome, Target
+from cusumd.detector.plan.predictions import LiePrediction
+from cusumd.planner.history.design import Design, Raised
+from cusumd.planner.history.lies import (
+    ForgedRecord,
+    Lie,
+    eased_lies,
+    own_lies,
+    spread_starts,
+)
+from cusumd.planner.history.writing import sensor_plan
+from cusumd.planner.model import LEAST_VISIBLE
+from cusumd.planner.problem.solution import BySize, Outcome, best_response
 
-_PILOT_STARTS = (240, 1200)
-_PILOT_STARTS_A_GROUP = 150
-_LEAST_STARTS = 480
-_STARTS_A_GROUP = 700
-_MOST_STARTS = 140_000
-
-
-def sensor_plan(design: Design, rate: float, period: Period) -> SensorPlan:
-    """The charts of a design, and then the sensor's chart for a stuck value if it has one."""
-    steps = round(PERIOD_SECONDS[period] / design.history.step_seconds)
-    charts, before = [], None
-    for chart, thresholds in zip(design.charts, _written(design.thresholds(rate)), strict=True):
-        residual = chart.series.residual
-        observer = None if residual is before else residual.observer
-        if observer and design.relearn_seconds:
-            observer = observer.relearning_after(design.relearn_seconds)
-        charts.append(
-            ChartPlan(
-                kind=residual.kind,
-                mean=each_day(residual.mean, period),
-                scale=each_day(residual.scale, period),
-                drift=chart.drift,
-                sides=chart.sides,
-                thresholds=entries_from_steps(np.resize(thresholds, steps), period),
-                clip=chart.series.clip,
-                incident=chart.rule,
-                observer=observer,
-            )
-        )
-        before = residual
-    further = design.history.sensor.further
-    charts += [stuck_chart(each, period) for each in further if each.kind == "stuck"]
-    return SensorPlan(**structs.asdict(charts[0]), charts=charts[1:])
+# How many starts each kind of figure gets: at least, at most, and from what share of the work.
+_OWN_STARTS = (480, 20_000, 1.0)
+_EASED_STARTS = (96, 2400, 0.5)
+_CURVE_STARTS = (96, 1200, 0.5)
+# One step has too few starts to go by, so neighbouring steps are pooled.
+_STARTS_A_GROUP = 100
+_MOST_GROUPS = 24
+_DAMAGE_ROWS = 256
+_MOST_DAMAGE_STARTS = 2016
 
 
-def stuck_chart(residual: Residual, period: Period) -> ChartPlan:
-    """It alarms once the repeats pass their limit, and its incident ends when the value moves."""
-    always = entries_from_steps([0.0], period)
-    return ChartPlan(
-        kind="stuck",
-        scale=residual.scale,
-        drift=1.0,
-        sides="abs",
-        thresholds=always,
-        incident=IncidentRule(drift=1.0, cap=1.0),
-        observer=residual.observer,
-    )
-
-
-def predict(design: Design, rate: float, period: Period, work: float) -> tuple[Outcome, float]:
-    """The outcome, and the highest share of a planned attack that was never caught.
-
-    `work` is about how many steps of attacks may be followed.
-    """
-    target, history = design.target, design.history
-    day, longest = history.steps_a_day, history.longest_attack
-    thresholds = _written(design.thresholds(rate))
-    (clean,) = run(design.charts, thresholds[None], day, keep_statistics=True)
-    usable = ~np.isnan(history.series[0].r)
-    if design.pages:
-        usable &= ~count(design.charts, [clean])[0].inside
-
-    def follow(attacks: list[tuple[Target, int]], most: float) -> tuple[Integers, Integers]:
-        sizes = [each.offsets[number] for each, number in attacks]
-        ways = [each.directions[number] for each, number in attacks]
-        chosen = Attacks.spread_over(usable, int(most), day, sizes, ways)
-        assert clean.statistics is not None
-        before = clean.statistics[..., chosen.starts]
-        return chosen.starts, delays(design.charts, thresholds, before, chosen, longest)
-
-    pilot_size = np.clip(work / len(target.curve_offsets) / longest, *_PILOT_STARTS)
-    resized = [target.resized(offset) for offset in target.curve_offsets.tolist()]
-    pilot_starts, pilot = follow([(each, 0) for each in resized], pilot_size)
-    lengths = np.interp(target.offsets, target.curve_offsets, pilot.mean(axis=1)) + 4
-    planned = [(target, number) for number in range(len(target.offsets))]
-    starts, found = follow(planned, np.clip(work / lengths.sum(), _LEAST_STARTS, _MOST_STARTS))
-    expected = [
-        _expected(*attack, starts, each, day) for attack, each in zip(planned, found, strict=True)
+def predict(design: Design, raised: Raised, period: Period, work: float) -> Outcome:
+    """`work` is about how many steps of lies may be followed for each kind of figure."""
+    target, record = design.choices.target, design.choices.record
+    own = own_lies(target, record)
+    starts, delays = _follow(design, own, _OWN_STARTS, work)
+    figures = [
+        _by_start(design, lie, starts, found) for lie, found in zip(own, delays, strict=True)
     ]
-    groups = max(len(pilot_starts) // _PILOT_STARTS_A_GROUP, 1)
-    worst = np.array(
-        [
-            _expected(each, 0, pilot_starts, caught, day, groups)[1].max()
-            for each, caught in zip(resized, pilot, strict=True)
-        ]
-    )
-    for offset in target.offsets:  # the planned sizes were followed from many more starts
-        same = (
-            each for size, (_, each) in zip(target.offsets, expected, strict=True) if size == offset
-        )
-        worst[np.isclose(target.curve_offsets, offset, atol=0)] = max(map(np.max, same))
-    by_size = BySize(
-        offsets=target.curve_offsets,
-        delay=pilot.mean(axis=1),
-        damage=worst,
-        within_hour=(pilot <= HOUR / history.step_seconds).mean(axis=1),
-        within_day=(pilot <= min(DAY / history.step_seconds, longest - 1)).mean(axis=1),
-        ever=(pilot < longest).mean(axis=1),
-    )
-    counts = design.counts(design.countable(rate))
-    alarms_a_page = (sum(c.alarms for c in counts) + 1) / (sum(c.pages for c in counts) + 1)
-    alarms_a_page = max(alarms_a_page * design.in_service.alarms / design.in_service.pages, 1.0)
-    a_period = float(design.expected_rate(rate) * target.steps)
-    outcome = Outcome(
-        thresholds=np.resize(thresholds[0], target.steps),
+    damage = np.array([damage for _, damage in figures])
+    by_speed = [_sum_up(design, *row) for row in zip(own, delays, damage, strict=True)]
+    is_sudden = np.array([lie.ease <= 1 for lie in own])
+    return Outcome(
+        thresholds=np.resize(design.thresholds[0], target.steps),
         drift=np.full(target.steps, design.charts[0].drift),
-        false_alarms=a_period * alarms_a_page if design.pages else a_period,
-        pages=a_period if design.pages else a_period / alarms_a_page,
-        delay=np.array([delay for delay, _ in expected]),
-        damage=np.array([damage for _, damage in expected]),
-        basis="gaussian" if history.is_white else "history",
-        plan=sensor_plan(design, rate, period),
-        by_size=by_size,
+        false_alarms=raised.alarms * target.steps,
+        pages=raised.pages * target.steps,
+        out_of_hours_share=raised.dear_share,
+        delay=np.array([delay for delay, _ in figures]),
+        damage=damage,
+        basis="gaussian" if record.is_white else "history",
+        plan=sensor_plan(design, raised.pages, period),
+        by_size=_by_size(design, damage, work),
+        by_speed=(*by_speed, *_eased(design, work)),
         hidden_offset=_hidden_offset(design),
+        typical_damage=design.typical_damage,
+        missed=float((delays[is_sudden] == record.longest_lie).mean(axis=1).max(initial=0.0)),
     )
-    return outcome, float((found == longest).mean(axis=1).max())
 
 
-def _expected(
-    target: Target, attack: int, starts: Integers, found: Integers, day: int, groups: int = 0
+def _follow(
+    design: Design,
+    lies: Sequence[Lie],
+    bounds: tuple[int, int, float],
+    work: float,
+    ages: int | None = None,
+) -> tuple[Integers, Integers]:
+    """The starts, and the delays by lie and start."""
+    record, (least, most, share) = design.choices.record, bounds
+    ages = ages or record.longest_lie
+    starts = spread_starts(record, int(np.clip(share * work / len(lies) / ages, least, most)))
+    before = np.array([_statistics_at(design, number, starts) for number in design.used])
+    forged = ForgedRecord(record, lies, starts, ages)
+    return starts, forged.delays(design.charts, design.thresholds, before)
+
+
+def _statistics_at(design: Design, number: int, starts: Integers) -> Floats:
+    """What a lie finds on a chart, by side and start: 0 where a weekly page would have been due."""
+    chart, curve = design.choices.charts[number], design.choices.curves[number]
+    if not chart.cumulative:
+        return np.zeros((len(chart.evidence), len(starts)))
+    path = cusum_path(np.nan_to_num(chart.evidence - chart.drift).T).T[:, starts - 1]
+    restarted = curve.threshold(np.array(design.choices.record.step_seconds / WEEK))
+    return np.where(path < restarted, path, 0.0)
+
+
+def _by_start(
+    design: Design, lie: Lie, starts: Integers, delays: Integers
 ) -> tuple[Floats, Floats]:
-    """Delay and damage from each step of the period, by the attacks that began near that time."""
-    group_of_step = start_groups(day, groups or max(len(starts) // _STARTS_A_GROUP, 24))
-    shape = (int(group_of_step[-1]) + 1, int(found.max()) + 1)
-    shares = distribution(found, group_of_step[starts % day], shape)
-    alive = np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
-    added = target.added_damage(attack, range(shape[1]))
-    group_of_start = np.resize(group_of_step, target.steps)
-    damage = np.empty(target.steps)
-    for first in range(0, target.steps, 256):
-        rows = slice(first, first + 256)
-        damage[rows] = np.einsum("ij,ij->i", added[rows], alive[group_of_start[rows]])
-    return alive[:, 1:].sum(axis=1)[group_of_start], damage
+    """Delay and damage from each step of the period, by the lies that began near that time."""
+    target, record = lie.target, design.choices.record
+    if lie.is_tabled_ramp:
+        delays = np.minimum(delays, math.ceil(lie.ease) - 1)
+    # A weekly schedule differs by the day. Otherwise every day is alike, and they are pooled.
+    cycle = record.steps_a_day
+    if np.any(design.shape != np.roll(design.shape, cycle)):
+        cycle = target.steps
+    groups = int(np.clip(len(starts) // _STARTS_A_GROUP, 1, _MOST_GROUPS * target.steps // cycle))
+    groups = min(max(groups, 1), cycle)
+
+    def group_of(steps: Integers) -> Integers:
+        return np.asarray(steps % cycle * groups // cycle)
+
+    ages = int(delays.max()) + 1
+    counts = np.bincount(group_of(record.steps[starts]) * ages + delays, minlength=groups * ages)
+    counts = counts.reshape(groups, ages)
+    counts[counts.sum(axis=1) == 0] = counts.sum(axis=0)
+    alive = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1] / counts.sum(axis=1, keepdims=True)
+
+    stride = -(-target.steps // _MOST_DAMAGE_STARTS)
+    steps = np.arange(0, target.steps, stride)
+    damage = [
+        np.einsum("ij,ij->i", lie.added_damage(some, ages), alive[group_of(some)])
+        for some in np.array_split(steps, len(steps) // _DAMAGE_ROWS + 1)
+    ]
+    delay = alive[:, 1:].sum(axis=1)[group_of(np.arange(target.steps))]
+    return delay, np.repeat(np.concatenate(damage), stride)[: target.steps]
+
+
+def _eased(design: Design, work: float) -> list[LiePrediction]:
+    if not (lies := eased_lies(design.choices.target, design.choices.record)):
+        return []
+    starts, delays = _follow(design, lies, _EASED_STARTS, work)
+    return [
+        _sum_up(design, lie, own, _by_start(design, lie, starts, own)[1])
+        for lie, own in zip(lies, delays, strict=True)
+    ]
+
+
+def _sum_up(design: Design, lie: Lie, delays: Integers, damage: Floats) -> LiePrediction:
+    return LiePrediction(
+        attack=lie.attack,
+        ease_seconds=lie.ease * design.choices.record.step_seconds if lie.ease > 1 else 0.0,
+        delay=round(float(delays.mean()), 3),
+        within_day=round(float(np.mean(delays < _ages_in_a_day(design))), 4),
+        damage=float(damage.max()),
+        worst_start=best_response(damage[None]),
+    )
+
+
+def _resized_lies(design: Design) -> list[Lie]:
+    target = design.choices.target.without_ramps()
+    return [Lie(target.resized(offset), 0) for offset in target.curve_offsets.tolist()]
+
+
+def _by_size(design: Design, own_damage: Floats, work: float) -> BySize:
+    target, record = design.choices.target, design.choices.record
+    lies = _resized_lies(design)
+    offsets = np.array([lie.target.offsets[0] for lie in lies])
+    starts, delays = _follow(design, lies, _CURVE_STARTS, work)
+    pairs = zip(lies, delays, strict=True)
+    worst = np.array([_by_start(design, lie, starts, own)[1].max() for lie, own in pairs])
+    for row, offset in enumerate(offsets):  # the planned sizes were followed from many more starts
+        if (
+            same := np.isclose(target.offsets, offset, atol=0) & ~np.array(target.eases, bool)
+        ).any():
+            worst[row] = own_damage[same].max()
+    return BySize(
+        offsets=offsets,
+        delay=delays.mean(axis=1),
+        damage=worst,
+        within_hour=(delays <= HOUR / record.step_seconds).mean(axis=1),
+        within_day=(delays < _ages_in_a_day(design)).mean(axis=1),
+        ever=(delays < record.longest_lie).mean(axis=1),
+    )
+
+
+def _ages_in_a_day(design: Design) -> int:
+    record = design.choices.record
+    return min(int(DAY / record.step_seconds) + 1, record.longest_lie)
 
 
 def _hidden_offset(design: Design) -> float:
@@ -157,13 +183,12 @@ def _hidden_offset(design: Design) -> float:
     An observer absorbs part of an offset, so a larger one hides behind it.
     """
     allowances = []
-    for chart in design.charts:
+    for chart, thresholds in zip(design.charts, design.thresholds, strict=True):
         series = chart.series
-        visible = max(float(series.response[: design.history.steps_a_day].mean()), LEAST_VISIBLE)
+        visible = series.response[: design.choices.record.steps_a_day].mean()
         unit = float(np.mean(1 / series.gain[series.gain > 0]))
-        allowances.append(unsoften(chart.drift, series.clip or math.inf) * unit / visible)
-    return min(allowances)
-
-
-def _written(thresholds: Floats) -> Floats:
-    return np.array([[float(f"{value:.4g}") for value in row] for row in thresholds])
+        room = (
+            unsoften(chart.drift, chart.clip or math.inf) if chart.cumulative else thresholds.min()
+        )
+        allowances.append(room * unit / max(visible, LEAST_VISIBLE))
+    return float(min(allowances))

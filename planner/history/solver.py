@@ -1,30 +1,35 @@
-"""Fixed and scheduled thresholds for all sensors, from their histories."""
+"""Fixed and scheduled thresholds for all sensors, from their histories.
+
+1. Each sensor's charts are put in the order in which they should get parts of the budget.
+2. Parts are given out until the charts, run together, raise what the budget allows.
+3. Each sensor then spends its share on a schedule, if that lowers its typical damage.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, Period
 from cusumd.planner import gaussian
-from cusumd.planner.history.design import Design
+from cusumd.planner.history.allocation import HIGHEST_RATE, Allocation
+from cusumd.planner.history.design import Choices, Design, Raised, raised_by
 from cusumd.planner.history.outcomes import predict
-from cusumd.planner.history.record import History
-from cusumd.planner.history.rehearsal import rehearsed
-from cusumd.planner.history.selection import choose_charts
-from cusumd.planner.history.shapes import coarser, earned_shape, gaussian_shapes
-from cusumd.planner.history.sharing import HIGHEST_RATE, Frontier, rates_to_try
+from cusumd.planner.history.record import SensorRecord
+from cusumd.planner.history.schedules import best_schedule
 from cusumd.planner.model import Model
 from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
 from cusumd.planner.progress import Progress, silent
 
-_ALARMS_TO_TRUST = 10
-_FIRST_GUESS = 30
-_NEAR_THE_WORST = 0.9
-_MOST_SCHEDULED_SENSORS = 5
+_PREDICTION_STEPS = 20_000_000
+# Charts that share their events can have this many times the budget between them.
+_MOST_OVERLAP = 3.0
+# Totals are tried at the powers of this, whatever the budget, so that a looser one finds a higher.
+_TOTAL_FACTOR = 2 ** (1 / 3)
+# With a price, no sensor is given more false pages in its record than this.
+_MOST_PRICED_COUNT = 2000
+_COUNT_TO_TRUST = 10
 _MISSES_WORTH_A_WARNING = 0.1
-_PREDICTION_STEPS = 10_000_000
 
 
 def solve(
@@ -34,139 +39,141 @@ def solve(
     costs: Costs,
     *,
     fixed_only: bool = False,
+    adapt: bool = True,
     progress: Progress = silent,
 ) -> Solutions:
-    """Both solutions raise the same false alarms or pages, so only damage and changes differ."""
-    histories = [History(model, target.name, period) for target in targets]
-    designs, rates, price = _share_out(targets, histories, costs, progress)
-    progress("Running the detector on the history", 0.0)
-    designs = rehearsed(model, designs, rates, period)
-    work = _PREDICTION_STEPS / len(designs)
-    outcomes: dict[str, Outcome] = {}
-    missed: dict[str, float] = {}
-    for design, rate in zip(designs, rates.tolist(), strict=True):
-        progress("Following attacks", len(outcomes) / len(designs))
-        name = design.target.name
-        if _formulas_hold(design):
-            outcomes[name] = _by_formula(design, rate, costs, period, fixed_only=True)
-        else:
-            outcomes[name], missed[name] = predict(design, rate, period, work)
-    warnings = tuple(_warnings(designs, rates, missed))
-    fixed = Solution(outcomes, price, costs.change_cost, warnings, costs.counted)
-    if fixed_only:
-        return Solutions(fixed, fixed)
-    return Solutions(_scheduled(fixed, designs, rates, costs, period, progress), fixed)
+    """Both solutions cost the same in false alarms or pages, so only damage and changes differ."""
+    choices = []
+    for target in targets:
+        progress("Choosing each sensor's charts", len(choices) / len(targets))
+        record = SensorRecord(model, target.name, period, adapt=adapt)
+        most = _highest_rate(target, record, costs)
+        choices.append(Choices(target, record, most, pages=costs.counted == "pages"))
+    designs, raised, price = _share_out(choices, costs)
+
+    work = _PREDICTION_STEPS / len(targets)
+    fixed: dict[str, Outcome] = {}
+    scheduled: dict[str, Outcome] = {}
+    for design, own in zip(designs, raised, strict=True):
+        progress("Following lies", len(fixed) / len(targets))
+        name = design.choices.target.name
+        if _formulas_hold(design) and own.cost:
+            found = _by_formula(design, own, costs, period, fixed_only=fixed_only)
+            fixed[name], scheduled[name] = (
+                found.fixed.outcomes[name],
+                found.scheduled.outcomes[name],
+            )
+            continue
+        fixed[name] = scheduled[name] = predict(design, own, period, work)
+        if not fixed_only and own.cost:
+            shaped = best_schedule(design, own.cost, costs.change_cost / len(targets) ** 0)
+            if shaped is not design:
+                (shaped_raised,) = raised_by([shaped])
+                scheduled[name] = predict(
+                    shaped, _costing(shaped_raised, own.cost, shaped), period, work
+                )
+
+    warnings = tuple(_warnings(designs, raised, fixed))
+    fixed_solution = Solution(fixed, price, costs.change_cost, warnings, costs.counted)
+    return Solutions(_no_worse(fixed_solution, scheduled), fixed_solution)
 
 
-def _share_out(
-    targets: Sequence[Target], histories: list[History], costs: Costs, progress: Progress
-) -> tuple[list[Design], Floats, float]:
-    """Each sensor's charts and its rate, and the price of a false alarm."""
-    steps, sensors, pages = targets[0].steps, len(targets), costs.counted == "pages"
+def _highest_rate(target: Target, record: SensorRecord, costs: Costs) -> float:
+    """The most that one sensor could be given."""
+    if costs.false_alarm_budget is None:
+        return min(_MOST_PRICED_COUNT / record.samples, HIGHEST_RATE)
+    return min(_MOST_OVERLAP * costs.false_alarm_budget / target.steps, HIGHEST_RATE)
 
-    def designs_at(total: float, rates: Floats) -> tuple[list[Design], Frontier]:
-        chosen: list[tuple[Design, Floats]] = []
-        for target, history in zip(targets, histories, strict=True):
-            progress("Choosing each sensor's charts", len(chosen) / sensors)
-            chosen.append(choose_charts(target, history, total / sensors, rates, pages=pages))
-        idle = np.array([each.is_constant for each in histories])
-        return [each for each, _ in chosen], Frontier(rates, [each for _, each in chosen], idle)
 
-    if costs.false_alarm_budget is not None:
-        total = min(costs.false_alarm_budget / steps, HIGHEST_RATE * sensors)
-        designs, frontier = designs_at(total, rates_to_try(total / sensors / 2, 1.5 * total))
-        return designs, frontier.share(total), frontier.price_at(total) / steps
-    # The charts depend on the rate, and the rate on the charts, so each is chosen twice.
-    price, samples = costs.false_alarm_cost or 0.0, max(each.samples for each in histories)
-    total = sensors * min(_FIRST_GUESS / samples, HIGHEST_RATE)
-    rates = rates_to_try(0.1 / samples, HIGHEST_RATE)
-    for _ in range(2):
-        designs, frontier = designs_at(total, rates)
-        total = frontier.total_at_price(price * steps)
-        rates = rates_to_try(total / sensors / 4, 4 * total)
-    return designs, frontier.share(total), price
+def _share_out(choices: list[Choices], costs: Costs) -> tuple[list[Design], list[Raised], float]:
+    """Each sensor's fixed design with what it raises, and the price of a false alarm or page."""
+    target = choices[0].target
+    keeps = [sensor.kept * (not sensor.record.is_constant) for sensor in choices]
+    allocation = Allocation([sensor.path for sensor in choices], keeps)
+
+    def designs_at(total: float) -> list[Design]:
+        return [Design(*pair) for pair in zip(choices, allocation.rates(total), strict=True)]
+
+    weight = float(target.page_weights.mean())
+    if costs.false_alarm_budget is None:
+        price = costs.false_alarm_cost or 0.0
+        least = 0.01 / max(sensor.record.samples for sensor in choices)
+        designs = designs_at(max(allocation.total_at(price * target.steps * weight), least))
+        return designs, [raised_by([design])[0] for design in designs], price
+
+    budget = min(costs.false_alarm_budget / target.steps, HIGHEST_RATE * len(choices))
+    lowest, highest = np.log([budget / weight / 2, budget / weight * _MOST_OVERLAP])
+    powers = np.arange(np.floor(lowest / np.log(_TOTAL_FACTOR)), highest / np.log(_TOTAL_FACTOR))
+    totals = _TOTAL_FACTOR**powers
+    by_sensor = zip(*(designs_at(total) for total in totals), strict=True)
+    tried = np.array([raised_by(designs) for designs in by_sensor])  # by sensor, total and figure
+    spent = tried[..., 0].sum(axis=0)
+    # The first place where the cost reaches the budget, which can only move on as that grows.
+    after = int(np.argmax(spent >= budget)) if spent.max() >= budget else len(totals) - 1
+    before = max(after - 1, 0)
+    between = float(np.interp(budget, spent[[before, after]], [0, 1]))
+    total = totals[before] + between * (totals[after] - totals[before])
+    figures = tried[:, before] + between * (tried[:, after] - tried[:, before])
+    price = allocation.price_at(total) / target.steps / weight
+    return designs_at(total), [Raised(*row) for row in figures.tolist()], price
+
+
+def _costing(raised: Raised, cost: float, design: Design) -> Raised:
+    """Take the luck of one run out of its figures, where several have shown what it costs."""
+    share = cost / raised.cost
+    return Raised(cost, raised.alarms * share, raised.pages * share, raised.dear_share)
+
+
+def _no_worse(fixed: Solution, scheduled: dict[str, Outcome]) -> Solution:
+    """Keep the schedules, but none that would leave the attacker's best choice worth more."""
+    kept = {
+        name: outcome if outcome.worst_damage <= fixed.worst_damage else fixed.outcomes[name]
+        for name, outcome in scheduled.items()
+    }
+    solution = replace(fixed, outcomes=kept)
+    saved = fixed.worst_damage - solution.worst_damage
+    return solution if saved >= fixed.change_cost * solution.changes else fixed
 
 
 def _formulas_hold(design: Design) -> bool:
     """One size on plain noise needs one chart, which the Gaussian method plans exactly."""
-    history = design.history
-    return history.is_plain_noise and not design.target.is_range and not history.sensor.further
+    record, target = design.choices.record, design.choices.target
+    is_bare = record.sensor.observer is None and record.sensor.reading_mean is None
+    return record.is_white and is_bare and not (target.is_range or any(target.eases))
 
 
 def _by_formula(
-    design: Design, rate: float, costs: Costs, period: Period, *, fixed_only: bool
-) -> Outcome:
-    target = design.target
-    budget = replace(costs, false_alarm_cost=None, false_alarm_budget=rate * target.steps)
-    found = gaussian.solve([target], budget, period=period, fixed_only=fixed_only)
-    return found.scheduled.outcomes[target.name]
+    design: Design, raised: Raised, costs: Costs, period: Period, *, fixed_only: bool
+) -> Solutions:
+    target = design.choices.target
+    budget = replace(costs, false_alarm_cost=None, false_alarm_budget=raised.cost * target.steps)
+    return gaussian.solve([target], budget, period=period, fixed_only=fixed_only)
 
 
-def _scheduled(
-    fixed: Solution,
-    designs: list[Design],
-    rates: Floats,
-    costs: Costs,
-    period: Period,
-    progress: Progress,
-) -> Solution:
-    """Schedule the weakest sensors, worst first. Among many, no schedule moves the worst damage."""
-    damages = np.array([outcome.worst_damage for outcome in fixed.outcomes.values()])
-    weakest = np.flatnonzero(damages >= _NEAR_THE_WORST * damages.max())
-    if len(weakest) > _MOST_SCHEDULED_SENSORS:
-        return fixed
-    best = latest = fixed
-    for done, index in enumerate(sorted(weakest, key=lambda index: -damages[index])):
-        progress("Trying schedules", done / len(weakest))
-        name, work = designs[index].target.name, _PREDICTION_STEPS / len(designs)
-        outcome = min(
-            [fixed.outcomes[name], *_schedules(designs[index], rates[index], costs, period, work)],
-            key=lambda outcome: outcome.worst_damage + costs.change_cost * outcome.changes,
-        )
-        latest = replace(latest, outcomes={**latest.outcomes, name: outcome})
-        if latest.loss < best.loss:
-            best = latest
-    return best
-
-
-def _schedules(
-    design: Design, rate: float, costs: Costs, period: Period, work: float
-) -> Iterator[Outcome]:
-    if _formulas_hold(design):
-        yield _by_formula(design, rate, costs, period, fixed_only=False)
-        return
-    shapes = []
-    if design.history.is_white and not design.target.is_range:
-        shapes = gaussian_shapes(design, rate, costs, period)
-    elif (shape := earned_shape(design, rate)) is not None:
-        shapes = [shape, *coarser(shape)] if costs.change_cost else [shape]
-    for shape in shapes:
-        yield predict(replace(design, shape=shape).levelled(rate), rate, period, work)[0]
-
-
-def _warnings(designs: list[Design], rates: Floats, missed: dict[str, float]) -> Iterator[str]:
-    expected = {
-        design.target.name: (rate * design.history.samples, design)
-        for design, rate in zip(designs, rates, strict=True)
-        if not design.history.is_white and rate * design.history.samples < _ALARMS_TO_TRUST - 0.5
+def _warnings(
+    designs: list[Design], raised: list[Raised], outcomes: dict[str, Outcome]
+) -> Iterator[str]:
+    records = {design.choices.target.name: design.choices.record for design in designs}
+    counts = {
+        name: own.cost * record.samples
+        for (name, record), own in zip(records.items(), raised, strict=True)
+        if not record.is_white and own.cost * record.samples < _COUNT_TO_TRUST - 0.5
     }
-    if expected:
-        name = min(expected, key=lambda name: expected[name][0])
-        alarms, design = expected[name]
-        days = design.history.samples * design.history.step_seconds / DAY
+    if counts:
+        name = min(counts, key=counts.__getitem__)
+        days = records[name].samples * records[name].step_seconds / DAY
         yield (
             f"the history is too short for so few false alarms: the {days:.3g} days of "
-            f"{_and_others(name, len(expected))} would hold {alarms:.2g}, and it takes "
-            f"{_ALARMS_TO_TRUST} to trust a count. The rate is extrapolated, so watch it."
+            f"{_and_others(name, len(counts))} would hold {counts[name]:.2g}, and it takes "
+            f"{_COUNT_TO_TRUST} to trust a count. The rate is extrapolated, so watch it."
         )
-    if hidden := [name for name, share in missed.items() if share > _MISSES_WORTH_A_WARNING]:
-        name = max(hidden, key=missed.__getitem__)
-        history = next(design.history for design in designs if design.target.name == name)
-        days = history.longest_attack * history.step_seconds / DAY
+    if hidden := [name for name in outcomes if outcomes[name].missed > _MISSES_WORTH_A_WARNING]:
+        name = max(hidden, key=lambda name: outcomes[name].missed)
+        days = records[name].longest_lie * records[name].step_seconds / DAY
         yield (
             f"the planned attack is too small for {_and_others(name, len(hidden))}: "
-            f"{missed[name]:.0%} were not caught in {days:.3g} days, and their delay and damage "
-            "are counted only that far. Plan against a larger `shift`."
+            f"{outcomes[name].missed:.0%} were not caught in {days:.3g} days, and their delay and "
+            "damage are counted only that far. Plan against a larger `shift`."
         )
 
 

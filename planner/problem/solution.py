@@ -5,14 +5,14 @@
 Arrays have one value for each step of the period. Shifts and drifts are in scales.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.plan.file import IncidentRule, SensorPlan, Sides
-from cusumd.detector.plan.predictions import Basis, Counted, Direction
+from cusumd.detector.plan.predictions import Basis, Counted, Direction, LiePrediction
 
 TOLERANCE = 1e-11
 """Costs that differ by less than this share are equal: sums in another order round differently."""
@@ -39,6 +39,9 @@ class Target:
         directions: Which way each attack goes. The chart's `sides` watch all of them.
         tables: For each attack, the damage that it adds, by start step and age, before its damage
             scale. The last age repeats for ever. Empty where damage depends on the step alone.
+        eases: The seconds that each attack takes to reach its offset. They are 0 but for the
+            ramps of a damage table.
+        page_weights: What a false page or alarm counts for at each step, in a budget or a price.
     """
 
     name: str
@@ -50,8 +53,14 @@ class Target:
     offsets: tuple[float, ...] = ()
     directions: tuple[Direction, ...] = ()
     tables: tuple[Floats, ...] = ()
+    eases: tuple[float, ...] = ()
+    page_weights: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
+        if not self.eases:
+            object.__setattr__(self, "eases", (0.0,) * len(self.shifts))
+        if len(self.page_weights) != self.steps:
+            object.__setattr__(self, "page_weights", np.ones(self.steps))
         if not self.offsets:  # a sensor whose scale is 1
             object.__setattr__(self, "offsets", tuple(self.shifts.mean(axis=1).tolist()))
         if not self.directions:
@@ -106,12 +115,26 @@ class Target:
         nearest = np.flatnonzero(distances == distances.min())
         ratios = offset / np.array(self.offsets)[nearest]
         return replace(
-            self,
+            self._only(nearest.tolist()),
             shifts=self.shifts[nearest] * ratios[:, None],
             damage_scales=self.damage_scales[nearest] * ratios,
             offsets=(offset,) * len(nearest),
-            directions=tuple(self.directions[attack] for attack in nearest),
-            tables=tuple(self.tables[attack] for attack in nearest if self.tables),
+        )
+
+    def without_ramps(self) -> "Target":
+        """Its sudden attacks. If it has none, its ramps' offsets are taken for sudden ones."""
+        sudden = [attack for attack, ease in enumerate(self.eases) if not ease]
+        return self._only(sudden) if sudden else replace(self, eases=())
+
+    def _only(self, attacks: list[int]) -> "Target":
+        return replace(
+            self,
+            shifts=self.shifts[attacks],
+            damage_scales=self.damage_scales[attacks],
+            offsets=tuple(self.offsets[attack] for attack in attacks),
+            directions=tuple(self.directions[attack] for attack in attacks),
+            tables=tuple(self.tables[attack] for attack in attacks if self.tables),
+            eases=tuple(self.eases[attack] for attack in attacks),
         )
 
 
@@ -165,6 +188,10 @@ class Outcome:
         plan: The sensor's whole plan but for `threat` and `predicted`, where a method makes it.
         by_size: Where a method leaves it out, the Gaussian chart's is worked out when asked for.
         hidden_offset: The offset that an insider can hide for ever, in the sensor's own units.
+        by_speed: Each attack at each speed, where a method plans against eased lies.
+        typical_damage: What planning from history minimises: see `history.objective`.
+        out_of_hours_share: The share of its false pages that count for more than 1.
+        missed: The highest share of any sudden attack that was never caught.
     """
 
     thresholds: Floats
@@ -179,6 +206,10 @@ class Outcome:
     plan: SensorPlan | None = None
     by_size: BySize | None = None
     hidden_offset: float | None = None
+    by_speed: tuple[LiePrediction, ...] = ()
+    typical_damage: float | None = None
+    out_of_hours_share: float = 0.0
+    missed: float = 0.0
 
     @property
     def changes(self) -> int:
@@ -192,10 +223,13 @@ class Outcome:
 
     @property
     def worst_damage(self) -> float:
-        return float(self.damage.max())
+        return max([float(self.damage.max()), *(lie.damage for lie in self.by_speed)])
 
     @property
     def worst_start(self) -> int:
+        worst = max(self.by_speed, key=lambda lie: lie.damage, default=None)
+        if worst and worst.damage > self.damage.max():
+            return worst.worst_start
         return best_response(self.damage)
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from msgspec import structs
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import Period, format_duration
+from cusumd.detector.clock import DAY, PERIOD_SECONDS, Period, format_duration
 from cusumd.detector.core.incidents import default_rule
 from cusumd.detector.errors import InputError
-from cusumd.detector.plan.file import ChartPlan, Plan, SensorPlan
+from cusumd.detector.plan.file import PLAN_FORMAT, ChartPlan, Plan, SensorPlan
 from cusumd.detector.plan.predictions import Prediction, SensorPrediction
 from cusumd.detector.plan.schedule import each_day, entries_from_steps, scheduled_from_steps
 from cusumd.planner.problem.formulation import PlannedSensor, Problem
@@ -19,6 +19,9 @@ from cusumd.planner.problem.solution import Outcome, Solution
 # are judgements.
 _DAMAGE_DIGITS = 12
 _PREDICTION_DIGITS = 7
+
+# So many pages in a day are a storm, unless a large budget makes that many usual. A judgement.
+_STORM_PAGES, _STORM_TIMES_THE_USUAL, _MOST_STORM_PAGES = 3, 3, 10_000
 
 
 def check_can_write(problem: Problem) -> None:
@@ -52,7 +55,7 @@ def build_plan(problem: Problem, solution: Solution, fixed: Solution) -> Plan | 
         plan = model.plan(sensors, timeline.period)
     else:
         plan = Plan(
-            format=2,
+            format=PLAN_FORMAT,
             timezone=zone,
             period=timeline.period,
             step_seconds=step_seconds,
@@ -110,12 +113,20 @@ def _sensor_plan(
             further_fixed_thresholds=[chart.thresholds[0].value for chart in further if alike],
             fixed_drift=scheduled_from_steps(fixed.drift, period),
             pages=None if outcome.pages is None else float(outcome.pages),
+            by_speed=list(outcome.by_speed),
         ),
+        most_pages_a_day=_most_pages_a_day(outcome, period),
     )
 
 
+def _most_pages_a_day(outcome: Outcome, period: Period) -> int:
+    raised = outcome.false_alarms if outcome.pages is None else outcome.pages
+    usual = raised * DAY / PERIOD_SECONDS[period]
+    return int(np.clip(np.ceil(_STORM_TIMES_THE_USUAL * usual), _STORM_PAGES, _MOST_STORM_PAGES))
+
+
 def _without_thresholds(chart: ChartPlan) -> ChartPlan:
-    return structs.replace(chart, thresholds=[])
+    return structs.replace(chart, thresholds=[], adapt=None)
 
 
 def _rounded(values: Floats, digits: int) -> list[float]:

@@ -1,0 +1,156 @@
+"""The observer for a signal that wanders, such as a river's temperature.
+
+Its level says little, but it changes only so fast. So it is compared with itself one span ago:
+
+    smooth  += gain * (reading - smooth)
+    residual = smooth - what smooth was one span ago
+
+A lie that is eased in over some time shows in full on any longer span. The smoothing keeps a long
+span from being troubled by spikes.
+
+If an incident was open one span ago, the signal may have been either at its reading then or at its
+last honest one. Only a change from both counts, so a lie that has ended leaves no echo. If there
+was a gap then, the last value before it stands in, and the spread widens with that value's age.
+"""
+
+import math
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import GAP_STEPS, HOUR
+from cusumd.detector.documents import Positive
+from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
+from cusumd.detector.related.groups import Group
+
+# The signal is smoothed over, and remembered once in, this part of the span. A judgement.
+_PARTS_OF_A_SPAN = 8
+# A longer part would blur the daily rhythm, which a span of a day is meant to cancel.
+_LONGEST_PART_SECONDS = HOUR
+
+_Mark = tuple[float, float, float]
+"""A time, the smoothed value then, and the latest such value from outside an incident."""
+
+
+class Change(ObserverSettings, frozen=True, tag="change"):
+    """`span_seconds` is how far back the signal is compared."""
+
+    span_seconds: Positive
+
+    def start(self, site: Site) -> Predictor:
+        return _Comparison(self, site.step_seconds)
+
+    def span_steps(self, step_seconds: float) -> int:
+        return max(round(self.span_seconds / step_seconds), 1)
+
+    def part_steps(self, step_seconds: float) -> int:
+        """Return the steps that are smoothed over. The gain is 1 over this."""
+        seconds = min(self.span_seconds / _PARTS_OF_A_SPAN, _LONGEST_PART_SECONDS)
+        return max(round(seconds / step_seconds), 1)
+
+    def offset_response(
+        self, name: str, groups: Sequence[Group], step_seconds: float, steps: int
+    ) -> Floats:
+        smooth = 1 - (1 - 1 / self.part_steps(step_seconds)) ** np.arange(1, steps + 1)
+        one_span_ago = np.append(np.zeros(self.span_steps(step_seconds)), smooth)[:steps]
+        return np.asarray(smooth - one_span_ago)
+
+    def warm_up_seconds(self, step_seconds: float) -> float:
+        return self.span_seconds
+
+
+class _Comparison(Predictor):
+    """A `Change` observer at work. Its marks reach back a whole span, and it reads between them."""
+
+    def __init__(self, observer: Change, step_seconds: float) -> None:
+        self._span, self._step_seconds = observer.span_seconds, step_seconds
+        part = observer.part_steps(step_seconds)
+        self._gain = 1 / part
+        self._least_apart = (part - 0.5) * step_seconds
+        self._most_apart = (part + GAP_STEPS) * step_seconds
+        # A few marks that change with each sample are saved with it, and others when they change.
+        self._marks_are_memory = observer.span_steps(step_seconds) > _PARTS_OF_A_SPAN
+        self._marks: list[_Mark] = []
+        self._marks_changed = False
+        self._time, self._smooth, self._honest = -math.inf, 0.0, 0.0
+        self._next_smooth, self._weight, self._reading = 0.0, 1.0, 0.0
+
+    def residual(self, time: float, reading: float) -> float:
+        smooth, weight = reading, self._gain
+        if weight < 1.0:
+            steps = (time - self._time) / self._step_seconds
+            if steps > GAP_STEPS:
+                weight = 1 - (1 - weight) ** steps
+            smooth = self._smooth + weight * (reading - self._smooth)
+        self._next_smooth, self._weight, self._reading = smooth, weight, reading
+        change = smooth - self._one_span_ago(time, smooth)
+        self.expected = reading - change
+        return change / self.spread
+
+    def reading_for(self, residual: float) -> float:
+        change = self._reading - self.expected
+        return self._reading + (residual * self.spread - change) / self._weight
+
+    def learn(self, time: float, reading: float, in_incident: bool) -> bool:
+        self._time = time
+        self._smooth = smooth = self._next_smooth
+        marks = self._marks
+        if not (in_incident and marks):
+            self._honest = smooth
+        if not marks or time - marks[-1][0] >= self._least_apart:
+            marks.append((time, smooth, self._honest))
+            self._marks_changed = True
+            while len(marks) > 1 and marks[1][0] <= time - self._span:
+                del marks[0]
+        return False
+
+    def accept(self) -> bool:
+        self.rewind(0.0)
+        return True
+
+    def rewind(self, now: float) -> None:
+        self._time, self._marks, self._marks_changed = -math.inf, [], True
+
+    def health(self) -> ObserverHealth:
+        return ObserverHealth(warming_up=not self._marks)
+
+    def save(self) -> object:
+        return self._time, self._smooth, self._honest, () if self._marks_are_memory else self._marks
+
+    def restore(self, saved: msgspec.Raw) -> None:
+        state = msgspec.msgpack.decode(saved, type=tuple[float, float, float, list[_Mark]])
+        self._time, self._smooth, self._honest, self._marks = state
+
+    def save_memory(self, *, changes_only: bool) -> object:
+        if not self._marks_are_memory or (changes_only and not self._marks_changed):
+            return None
+        if changes_only:
+            self._marks_changed = False
+        return (self._marks,)
+
+    def restore_memory(self, saved: msgspec.Raw) -> None:
+        (self._marks,) = msgspec.msgpack.decode(saved, type=tuple[list[_Mark]])
+
+    def _one_span_ago(self, time: float, smooth: float) -> float:
+        """It sets the spread too. Until a whole span has passed, the first value stands in."""
+        marks, wanted = self._marks, time - self._span
+        self.spread = 1.0
+        if not marks:
+            return smooth
+        place, last = 0, len(marks) - 1
+        while place < last and marks[place + 1][0] <= wanted:
+            place += 1
+        marked, value, honest = marks[place]
+        if wanted > marked:
+            later, later_value, later_honest = marks[place + 1 if place < last else last]
+            if marked < later <= marked + self._most_apart:
+                share = (wanted - marked) / (later - marked)
+                value += share * (later_value - value)
+                honest += share * (later_honest - honest)
+            else:
+                self.spread = 1.0 + (wanted - marked) / self._span
+        if value == honest:
+            return value
+        return sorted((value, honest, smooth))[1]

@@ -1,0 +1,103 @@
+"""What planning from history minimises: the typical damage of a lie before it pages.
+
+For each planned size and speed of lie, the damage is averaged over the times at which it could
+start. The *typical damage* is the geometric mean of those averages. The worst alone would spend
+the whole budget on a lie that no chart can catch.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cusumd.detector.arrays import Floats, Integers
+from cusumd.detector.clock import DAY, HOUR
+from cusumd.planner.history import tuning
+from cusumd.planner.history.charts import ChartOption
+from cusumd.planner.history.lies import ForgedRecord, Singles, eased_lies, own_lies, spread_starts
+from cusumd.planner.history.record import SensorRecord
+from cusumd.planner.problem.solution import Target
+
+_FOLLOWED_SECONDS = 2 * DAY
+_LEAST_FOLLOWED_STEPS = 60
+_CELLS_A_LIE = 40_000
+_LEAST_STARTS = 48
+_MOST_SPANS = 48
+
+
+class Objective:
+    """Lies on one sensor's record, with each chart's statistic under them.
+
+    Their ages are cut into spans, of an hour at most so that a schedule can be followed.
+    """
+
+    def __init__(self, target: Target, record: SensorRecord, charts: Sequence[ChartOption]) -> None:
+        own, eased = own_lies(target, record), eased_lies(target, record)
+        lies = own + eased
+        weights = [tuning.SUDDEN_WEIGHT / len(own)] * len(own)
+        weights += [(1 - tuning.SUDDEN_WEIGHT) / len(eased) for _ in eased]
+        self._weights = np.array(weights) / sum(weights)
+
+        ages = max(_FOLLOWED_SECONDS / record.step_seconds, *(lie.ease for lie in lies))
+        ages = min(ages, len(record.steps), record.longest_lie)
+        ages = max(round(ages), _LEAST_FOLLOWED_STEPS)
+        starts = spread_starts(record, max(_CELLS_A_LIE // ages, _LEAST_STARTS))
+        ends = _span_ends(ages, max(round(HOUR / record.step_seconds), ages // _MOST_SPANS, 1))
+        self._peaks = ForgedRecord(record, lies, starts, ages).peaks(charts, ends)
+        self._positions = record.steps.take(starts + ends[:, None] - 1, mode="wrap")
+
+        # One that is caught in a span lasts to its middle, and one that never is as long again.
+        lasted = np.append((ends + np.append(0, ends[:-1]) - 1) // 2, 2 * ages - 1)
+        first_steps = record.steps[starts] % target.steps
+        damages = []
+        for lie in lies:
+            added = lie.added_damage(first_steps, 2 * ages)
+            # Time counts even where it does no damage, so that a harmless lie still pages soon.
+            added = added + tuning.LEAST_DAMAGE * (added.mean() or 1e-9)
+            damages.append(np.cumsum(added, axis=1)[:, lasted])
+        by_lie = np.array(damages)
+        self._units = by_lie.max(axis=(1, 2))  # single precision can't hold every damage
+        shares = (by_lie / self._units[:, None, None]) ** tuning.DAMAGE_POWER
+        self._damages = shares.astype(np.float32)  # by lie, start and span
+
+    @property
+    def unwatched(self) -> Singles:
+        """The damages of lies that are never caught, by lie and start."""
+        return self._damages[..., -1]
+
+    def damages(self, chart: int, thresholds: Floats) -> Singles:
+        """By threshold, lie and start, for one chart alone at each of some falling thresholds."""
+        highest = np.maximum.accumulate(self._peaks[chart], axis=0)
+        rungs = len(thresholds)
+        # For each span, how many of the thresholds have yet to be passed.
+        unpassed = np.searchsorted(-thresholds, -highest.reshape(len(highest), -1), side="right")
+        cases = unpassed.shape[1]
+        counts = np.bincount(
+            (unpassed + np.arange(cases) * (rungs + 1)).ravel(), minlength=cases * (rungs + 1)
+        )
+        spans = len(highest) - np.cumsum(counts.reshape(cases, -1), axis=1)[:, :-1]
+        return self._after(spans.T.reshape(rungs, *highest.shape[1:]))
+
+    def of_schedule(self, charts: Sequence[int], thresholds: Floats) -> float:
+        """The typical damage with some charts, whose thresholds are by chart and repeating step."""
+        over = np.zeros(self._peaks[0].shape, bool)
+        for chart, limits in zip(charts, thresholds, strict=True):
+            over |= self._peaks[chart] > limits[self._positions % len(limits)][:, None]
+        spans = np.where(over.any(axis=0), over.argmax(axis=0), len(over))
+        return float(self.typical(self._after(spans[None]))[0])
+
+    def typical(self, damages: Singles) -> Floats:
+        """The typical damage, from damages whose last axes are the lie and the start."""
+        by_lie = np.log(damages.mean(axis=-1), dtype=np.float64) / tuning.DAMAGE_POWER
+        return np.asarray(np.exp((by_lie + np.log(self._units)) @ self._weights))
+
+    def _after(self, spans: Integers) -> Singles:
+        rows = np.arange(0, self._damages.size, self._damages.shape[-1])
+        return self._damages.ravel()[spans + rows.reshape(spans.shape[1:])]
+
+
+def _span_ends(ages: int, longest_span: int) -> Integers:
+    ends = [1]
+    while ends[-1] < ages:
+        span = min(max(ends[-1] // 4, 1), longest_span)
+        ends.append(min(ends[-1] + span, ages))
+    return np.array(ends)
