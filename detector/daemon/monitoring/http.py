@@ -1,4 +1,4 @@
-"""The HTTP endpoints: `/metrics`, `/-/ready` and `/-/healthy`.
+"""The HTTP endpoints: `/metrics`, `/-/ready`, `/-/healthy` and the status page at `/`.
 
 They are served by the event loop that does the judging, so that an answer proves it alive.
 """
@@ -7,16 +7,27 @@ import asyncio
 import contextlib
 import re
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from http import HTTPStatus
+from urllib.parse import parse_qsl
 
 from cusumd.detector.daemon.health import Health
+from cusumd.detector.daemon.logs import LimitedLog
 from cusumd.detector.daemon.monitoring.metrics import Metrics
 from cusumd.detector.daemon.mqtt.broker import join_address
 from cusumd.detector.errors import InputError
 
+Page = Callable[[Mapping[str, str]], Awaitable[tuple[HTTPStatus, bytes]]]
+"""Writes the status page's HTML for a request's query. The shell supplies it, as it can draw."""
+
 _METHODS = (b"GET", b"HEAD")
 _HIGHEST_PORT = 65_535
+_TEXT_HEADERS = "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
+_HTML_HEADERS = (
+    "Content-Type: text/html; charset=utf-8\r\n"
+    "Cache-Control: no-store\r\n"
+    "X-Content-Type-Options: nosniff\r\n"
+)
 
 # These bound what clients can cost the daemon. They are judgements.
 _LONGEST_REQUEST_BYTES = 16_384
@@ -24,6 +35,7 @@ _REQUEST_SECONDS = 5.0  # how long a client may take to send its request
 _RESPONSE_SECONDS = 30.0  # how long it may take to read the answer
 _MOST_CLIENTS = 200  # one more displaces the oldest
 _PAGES_AT_ONCE = 4  # how many metrics pages may be in memory
+_MOST_QUERY_FIELDS = 20
 
 
 def parse_address(address: str) -> tuple[str, int]:
@@ -58,9 +70,11 @@ def listen(host: str, port: int) -> socket.socket:
 class Endpoints:
     """A small HTTP server that no client can stall or make grow."""
 
-    def __init__(self, metrics: Metrics, health: Health) -> None:
+    def __init__(self, metrics: Metrics, health: Health, page: Page | None = None) -> None:
         self._metrics = metrics
         self._health = health
+        self._page = page
+        self._log = LimitedLog(lines_a_minute=1)
         self._clients: dict[asyncio.StreamWriter, asyncio.Task[None]] = {}
         self._rendering = asyncio.Semaphore(_PAGES_AT_ONCE)
 
@@ -99,13 +113,27 @@ class Endpoints:
 
     async def _answer(self, request: bytes, writer: asyncio.StreamWriter) -> None:
         method, _, rest = request.partition(b" ")
-        path = re.split(rb"[ ?]", rest, maxsplit=1)[0]
+        path, _, query = rest.partition(b" ")[0].partition(b"?")
         if method in _METHODS and path == b"/metrics":
             async with self._rendering:
                 await _respond(writer, method, HTTPStatus.OK, await self._metrics.render())
+        elif method in _METHODS and path == b"/" and self._page:
+            status, document = await self._status_page(self._page, query)
+            await _respond(writer, method, status, [document], _HTML_HEADERS)
         else:
             status, text = self._short_answer(method, path)
             await _respond(writer, method, status, [f"{text}\n".encode(errors="replace")])
+
+    async def _status_page(self, page: Page, query: bytes) -> tuple[HTTPStatus, bytes]:
+        try:
+            fields = parse_qsl(query.decode(errors="replace"), max_num_fields=_MOST_QUERY_FIELDS)
+        except ValueError:
+            return HTTPStatus.BAD_REQUEST, b"The address has too many fields.\n"
+        try:
+            return await page(dict(fields))
+        except Exception as error:  # whatever it is, the judging goes on and the reader is told
+            self._log.write("status_page", f"the status page failed: {error!r}")
+            return HTTPStatus.INTERNAL_SERVER_ERROR, b"The page failed. The log says why.\n"
 
     def _short_answer(self, method: bytes, path: bytes) -> tuple[HTTPStatus, str]:
         if method not in _METHODS:
@@ -115,16 +143,20 @@ class Endpoints:
         if path == b"/-/ready":
             status = HTTPStatus.SERVICE_UNAVAILABLE if self._health.problems else HTTPStatus.OK
             return status, self._health.summary
-        return HTTPStatus.NOT_FOUND, "cusumd serves /metrics, /-/ready and /-/healthy"
+        page = "/, " if self._page else ""
+        return HTTPStatus.NOT_FOUND, f"cusumd serves {page}/metrics, /-/ready and /-/healthy"
 
 
 async def _respond(
-    writer: asyncio.StreamWriter, method: bytes, status: HTTPStatus, body: list[bytes]
+    writer: asyncio.StreamWriter,
+    method: bytes,
+    status: HTTPStatus,
+    body: list[bytes],
+    headers: str = _TEXT_HEADERS,
 ) -> None:
     writer.write(
         f"HTTP/1.1 {status.value} {status.phrase}\r\n"
-        "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
-        f"Content-Length: {sum(map(len, body))}\r\n"
+        f"{headers}Content-Length: {sum(map(len, body))}\r\n"
         "Connection: close\r\n\r\n".encode()
     )
     if method == b"HEAD":
