@@ -2,6 +2,7 @@
 
     file            the plan, its sensors and their charts, and how it is read and saved
     schedule        values that follow the wall clock
+    working_hours   when a false page costs least
     reading_rules   what a signal's values mean
     predictions     what the plan was made against, and what it promises
 

@@ -26,6 +26,7 @@ from cusumd.detector.observers import NeighbourGroup, Observer, RegressionGroup,
 from cusumd.detector.plan.predictions import Prediction, SensorPrediction, Threat
 from cusumd.detector.plan.reading_rules import ReadingRule
 from cusumd.detector.plan.schedule import Entry, Scheduled, breakpoints, first_day, values_at
+from cusumd.detector.plan.working_hours import WorkingHours
 from cusumd.detector.read_only import EMPTY_DICT, EMPTY_LIST, ReadOnlyDocument, describe_sensors
 from cusumd.detector.related.groups import Group
 
@@ -207,6 +208,7 @@ class Plan(ReadOnlyDocument, frozen=True, kw_only=True):
         isolate: Whether related sensors name the one that lies, so that only it pages.
         holidays: The days that are expected to be like Sundays.
         readings: For each signal that needs one, the rule that says what its values mean.
+        working_hours: The hours that it was planned for, outside which a false page costs more.
     """
 
     format: Literal[1, 2, 3]
@@ -221,6 +223,7 @@ class Plan(ReadOnlyDocument, frozen=True, kw_only=True):
     isolate: bool = False
     holidays: Holidays | None = None
     readings: dict[str, ReadingRule] = EMPTY_DICT
+    working_hours: WorkingHours | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -305,6 +308,17 @@ class Plan(ReadOnlyDocument, frozen=True, kw_only=True):
         observers = self.sensors[sensor].observers
         needs = [observer.warm_up_seconds(self.step_seconds) for observer in observers]
         return max(needs, default=0.0)
+
+    def page_weights(self, local: Floats) -> Floats:
+        """Return what a false page or alarm counts for at each of some local seconds."""
+        return self.working_hours.weights(local) if self.working_hours else np.ones(np.shape(local))
+
+    def mean_page_weight(self, sensor: str) -> float:
+        """Return what the planner expects one of a sensor's false pages to count for."""
+        predicted = self.sensors[sensor].predicted
+        if not (self.working_hours and predicted):
+            return 1.0
+        return 1 + predicted.out_of_hours_share * (self.working_hours.out_of_hours_cost - 1)
 
     def only(self, sensors: Collection[str]) -> "Plan":
         """Return the plan for some of its sensors. The signals that they need stay on as inputs."""

@@ -21,12 +21,13 @@ class DamageTable(ReadOnlyDocument, frozen=True):
 
     The starts divide the period evenly. Damage is 0 at no length, linear between lengths and
     between starts, and goes on at its last slope. `offset` is the signed lie that it was measured
-    for, where that is known.
+    for, where that is known. A ramp has its signed `rate` an hour instead.
     """
 
     hours: Annotated[list[Positive], msgspec.Meta(min_length=1)]
     damage: Annotated[list[list[NonNegative]], msgspec.Meta(min_length=1)]
     offset: Number | None = None
+    rate: Number | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,6 +35,8 @@ class DamageTable(ReadOnlyDocument, frozen=True):
             raise ValueError("each row of damage needs a value for each of the hours")
         if (np.diff(self.hours) <= 0).any() or (np.diff(self.damage) < 0).any():
             raise ValueError("the hours must rise, and the damage may not fall with them")
+        if self.offset is not None and self.rate is not None:
+            raise ValueError("a table is for an offset or for a rate, not both")
 
     def total(self, start: Floats, hours: Floats) -> Floats:
         """Return the damage of attacks that start at some shares of the period, and last so long.
@@ -60,13 +63,20 @@ class DamageTable(ReadOnlyDocument, frozen=True):
 class AttackSize(Document, frozen=True):
     """A sustained offset, in the sensor's own units, and how it multiplies the damage.
 
-    `table` says which of the threat's tables gives its damage, counting from 0.
+    `table` says which of the threat's tables gives its damage, counting from 0. A ramp grows evenly
+    to its offset over `ease_seconds`, and is followed no further than that.
     """
 
     offset: Positive
     damage_scale: NonNegative = 1.0
     direction: Direction = "either"
     table: Annotated[int, msgspec.Meta(ge=0)] | None = None
+    ease_seconds: NonNegative = 0.0
+
+    @property
+    def rate(self) -> float:
+        """How much a ramp grows in an hour. It is 0 for a sudden lie."""
+        return self.offset * HOUR / self.ease_seconds if self.ease_seconds else 0.0
 
 
 class Threat(ReadOnlyDocument, frozen=True):
@@ -74,12 +84,14 @@ class Threat(ReadOnlyDocument, frozen=True):
 
     `damage` is what an attack without a table adds in each step of the period. Where the attacks
     have tables, it is their mean, for pictures. `reading_mean` is what a size in % is a share of.
+    A `supporting` sensor has no damage of its own: it is watched in case a lie on another shows.
     """
 
     damage: list[NonNegative]
     sizes: Annotated[list[AttackSize], msgspec.Meta(min_length=1)]
     tables: list[DamageTable] = EMPTY_LIST
     reading_mean: Number | None = None
+    supporting: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -99,6 +111,8 @@ class Threat(ReadOnlyDocument, frozen=True):
         [30.0, 110.0]
         """
         steps = len(self.damage)
+        if size.ease_seconds:
+            lengths = np.minimum(lengths, round(size.ease_seconds / step_seconds))
         if size.table is not None:
             hours = np.asarray(lengths, dtype=np.float64) * step_seconds / HOUR
             totals = self.tables[size.table].total(starts / steps, hours)
@@ -132,7 +146,8 @@ class SensorPrediction(ReadOnlyDocument, frozen=True):
 
     Delay and damage are by attack size and start. The best fixed plan has `fixed_threshold` and
     `fixed_drift` on the first chart, and `further_fixed_thresholds` on the others. A plan from
-    history also has each size `by_speed`.
+    history also has each size `by_speed`. The counts are plain ones, and `out_of_hours_share` of
+    them fall outside the plan's working hours.
     """
 
     basis: Basis
@@ -144,6 +159,7 @@ class SensorPrediction(ReadOnlyDocument, frozen=True):
     further_fixed_thresholds: list[NonNegative] = EMPTY_LIST
     pages: NonNegative | None = None
     by_speed: list[LiePrediction] = EMPTY_LIST
+    out_of_hours_share: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
 
 
 class Prediction(Document, frozen=True):
