@@ -1,5 +1,6 @@
 """The daemon's config file, `cusumd.toml`. docs/config.md describes the keys."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Literal
@@ -7,7 +8,8 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec.structs import replace
 
-from cusumd.detector.clock import parse_duration
+from cusumd.detector.clock import DAY, parse_duration
+from cusumd.detector.daemon.state.kept.retention import DEFAULT_RETENTION, Retention
 from cusumd.detector.documents import Document, load_toml
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import StrPath
@@ -28,6 +30,7 @@ _LONGEST_SESSION_SECONDS = 2**32 - 1
 _LARGEST_PACKET_BYTES = 2**28
 
 _LONGEST_DURATION_SECONDS = 1e12  # a judgement: far beyond any use, and safe to add to a time
+_LEAST_KEPT_BYTES = 1_000_000  # readings are filed about this much at a time
 
 
 class BrokerConfig(Document, frozen=True, kw_only=True):
@@ -92,6 +95,26 @@ class SamplesConfig(Document, frozen=True, kw_only=True):
             raise ValueError('max_lag has no effect with judge_by = "arrival". Choose one.')
 
 
+class ReadingsConfig(Document, frozen=True, kw_only=True):
+    """The table `[readings]` says which readings are kept. With `keep = 0`, none are."""
+
+    keep: Duration = DEFAULT_RETENTION.days * DAY
+    max_bytes: Annotated[int, msgspec.Meta(ge=_LEAST_KEPT_BYTES)] = DEFAULT_RETENTION.max_bytes
+
+    def __post_init__(self) -> None:
+        if not self._is_off:
+            _check_duration("keep", self.keep)
+
+    @property
+    def retention(self) -> Retention:
+        days = 0 if self._is_off else math.ceil(parse_duration(self.keep) / DAY)
+        return Retention(days, self.max_bytes)
+
+    @property
+    def _is_off(self) -> bool:
+        return bool(re.fullmatch(r"0(\.0)? ?[smhdw]?", str(self.keep)))
+
+
 class Config(Document, frozen=True, kw_only=True):
     """A config file. `load_config` reads one, and `Config()` has the defaults."""
 
@@ -101,6 +124,7 @@ class Config(Document, frozen=True, kw_only=True):
     topics: TopicsConfig = msgspec.field(default_factory=TopicsConfig)
     samples: SamplesConfig = msgspec.field(default_factory=SamplesConfig)
     sources: list[Source] = msgspec.field(default_factory=list, name="source")
+    readings: ReadingsConfig = msgspec.field(default_factory=ReadingsConfig)
 
     def __post_init__(self) -> None:
         if self.sources and self.topics.input != TopicsConfig().input:

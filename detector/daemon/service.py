@@ -68,12 +68,13 @@ def serve(setup: Setup) -> RunCounts:
     """Run until SIGTERM or SIGINT."""
     signals = ProcessSignals()
     aggregate = setup.config.samples.aggregate
+    retention = setup.config.readings.retention
     with (
         asyncio.Runner() as runner,
         signals.caught(runner.get_loop()),
         listen(*setup.metrics) as listener,
         setup.folder.locked(_LOCK_WAIT_SECONDS),
-        open_ledger(setup.folder, setup.plan, aggregate=aggregate) as ledger,
+        open_ledger(setup.folder, setup.plan, aggregate=aggregate, retention=retention) as ledger,
     ):
         _freeze_heap()
         try:

@@ -33,12 +33,17 @@ def check(
     from cusumd.detector.daemon.mqtt.broker import join_address
     from cusumd.detector.daemon.setup import prepare
     from cusumd.detector.daemon.state.ledger import restore_detector
-    from cusumd.detector.daemon.state.store import DamagedStateError, read_store
+    from cusumd.detector.daemon.state.schema import DamagedStateError, describe_damage, read_store
 
     setup = prepare(plan, broker=broker, metrics=metrics, state_dir=state_dir, config=config)
     notes = setup.notes
+    setup.folder.check_for_owner()
     try:
-        restore_detector(read_store(setup.folder.database), setup.plan)
+        saved = read_store(setup.folder.database)
+        restore_detector(saved, setup.plan)
+        if saved.damaged:
+            damage = describe_damage(saved.damaged)
+            notes.append(f"{setup.folder.database}: {damage}. The damage would be kept aside.")
     except DamagedStateError as error:
         notes.append(f"{setup.folder.database} is damaged, and would be kept aside: {error}")
     until = setup.plan.holidays.until if setup.plan.holidays else None
@@ -58,4 +63,5 @@ def check(
         state_dir=setup.folder.path,
         notes=tuple(notes),
         holidays_until=until,
+        inputs=tuple(name for name in setup.plan.signals if name not in setup.plan.sensors),
     )

@@ -8,8 +8,7 @@ from typing import Any
 
 from cusumd._results import Block, Headline, Result
 from cusumd.detector.clock import format_duration
-
-_NAMES_SHOWN = 5
+from cusumd.detector.errors import listed
 
 
 @dataclass(frozen=True)
@@ -17,6 +16,7 @@ class CheckResult(Result):
     """What `run` would do with the same arguments.
 
     `holidays_until` is the last day that the plan's holidays cover, or None if it has none.
+    `inputs` are the signals that are not watched, but that the sensors are predicted from.
     """
 
     sensors: tuple[str, ...]
@@ -28,19 +28,21 @@ class CheckResult(Result):
     state_dir: Path
     notes: tuple[str, ...] = ()
     holidays_until: date | None = None
+    inputs: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         data = {**asdict(self), "state_dir": str(self.state_dir)}
         if until := data.pop("holidays_until"):
             data["holidays_until"] = until.isoformat()
+        if not self.inputs:
+            del data["inputs"]
         return data
 
     def _summary(self) -> Iterator[Block]:
-        names = ", ".join(map(repr, self.sensors[:_NAMES_SHOWN]))
-        more = len(self.sensors) - _NAMES_SHOWN
         yield Headline("The plan is ready to run.")
         for label, text in (
-            ("sensors", f"{names} and {more:,} more" if more > 0 else names),
+            ("sensors", listed(self.sensors)),
+            ("inputs", self.inputs and f"{listed(self.inputs)} (needed, but not watched)"),
             ("step", f"{format_duration(self.step_seconds)}, in {self.timezone}"),
             ("holidays", self.holidays_until and f"known until {self.holidays_until}"),
             ("broker", self.broker),

@@ -1,6 +1,8 @@
 """The state folder.
 
 state.db      the store
+readings/     the kept readings, but for the latest, which are in the store
+waiting.db    samples that wait for the clock, if any have
 client-id     kept apart, so that the broker's queue outlives a damaged store
 lock          held by the one process that may write here
 *.damaged-*   files that could not be read, kept for a person to look at
@@ -10,9 +12,10 @@ import fcntl
 import os
 import re
 import secrets
+import shlex
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cusumd.detector.errors import InputError
@@ -20,6 +23,8 @@ from cusumd.detector.files import StrPath, write_atomically
 
 POLL_SECONDS = 0.05
 """How often a process looks again for the lock, or for an answer in the folder. A judgement."""
+
+_ROOT = 0
 
 
 class FolderInUseError(InputError):
@@ -34,9 +39,12 @@ class StateFolder:
             raise InputError("the name of the state folder is empty")
         self.path = Path(path or _default_path())
         self.database = self.path / "state.db"
+        self.readings = self.path / "readings"
+        self._lock = self.path / "lock"
+        self._held_open = (str(self.database), f"{self.database}-wal", str(self._lock))
 
     def check(self) -> None:
-        """Refuse a folder that could not be made or written."""
+        """Refuse a folder that could not be made or written, or that holds such a file."""
         try:
             nearest = next(path for path in (self.path, *self.path.parents) if path.exists())
         except OSError as error:
@@ -45,6 +53,25 @@ class StateFolder:
             raise self._unusable(f"{nearest} is not a folder")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise self._unusable(f"no permission to write in {nearest}")
+        for path, needed in self._own_files():
+            if not os.access(path, needed) and path.exists():
+                raise self._not_permitted(path, "this user")
+
+    def check_for_owner(self) -> None:
+        """Refuse files that the folder's owner can't use, such as a backup that root put back.
+
+        `check` can't tell when it is root who asks, and the daemon is another user.
+        """
+        if not self.path.is_dir() or (folder := self.path.stat()).st_uid == _ROOT:
+            return
+        for path, needed in self._own_files():
+            with suppress(FileNotFoundError):
+                if _permissions(path.stat(), folder.st_uid, folder.st_gid) & needed != needed:
+                    raise self._not_permitted(path, "the folder's owner")
+
+    def identity(self) -> list[int | None]:
+        """Return what changes if a file that a running daemon holds open is deleted or replaced."""
+        return [_inode(path) for path in self._held_open]
 
     @contextmanager
     def locked(self, wait_seconds: float = 0.0) -> Iterator[None]:
@@ -52,7 +79,8 @@ class StateFolder:
         self.check()
         try:
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            lock = (self.path / "lock").open("ab")
+            self._make_lock()
+            lock = self._lock.open("ab")
         except OSError as error:
             raise self._unusable(error.strerror) from error
         with lock:
@@ -83,8 +111,7 @@ class StateFolder:
 
     def keep_aside(self, path: Path) -> Path:
         """Move a damaged file, with any of SQLite's side files, to a name that is not yet taken."""
-        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-        kept = path.with_name(f"{path.name}.damaged-{stamp}-{secrets.token_hex(3)}")
+        kept = self.name_aside(path)
         try:
             for suffix in ("-wal", "-shm", ""):
                 if (part := Path(f"{path}{suffix}")).exists():
@@ -93,12 +120,55 @@ class StateFolder:
             raise self._unusable(error.strerror) from error
         return kept
 
+    def name_aside(self, path: Path) -> Path:
+        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+        return self.path / f"{path.name}.damaged-{stamp}-{secrets.token_hex(3)}"
+
     def damaged_files(self) -> list[Path]:
         kept = self.path.glob("*.damaged-*")
         return sorted(path for path in kept if not path.name.endswith(("-wal", "-shm")))
 
+    def _own_files(self) -> Iterator[tuple[Path, int]]:
+        """Give the files that a daemon may use, each with the access that it needs."""
+        for path in (self._lock, *self.path.glob("*.db"), *self.path.glob("*.db-*")):
+            yield path, os.R_OK | os.W_OK
+        yield self.path / "client-id", os.R_OK
+        yield self.readings, os.R_OK | os.W_OK | os.X_OK
+        for path in self.readings.glob("[0-9]*"):
+            yield path, os.R_OK
+
+    def _make_lock(self) -> None:
+        """Make the lock's file if there is none. One that root made would shut the daemon out."""
+        with suppress(FileExistsError), self._lock.open("xb") as lock:
+            if os.geteuid() == _ROOT:
+                folder = self.path.stat()
+                with suppress(PermissionError):
+                    os.fchown(lock.fileno(), folder.st_uid, folder.st_gid)
+
+    def _not_permitted(self, path: Path, user: str) -> InputError:
+        folder = shlex.quote(f"{self.path}/")
+        return self._unusable(
+            f"the owner or the permissions of {path} keep {user} from using it. If it came from a "
+            f"backup, run this as root: chown -R --reference={folder} {folder} && "
+            f"chmod -R u+rwX {folder}"
+        )
+
     def _unusable(self, cause: str | None) -> InputError:
         return InputError(f"{self.path}: cannot use it as the state folder: {cause}")
+
+
+def _permissions(file: os.stat_result, user: int, group: int) -> int:
+    """Return the three bits of a file's mode that apply to a user."""
+    if file.st_uid == user:
+        return file.st_mode >> 6 & 0o7
+    return (file.st_mode >> 3 if file.st_gid == group else file.st_mode) & 0o7
+
+
+def _inode(path: str) -> int | None:
+    try:
+        return os.stat(path).st_ino  # noqa: PTH116, as each commit asks, and pathlib is slower
+    except OSError:
+        return None
 
 
 def _try_lock(descriptor: int) -> bool:

@@ -12,7 +12,7 @@ import cusumd
 from cusumd.detector.clock import DAY
 from cusumd.detector.core.detector import Core
 from cusumd.detector.daemon.state.ledger import restore_detector
-from cusumd.detector.daemon.state.store import read_store
+from cusumd.detector.daemon.state.schema import read_store
 from cusumd.detector.events import Alarm, Incident
 from cusumd.detector.plan.file import Plan
 from tests.support.broker import Peer

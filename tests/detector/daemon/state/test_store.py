@@ -7,7 +7,8 @@ import pytest
 
 from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.daemon.state.ledger import open_ledger
-from cusumd.detector.daemon.state.store import Outgoing, Store, read_store
+from cusumd.detector.daemon.state.schema import StoreContents, read_store
+from cusumd.detector.daemon.state.store import Outgoing, Store
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan, load_plan
 from tests.support.paths import ROOT
@@ -15,6 +16,7 @@ from tests.support.samples import flat_plan
 
 GOLDEN = ROOT / "tests/golden/state-1"
 PLAN = msgspec.convert(flat_plan(), Plan)
+EMPTY = StoreContents({}, {})
 
 
 def execute(path, script):
@@ -32,7 +34,7 @@ def folder(tmp_path):
 
 
 def test_the_files_stop_growing(tmp_path):
-    with closing(Store(tmp_path / "state.db", {})) as store:
+    with closing(Store(tmp_path / "state.db", EMPTY)) as store:
         for count in range(300):
             store.add({f"key {count % 7}": bytes([count % 256]) * 50_000}, [])
             store.commit()
@@ -43,7 +45,7 @@ def test_the_files_stop_growing(tmp_path):
 
 def test_a_full_outbox_drops_the_oldest_and_counts_them(tmp_path):
     messages = [Outgoing("alarms/p1", b"%d" % number, False) for number in range(6)]
-    with closing(Store(tmp_path / "state.db", {}, outbox_limit=3)) as store:
+    with closing(Store(tmp_path / "state.db", EMPTY, outbox_limit=3)) as store:
         store.add({}, messages[:5])
         store.commit()
         assert (store.waiting, store.dropped) == (3, 2)
@@ -56,7 +58,7 @@ def test_a_full_outbox_drops_the_oldest_and_counts_them(tmp_path):
 
 def test_a_failed_commit_saves_nothing_and_forgets_nothing(tmp_path):
     path, alarm = tmp_path / "state.db", Outgoing("alarms/p1", b"{}", False)
-    with closing(Store(path, {})) as store:
+    with closing(Store(path, EMPTY)) as store:
         fail = "BEGIN SELECT raise(ABORT, 'full'); END"
         execute(path, f"CREATE TRIGGER fail BEFORE INSERT ON outbox {fail}")
         store.add({"a": b"1"}, [alarm])
@@ -91,9 +93,9 @@ def test_damage_is_kept_aside_each_time_and_never_overwritten(folder, damage):
 
 
 def test_a_newer_format_is_refused_and_left_alone(folder):
-    execute(folder.database, "PRAGMA user_version = 3")
+    execute(folder.database, "PRAGMA user_version = 4")
     before = folder.database.read_bytes()
-    with pytest.raises(InputError, match=r"format 3.*Upgrade"), open_ledger(folder, PLAN):
+    with pytest.raises(InputError, match=r"format 4.*Upgrade"), open_ledger(folder, PLAN):
         pass
     assert folder.database.read_bytes() == before
 
@@ -133,7 +135,7 @@ def test_an_upgrade_keeps_the_open_incident_and_judges_no_old_sample_again(tmp_p
     with open_ledger(folder, plan) as ledger:
         alarms = ledger.detector.sensors["p1"].incident.alarms
     with closing(sqlite3.connect(folder.database)) as database:
-        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+        assert database.execute("PRAGMA user_version").fetchone() == (3,)
     assert not any(key.startswith("signal/") for key in read_store(folder.database).state)
     with open_ledger(folder, plan) as ledger:
         last = ledger.detector.last_time("p1")

@@ -1,0 +1,73 @@
+"""A core that notes, as packed records, each sample that it takes and each verdict on one."""
+
+import math
+from collections.abc import Callable, Sequence
+from math import nan
+
+from cusumd.detector.core.detector import Core
+from cusumd.detector.core.sensor import Sensor
+from cusumd.detector.daemon.state.kept.records import Kind, pack, packed, series_of
+from cusumd.detector.events import Alarm, Event, Incident, Rejection
+from cusumd.detector.plan.file import Plan
+
+
+class RecordingCore(Core):
+    """It records once told where. That runs for every sample, so it only packs and appends."""
+
+    def __init__(self, plan: Plan, *, aggregate: bool) -> None:
+        self._append: Callable[[bytes], None] = lambda _: None
+        self._samples = {name: series_of(Kind.SAMPLE, name) for name in plan.signals}
+        self._verdicts = {name: series_of(Kind.VERDICT, name) for name in plan.sensors}
+        super().__init__(plan, aggregate=aggregate, trace=self._record_verdict)
+
+    def record_into(self, records: bytearray) -> None:
+        self._append = records.extend
+
+    def update(self, signal: str, time: float, value: float) -> Sequence[Event]:
+        events = Core.update(self, signal, time, value)
+        if not (events and isinstance(events[0], Rejection)):
+            self._append(pack(self._samples[signal], time, value, nan, nan, nan))
+        return events
+
+    def update_held(self, signal: str, time: float, value: float) -> Sequence[Event]:
+        was_latest = self.is_latest(signal, time)
+        events = super().update_held(signal, time, value)
+        if self.is_latest(signal, time) and not was_latest:
+            self._append(pack(self._samples[signal], time, value, nan, nan, nan))
+        return events
+
+    def _record_verdict(self, sensor: Sensor) -> None:
+        """Record the chart that is nearest to an alarm, or else the first cumulative one."""
+        shown, highest = None, 0.0
+        for chart in sensor.charts:
+            if chart.up or chart.down:
+                if (level := chart.level) > highest:
+                    shown, highest = chart, level
+            elif shown is None and chart.cumulative:
+                shown = chart
+        shown = shown or sensor.charts[0]
+        statistic = shown.up if shown.up > shown.down else shown.down
+        series = self._verdicts[sensor.name]
+        time, reading = sensor.last_judged or 0.0, sensor.reading
+        try:
+            self._append(pack(series, time, reading, sensor.expected, statistic, shown.threshold))
+        except OverflowError:
+            self._append(packed(series, time, reading, sensor.expected, statistic, shown.threshold))
+
+
+def alarm_record(alarm: Alarm) -> bytes:
+    """Return a verdict that replaces the sample's own, in which the chart had already restarted."""
+    reading = nan if alarm.reading is None else alarm.reading
+    expected = nan if alarm.expected is None else alarm.expected
+    series = series_of(Kind.VERDICT, alarm.sensor)
+    return packed(series, alarm.time, reading, expected, alarm.statistic, alarm.threshold)
+
+
+def incident_record(incident: Incident, *, accepted: bool = False) -> bytes:
+    closed = math.inf if incident.closed is None else incident.closed
+    series = series_of(Kind.INCIDENT, incident.sensor)
+    return packed(series, incident.opened, closed, incident.alarms, accepted)
+
+
+def pause_record(signal: str, start: float, end: float) -> bytes:
+    return packed(series_of(Kind.PAUSE, signal), start, end)
