@@ -1,6 +1,11 @@
-"""How the summaries of several commands write numbers."""
+"""How the summaries of several commands write numbers, times and charts."""
 
 import math
+from datetime import datetime
+
+from cusumd.detector.clock import DAY, HOUR, find_zone
+from cusumd.detector.observers.change import Change
+from cusumd.detector.plan.file import SensorPlan
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -28,3 +33,40 @@ def hours_in_words(hours: float) -> str:
     ('45 min', '2.3 h', '16 h')
     """
     return f"{max(hours * 60, 1):.0f} min" if hours < 1 else f"{round(hours, 1):g} h"
+
+
+def rough_duration(seconds: float) -> str:
+    """Give a time in the largest unit of which it has two.
+
+    >>> rough_duration(90), rough_duration(3600), rough_duration(100_000), rough_duration(300_000)
+    ('90 s', '1 h', '27.8 h', '3.5 days')
+    """
+    for unit, size in (("days", DAY), ("h", HOUR), ("min", 60)):
+        if seconds >= 2 * size or (seconds == size and size < DAY):
+            return f"{round(seconds / size, 1):g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def local_time(time: float, timezone: str) -> str:
+    moment = datetime.fromtimestamp(time, find_zone(timezone))
+    return moment.strftime("%Y-%m-%d %H:%M:%S").removesuffix(":00")
+
+
+def amount(count: float) -> str:
+    """Write an expected count, which may be far below 1."""
+    return f"{count:,.1f}" if count >= 1 else f"{count:.2g}"
+
+
+def percentage(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+
+
+def chart_name(sensor: SensorPlan, number: int) -> str:
+    """Name one of a sensor's charts, so that it can be told from the others."""
+    charts = sensor.all_charts
+    chart = charts[number]
+    observers = [earlier.observer for earlier in charts[: number + 1] if earlier.observer]
+    if chart.kind == "change" and observers and isinstance(observers[-1], Change):
+        return f"change over {rough_duration(observers[-1].span_seconds)}"
+    is_limit = chart.kind not in ("jump", "stuck") and not chart.cumulative
+    return f"{chart.kind} limit" if is_limit else chart.kind

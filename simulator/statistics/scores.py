@@ -11,6 +11,7 @@ number of false-alarm steps.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -53,28 +54,41 @@ def alarmed_steps(times: Floats, incidents: Iterable[Incident]) -> Flags:
     return alarmed
 
 
-def score(times: Floats, incidents: Iterable[Incident], attacks: Sequence[Window]) -> Score:
+def score(
+    times: Floats,
+    incidents: Sequence[Incident],
+    attacks: Sequence[Window],
+    sensors: Sequence[str | None] = (),
+) -> Score:
     """Score the steps at ascending `times`. There must be an attack, and a step in each.
+
+    `sensors` may name, for each attack, the only sensor whose incidents can find it.
 
     >>> result = score(np.arange(8.0), [Incident("p1", 3, 7, alarms=1)], [(2, 5)])
     >>> result.delays, result.false_alarm_steps, result.s
     ([1], 1, 0.75)
     """
-    alarmed = alarmed_steps(times, incidents)
-    attacked = np.zeros_like(alarmed)
+    alarmed = {None: alarmed_steps(times, incidents)} | {
+        sensor: alarmed_steps(times, (own for own in incidents if own.sensor == sensor))
+        for sensor in set(filter(None, sensors))
+    }
+    attacked = np.zeros(len(times), dtype=bool)
+    caught = np.zeros(len(times), dtype=bool)
     delays: list[int | None] = []
     lateness = []
-    for window in attacks:
+    for window, sensor in zip_longest(attacks, sensors):
         steps = steps_within(times, window)
+        is_open = alarmed[sensor][steps]
         attacked[steps] = True
-        delay = int(alarmed[steps].argmax()) if alarmed[steps].any() else None
+        caught[steps] |= is_open
+        delay = int(is_open.argmax()) if is_open.any() else None
         delays.append(delay)
         lateness.append(1.0 if delay is None else delay / (steps.stop - steps.start))
-    false_alarm_steps = int(np.count_nonzero(alarmed & ~attacked))
+    false_alarm_steps = int(np.count_nonzero(alarmed[None] & ~attacked))
     true_negative_rate = 1 - false_alarm_steps / max(int(np.count_nonzero(~attacked)), 1)
     return Score(
         s_ttd=1 - sum(lateness) / len(lateness),
-        s_clf=(float(alarmed[attacked].mean()) + true_negative_rate) / 2,
+        s_clf=(float(caught[attacked].mean()) + true_negative_rate) / 2,
         false_alarm_steps=false_alarm_steps,
         delays=delays,
     )

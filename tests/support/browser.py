@@ -27,7 +27,9 @@ _MEASURE = """onload = () => {
   for (const plot of all(".plot")) {
     const labels = all("text", plot)
       .map(text => [text.textContent, text.getBoundingClientRect()]).filter(([, box]) => box.width);
-    if (labels.length < 3) faults.push(`a chart has only ${labels.length} labels`);
+    const isTimeline = plot.closest(".timeline");  // it has no y axis, and no bars if all is quiet
+    if (labels.length < (isTimeline ? 2 : 3))
+      faults.push(`a chart has only ${labels.length} labels`);
     labels.forEach(([text, a], index) => {
       if (a.left < 0 || a.right > width) faults.push(`${text} is cut off`);
       if (a.height < 11) faults.push(`${text} is too small to read`);
@@ -35,8 +37,8 @@ _MEASURE = """onload = () => {
         if (a.left < b.right && b.left < a.right && a.top + 2 < b.bottom && b.top + 2 < a.bottom)
           faults.push(`${text} overlaps ${other}`);
     });
-    if (!all("path", plot).some(path => path.getBBox().width || path.getBBox().height))
-      faults.push("a chart is empty");
+    const isDrawn = path => path.getBBox().width || path.getBBox().height;
+    if (!isTimeline && !all("path", plot).some(isDrawn)) faults.push("a chart is empty");
     if (all("path", plot).some(path => /nan|inf/i.test(path.getAttribute("d"))))
       faults.push("a chart has a point that is not a number");
   }

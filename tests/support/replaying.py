@@ -7,7 +7,9 @@ from datetime import UTC, datetime
 START = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
 
 
-def write_plan(folder, sensors=("p1",), *, timezone="UTC", step_seconds=3600, **settings):
+def write_plan(
+    folder, sensors=("p1",), *, timezone="UTC", step_seconds=3600, plan_keys=None, **settings
+):
     """Each sensor alarms above 3, and its incident closes at the first clean sample."""
     chart = {
         "drift": 0.5,
@@ -16,6 +18,7 @@ def write_plan(folder, sensors=("p1",), *, timezone="UTC", step_seconds=3600, **
         **settings,
     }
     plan = {"format": 1, "timezone": timezone, "period": "day", "step_seconds": step_seconds}
+    plan |= plan_keys or {}
     path = folder / "plan.json"
     path.write_text(json.dumps({**plan, "sensors": dict.fromkeys(sensors, chart)}))
     return path
@@ -43,7 +46,9 @@ def write_table(folder, columns, *, hours=None, name="data.csv"):
 
 
 def write_attacks(folder, *windows):
-    """Windows are first and last hours after `START`."""
+    """Windows are first and last hours after `START`. All or none have a sensor after those."""
+    header = ["start", "end", "sensor"][: len(windows[0])]
+    rows = [header, *([iso(start), iso(end), *sensor] for start, end, *sensor in windows)]
     path = folder / "attacks.csv"
-    path.write_text("start,end\n" + "".join(f"{iso(a)},{iso(b)}\n" for a, b in windows))
+    path.write_text("".join(",".join(row) + "\n" for row in rows))
     return path

@@ -12,7 +12,8 @@ from cusumd._cli.table_options import table_options
 @click.command("replay")
 @click.argument("plan")
 @click.argument("data")
-@click.option("--attacks", metavar="FILE", help="Known attacks to score against: start,end.")
+@click.option("--attacks", metavar="FILE", help="Known attacks: start, end and perhaps sensor.")
+@click.option("--labels", metavar="COLUMN", help="Known attacks: DATA's column that is 1 in one.")
 @click.option("--aggregate", is_flag=True, help="Judge the mean of each step's samples.")
 @click.option("--hold", metavar="TIME", help="Silence means unchanged, for up to this long.")
 @click.option("--report", metavar="HTML", help="Write a report of the data with its incidents.")
@@ -20,7 +21,7 @@ from cusumd._cli.table_options import table_options
 @table_options
 @json_option
 def command(plan: str, data: str, as_json: bool, **options: Any) -> None:
-    """Show the alarms that PLAN would have raised on the table DATA."""
+    """Show what PLAN would have raised on the table DATA, and whether it still fits."""
     from cusumd._commands.replay.function import replay
 
     with progress_bar() as progress:

@@ -1,8 +1,17 @@
 """What a replay found, as plain data for its summary, picture and report."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from cusumd._commands.replay.adaptation import ChartAdaptation
+from cusumd._commands.replay.detection import Detection
+from cusumd._commands.replay.stuck import StuckValue
+from cusumd._commands.replay.verdict import Fit
+from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import WallClock
 from cusumd.detector.events import Alarm, Incident, Relearning
 from cusumd.detector.plan.file import Plan
 from cusumd.simulator.statistics.incident_groups import IncidentGroup
@@ -28,9 +37,50 @@ class ReplayOutcome:
     attacks: list[Window]
     score: Score | None
     notes: list[str]
+    fit: Fit
+    alarmed_share: float
+    detection: Detection | None
+    adaptation: list[ChartAdaptation]
+    stuck: list[StuckValue]
 
     @property
     def pages(self) -> dict[str, int]:
         """How many incidents opened, for each of the plan's sensors."""
         counts = Counter(incident.sensor for incident in self.incidents)
         return {name: counts[name] for name in self.samples}
+
+    @property
+    def weighted_pages(self) -> dict[str, float] | None:
+        """The same, with those out of hours at their cost. None without working hours."""
+        if self.plan.working_hours is None:
+            return None
+        weighted = dict.fromkeys(self.samples, 0.0)
+        weights = page_weights(self.plan, self.incidents).tolist()
+        for incident, weight in zip(self.incidents, weights, strict=True):
+            weighted[incident.sensor] += weight
+        return weighted
+
+    @property
+    def promised_weighted_pages(self) -> dict[str, float] | None:
+        """The false ones of those that the plan predicts, or None."""
+        if self.plan.working_hours is None or self.promised_pages is None:
+            return None
+        promised = self.promised_pages
+        return {name: promised[name] * self.plan.mean_page_weight(name) for name in promised}
+
+
+def page_weights(plan: Plan, incidents: Sequence[Incident]) -> Floats:
+    """Give what each incident's page counts for, by the plan's working hours."""
+    return plan.page_weights(opening_times(plan, incidents))
+
+
+def opening_times(plan: Plan, incidents: Sequence[Incident]) -> Floats:
+    """Give each incident's opening in local seconds."""
+    clock = WallClock(plan.timezone)
+    return np.array([clock.local(incident.opened) for incident in incidents], dtype=np.float64)
+
+
+def attack_spans(outcome: ReplayOutcome, sensor: str | None) -> list[Window]:
+    """List the known attacks that count on a sensor, or with None those that count on all."""
+    attacks = outcome.detection.attacks if outcome.detection else []
+    return [(attack.start, attack.end) for attack in attacks if attack.sensor in (None, sensor)]

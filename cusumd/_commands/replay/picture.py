@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cusumd._commands.replay.outcome import ReplayOutcome
+from cusumd._commands.replay.outcome import ReplayOutcome, attack_spans
 from cusumd._commands.replay.run import ReplayJob
-from cusumd._commands.replay.summary import ranked_sensors
+from cusumd._commands.replay.tables import ranked_sensors
 from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level, with_breaks
 from cusumd._drawing.canvas import ATTACK, DAMAGE, FIXED, SCHEDULED, legend_handles, new_figure
 from cusumd.detector.clock import find_zone
@@ -63,7 +63,7 @@ def _draw_sensor(
         if incident.sensor == name
     ]
     _shade(upper, incidents, ATTACK, "Incident")
-    _shade(lower, outcome.attacks, _KNOWN_ATTACK, "Known attack")
+    _shade(lower, attack_spans(outcome, name), _KNOWN_ATTACK, "Known attack")
     alarms = [alarm for alarm in outcome.alarms if alarm.sensor == name]
     lower.axhline(1, color=FIXED, linestyle="--", linewidth=1, label="Threshold")
     alarm_times = _dates([alarm.time for alarm in alarms])

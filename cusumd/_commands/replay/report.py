@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cusumd._commands.replay import summary
-from cusumd._commands.replay.outcome import ReplayOutcome
+from cusumd._commands.replay import summary, tables
+from cusumd._commands.replay.outcome import ReplayOutcome, attack_spans
 from cusumd._commands.replay.run import ReplayJob
 from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level, with_breaks
 from cusumd._drawing.html import page
@@ -14,8 +14,11 @@ from cusumd._drawing.html.axes import Axis, time_axis
 from cusumd._drawing.html.charts import chart
 from cusumd._drawing.html.marks import Area, Line, Mark, Markers, Spans, Steps
 from cusumd._drawing.html.page import Html
+from cusumd._drawing.html.timeline import Lane, timeline
 from cusumd._drawing.spreadsheet import Cell, write_csv
+from cusumd._results import SummaryTable
 from cusumd._tables.table import counted
+from cusumd._wording import local_time
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR, WEEK, WallClock
 from cusumd.detector.events import Alarm
@@ -41,11 +44,22 @@ _COLUMNS = (
 _EVENTS_LISTED = 10
 _EVENTS_FOLDED = 1000
 _EVENTS_DRAWN = 5
-_SENSORS_LISTED = 10
+_ROWS_LISTED = 10
+_ROWS_FOLDED = 10_000
 _SENSORS_DRAWN = 60
 _DRIVERS_DRAWN = 2
 _STEPS_AROUND_AN_EVENT = 24
 _MOST_BARS = 200
+
+_ABOUT_ATTACKS = (
+    "A page is the opening of an incident. An attack that alarms while an incident is already "
+    "open pages nobody."
+)
+_ABOUT_STUCK = "Each of these readings repeated for so long that a stuck chart alarmed."
+_ABOUT_ADAPTATION = (
+    "A chart that pages far above its share backs off, which multiplies its threshold. Its scale "
+    "follows the noise of its signal. Above 1, either makes it slower to see a lie."
+)
 
 
 def write_replay_csv(path: StrPath, outcome: ReplayOutcome) -> None:
@@ -66,23 +80,38 @@ def write_replay_report(
 ) -> None:
     charts = _ReportCharts(outcome, run, levels)
     blocks = [
-        page.verdict(summary.headline(outcome), *summary.findings(outcome), tone=_tone(outcome))
+        page.verdict(summary.headline(outcome), *summary.grounds(outcome), tone=_tone(outcome)),
+        page.section("What it found", page.bullets(summary.findings(outcome)), charts.timeline()),
     ]
     if outcome.notes:
         blocks.append(page.section("Notes", page.bullets(outcome.notes)))
     if outcome.events:
         blocks.append(page.section("Events", *_events(outcome, charts)))
-    if outcome.attacks:
-        blocks.append(page.section("Known attacks", page.table(*summary.attack_table(outcome))))
+    for heading, explanation, table in (
+        ("Known attacks", _ABOUT_ATTACKS, tables.attack_table(outcome)),
+        ("Stuck values", _ABOUT_STUCK, tables.stuck_table(outcome)),
+        ("Charts that adapted", _ABOUT_ADAPTATION, tables.adaptation_table(outcome)),
+    ):
+        if table.rows:
+            blocks.append(page.section(heading, page.paragraph(explanation), *_long_table(table)))
     blocks.append(page.section("Sensors", *_sensors(outcome, charts)))
     footer = f"Times are in {outcome.plan.timezone}."
     page.write_page(path, title, *blocks, footer=footer)
 
 
 def _tone(outcome: ReplayOutcome) -> page.Tone:
-    if outcome.score and outcome.score.found < len(outcome.attacks):
-        return "bad"
-    return "neutral" if outcome.alarms else "good"
+    if outcome.fit.fits is None:
+        return "neutral"
+    return "good" if outcome.fit.fits else "bad"
+
+
+def _long_table(table: SummaryTable) -> Iterator[Html]:
+    """Show a table's first rows, and fold the rest away."""
+    header, rows = table
+    yield page.table(header, rows[:_ROWS_LISTED])
+    if others := rows[_ROWS_LISTED:_ROWS_FOLDED]:
+        title = f"{len(others):,} more" + (" (JSON has all)" if len(rows) > _ROWS_FOLDED else "")
+        yield page.folded(title, page.table(header, others))
 
 
 def _events(outcome: ReplayOutcome, charts: "_ReportCharts") -> Iterator[Html]:
@@ -95,27 +124,24 @@ def _events(outcome: ReplayOutcome, charts: "_ReportCharts") -> Iterator[Html]:
     total = len(outcome.events)
     if total > _EVENTS_LISTED:
         yield page.paragraph(f"The {_EVENTS_LISTED} of {total:,} events with most alarms:")
-    yield page.table(*summary.event_table(outcome, summary.largest_events(outcome, _EVENTS_LISTED)))
-    largest = summary.largest_events(outcome, _EVENTS_DRAWN)
+    yield page.table(*tables.event_table(outcome, tables.largest_events(outcome, _EVENTS_LISTED)))
+    largest = tables.largest_events(outcome, _EVENTS_DRAWN)
     largest.sort(key=lambda event: -event.alarms)
     for event in largest:
-        opened = summary.local_time(event.opened, outcome.plan.timezone)
+        opened = local_time(event.opened, outcome.plan.timezone)
         title = f"Close up: {opened}, {counted(event.alarms, 'alarm')}"
         yield page.folded(title, *charts.close_up(event), is_open=event is largest[0])
     if total > _EVENTS_LISTED:
-        events = summary.largest_events(outcome, _EVENTS_FOLDED)
+        events = tables.largest_events(outcome, _EVENTS_FOLDED)
         title = f"All {total:,} events"
         if len(events) < total:
             title = f"The {len(events):,} events with most alarms (JSON has all)"
-        yield page.folded(title, page.table(*summary.event_table(outcome, events)))
+        yield page.folded(title, page.table(*tables.event_table(outcome, events)))
 
 
 def _sensors(outcome: ReplayOutcome, charts: "_ReportCharts") -> Iterator[Html]:
-    header, rows = summary.sensor_table(outcome)
-    yield page.table(header, rows[:_SENSORS_LISTED])
-    if others := rows[_SENSORS_LISTED:]:
-        yield page.folded(counted(len(others), "more sensor"), page.table(header, others))
-    judged = [name for name, *_ in rows if outcome.samples[name]]
+    yield from _long_table(tables.sensor_table(outcome))
+    judged = [name for name in tables.ranked_sensors(outcome) if outcome.samples[name]]
     whole = time_axis(outcome.start, outcome.end, outcome.plan.timezone)
     for name in judged[:_SENSORS_DRAWN]:
         title = f"{name}: {counted(len(charts.alarms[name]), 'alarm')}"
@@ -131,7 +157,6 @@ class _ReportCharts:
         self._outcome = outcome
         self._run = run
         self._levels = levels
-        self._attacks = Spans(outcome.attacks, label="known attack", colour="purple")
         self.alarms: dict[str, list[Alarm]] = defaultdict(list)
         for alarm in outcome.alarms:
             self.alarms[alarm.sensor].append(alarm)
@@ -140,6 +165,21 @@ class _ReportCharts:
             self._incidents[incident.sensor].append(
                 (incident.opened, incident.closed or outcome.end)
             )
+
+    def timeline(self) -> Html:
+        """Draw every sensor's incidents on one axis. The quietest of many share the last lane."""
+        outcome = self._outcome
+        judged = [name for name in tables.ranked_sensors(outcome) if outcome.samples[name]]
+        lanes = [
+            Lane(name, self._incidents[name], attack_spans(outcome, name))
+            for name in judged[:_SENSORS_DRAWN]
+        ]
+        if others := judged[_SENSORS_DRAWN:]:
+            incidents = [span for name in others for span in self._incidents[name]]
+            attacks = {span for name in others for span in attack_spans(outcome, name)}
+            lanes.append(Lane(counted(len(others), "other"), incidents, list(attacks)))
+        axis = time_axis(outcome.start, outcome.end, outcome.plan.timezone)
+        return timeline("Timeline of all sensors", lanes, axis, "incident", "known attack")
 
     def counts(self) -> Html:
         """Draw pages over time beside their promise, or alarms if only those are promised."""
@@ -157,7 +197,7 @@ class _ReportCharts:
         # An aggregated step is stamped with its start, which may precede the first sample.
         counts = np.histogram(np.maximum(times, outcome.start), edges)[0]
         marks: list[Mark] = [
-            self._attacks,
+            _shaded(outcome.attacks),
             Area(edges, counts, colour="red"),
             Steps(edges, counts, colour="red"),
         ]
@@ -191,13 +231,17 @@ class _ReportCharts:
         levels = [alarm_level(alarm) for alarm in alarms]
         yield chart(
             f"Its statistic as a multiple of the threshold, up to {HIGHEST_LEVEL:g}",
-            self._attacks,
+            _shaded(attack_spans(self._outcome, name)),
             Line(*_on_axis(judged, heights, axis), colour="grey"),
             Steps([axis.low, axis.high], [1], dashed=True, label="threshold", colour="ink"),
             Markers(times, levels, label="alarm", colour="red"),
             x=axis,
             height=90,
         )
+
+
+def _shaded(attacks: list[tuple[float, float]]) -> Spans:
+    return Spans(attacks, label="known attack", colour="purple")
 
 
 def _on_axis(times: Floats, values: Floats, axis: Axis) -> tuple[Floats, Floats]:

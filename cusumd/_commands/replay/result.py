@@ -1,12 +1,12 @@
 """What `replay` returns."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cusumd._commands.replay.outcome import ReplayOutcome
+from cusumd._commands.replay.outcome import ReplayOutcome, page_weights
 from cusumd._commands.replay.picture import draw_replay
 from cusumd._commands.replay.run import ReplayJob
 from cusumd._commands.replay.summary import replay_summary
@@ -32,6 +32,7 @@ class ReplayResult(ReplayOutcome, Result):
 
     Attributes:
         plan: The plan that was run.
+        fit: Whether it still `fits`, with the `reasons` if not, and how it kept its `promise`.
         start: The table's first time.
         end: The table's last time.
         samples: How many samples were judged, for each of the plan's sensors.
@@ -42,10 +43,15 @@ class ReplayResult(ReplayOutcome, Result):
             that it was judged. None for a plan without predictions.
         promised_pages: The same for false pages. None for a plan that doesn't predict them.
         incident_share: The share of the table's time that each sensor spent inside incidents.
+        alarmed_share: The share of that time in which any sensor had an incident open.
+        adaptation: The charts that backed off or followed their signal, and how far.
+        stuck: Each value that stood still until a stuck chart alarmed, and for how long.
         rejected: How many samples were refused, by reason.
         relearning: When an observer began to take a long incident's level as normal.
         attacks: The first and last instant of each attack that was scored.
-        score: How well the incidents match the attacks, if any were given.
+        detection: The attacks that `alarmed` and `paged`, and the `false_pages`. It is None
+            without `attacks` or `labels`.
+        score: BATADAL's score of how well the incidents match the attacks, if there are any.
         notes: What a person should know about the table and the run.
     """
 
@@ -55,6 +61,8 @@ class ReplayResult(ReplayOutcome, Result):
         """Return the object that `cusumd replay --json` prints."""
         clock = WallClock(self.plan.timezone)
         result = {
+            "fits": self.fit.fits,
+            "fit_reasons": self.fit.reasons,
             "samples": self.samples,
             "alarms": [alarm.to_json(clock) for alarm in self.alarms],
             "incidents": [incident.to_json(clock) for incident in self.incidents],
@@ -62,13 +70,22 @@ class ReplayResult(ReplayOutcome, Result):
             "promised_alarms": self.promised_alarms,
             "pages": self.pages,
             "promised_pages": self.promised_pages,
+            "weighted_pages": self.weighted_pages,
+            "promised_weighted_pages": self.promised_weighted_pages,
             "incident_share": self.incident_share,
+            "alarmed_share": self.alarmed_share,
+            "adaptation": [asdict(chart) for chart in self.adaptation],
+            "stuck": [value.to_json(clock) for value in self.stuck],
             "rejected": self.rejected,
             "relearning": [
                 {"sensor": event.sensor, "time": clock.isoformat(event.time)}
                 for event in self.relearning
             ],
         }
+        if self.detection:
+            weights = page_weights(self.plan, self.detection.false_pages)
+            weighted = float(weights.sum()) if self.plan.working_hours else None
+            result["detection"] = self.detection.to_json(clock) | {"weighted_false_pages": weighted}
         if self.score:
             keys = ("s", "s_ttd", "s_clf", "found", "false_alarm_steps", "delays")
             result["score"] = {key: getattr(self.score, key) for key in keys}

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from cusumd._commands.replay.feed import Findings, feed
 from cusumd._commands.replay.fit import measured, step_times
 from cusumd._tables import Series
+from cusumd._tables.windows import TimeWindow
 from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import WallClock
 from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Trace
 from cusumd.detector.plan.file import Plan
@@ -39,6 +41,16 @@ class ReplayJob:
         return step_times(
             self.series.times, self.plan, aggregate=self.aggregate, hold_seconds=self.hold_seconds
         )
+
+    def on_steps(self, attacks: list[TimeWindow]) -> list[TimeWindow]:
+        """Start each attack with the step that it falls in, if a step's mean bears that time."""
+        if not self.aggregate:
+            return attacks
+        clock, step = WallClock(self.plan.timezone), self.plan.step_seconds
+        return [
+            attack._replace(start=attack.start - clock.local(attack.start) % step)
+            for attack in attacks
+        ]
 
     def readings(self, sensor: str) -> tuple[Floats, Floats]:
         """A sensor's times and valid readings. A running total is given as its increase an hour."""

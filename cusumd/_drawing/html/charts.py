@@ -4,7 +4,7 @@ chart("Threshold", Area(edges, damage), Steps(edges, thresholds, label="schedule
       x=period_axis("day"))
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,12 +15,26 @@ from cusumd._drawing.html.page import Html, element
 _LABEL_CHARACTERS_ON_A_PHONE = 40
 _LEAST_LABEL_WIDTH = 5  # in characters, so that most charts line up
 # The legend's SVG path for each style of mark that is not a line.
-_SWATCHES = {"dots": "M10 5h0", "filled": "M1 0h18v10H1z", "span": "M1 0h18v10H1z"}
+_SWATCHES = {"dots": "M10 5h0"} | dict.fromkeys(("filled", "span", "bar"), "M1 0h18v10H1z")
 
 
 def chart(title: str, *marks: Mark, x: Axis, height: int = 180, from_zero: bool = True) -> Html:
     """Draw the marks, later ones over earlier ones. The title says what the y axis shows."""
     canvas = Canvas(x, _y_axis(marks, from_zero, gaps=5 if height >= 140 else 3))
+    legend, plot = legend_and_plot(title, marks, canvas, height)
+    return element(
+        "figure",
+        element("figcaption", title),
+        legend,
+        plot,
+        element("p", x.label, class_="axis-label") if x.label else "",
+    )
+
+
+def legend_and_plot(
+    title: str, marks: Iterable[Mark], canvas: Canvas, height: int
+) -> tuple[Html, Html]:
+    """Draw the two parts of a figure."""
     drawn = [(mark, path) for mark in marks if (path := mark.path(canvas))]
     stretched = element(
         "svg",
@@ -31,19 +45,16 @@ def chart(title: str, *marks: Mark, x: Axis, height: int = 180, from_zero: bool 
     picture = element(
         "svg",
         *_y_ticks(canvas.y),
-        *_x_ticks(x),
+        *_x_ticks(canvas.x),
         stretched,
         height=height,
         role="img",
         aria_label=title,
     )
     label_width = max(_LEAST_LABEL_WIDTH, *(len(label) for _, label in canvas.y.ticks))
-    return element(
-        "figure",
-        element("figcaption", title),
+    return (
         element("ul", *(_legend_entry(mark) for mark, _ in drawn if mark.label), class_="legend"),
         element("div", picture, class_="plot", style=f"--label-width: {label_width}ch"),
-        element("p", x.label, class_="axis-label") if x.label else "",
     )
 
 
@@ -65,7 +76,8 @@ def _y_ticks(axis: Axis) -> Iterator[Html]:
     for place, label in axis.ticks:
         y = f"{(axis.high - place) / (axis.high - axis.low):.2%}"
         yield element("line", x1=0, x2="100%", y1=y, y2=y)
-        yield element("text", label, x=-6, y=y, dy=4, text_anchor="end")
+        if label:
+            yield element("text", label, x=-6, y=y, dy=4, text_anchor="end")
 
 
 def _x_ticks(axis: Axis) -> Iterator[Html]:

@@ -164,13 +164,42 @@ class Spans(Mark):
         return np.empty(0)
 
     def path(self, canvas: Canvas) -> str:
-        covered = np.full(WIDTH, np.nan)
-        shown = [
-            span for span in self.spans if span[1] >= canvas.x.low and span[0] <= canvas.x.high
-        ]
-        for start, end in canvas.across(np.reshape(shown, (-1, 2))).astype(int).tolist():
-            covered[min(start, WIDTH - 1) : max(end, start + 1)] = 1
-        return "".join(f"M{run.start} 0H{run.stop}V{HEIGHT}H{run.start}z" for run in _runs(covered))
+        return _boxes(canvas, self.spans, 0, HEIGHT)
+
+
+@dataclass(frozen=True)
+class Bars(Mark):
+    """Spans in lanes, from the top down. Each fills a `thickness` of its lane, or is shading."""
+
+    lanes: Sequence[Sequence[tuple[float, float]]]
+    thickness: float | None = None
+
+    @property
+    def style(self) -> str:
+        return "bar" if self.thickness else "span"
+
+    @property
+    def heights(self) -> Floats:
+        return np.empty(0)
+
+    def path(self, canvas: Canvas) -> str:
+        pitch = HEIGHT / max(len(self.lanes), 1)
+        margin = pitch * (1 - (self.thickness or 1)) / 2
+        return "".join(
+            _boxes(canvas, spans, lane * pitch + margin, (lane + 1) * pitch - margin)
+            for lane, spans in enumerate(self.lanes)
+        )
+
+
+def _boxes(canvas: Canvas, spans: Sequence[tuple[float, float]], top: float, bottom: float) -> str:
+    """Draw spans as boxes. Those that touch on the grid are drawn as one."""
+    covered = np.full(WIDTH, np.nan)
+    shown = [span for span in spans if span[1] >= canvas.x.low and span[0] <= canvas.x.high]
+    for start, end in canvas.across(np.reshape(shown, (-1, 2))).astype(int).tolist():
+        covered[min(start, WIDTH - 1) : max(end, start + 1)] = 1
+    return "".join(
+        f"M{run.start} {top:.4g}H{run.stop}V{bottom:.4g}H{run.start}z" for run in _runs(covered)
+    )
 
 
 def _floats(values: ArrayLike) -> Floats:

@@ -1,9 +1,11 @@
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
+from cusumd._commands.replay import report as report_module
 from cusumd._commands.replay.function import replay
 from cusumd._commands.replay.trace import Levels
 from tests.support.browser import assert_legible
@@ -24,8 +26,9 @@ def test_a_year_of_fifty_sensors_is_legible_and_names_stay_text(tmp_path):
     result = replay(plan, table, attacks=write_attacks(tmp_path, (4200, 4554)), report=report)
 
     seen = assert_legible(report)
-    assert seen["headings"][0].startswith(f"{len(result.alarms):,} alarms")
-    assert seen["headings"][1:] == ["Events", "Known attacks", "Sensors"]
+    assert seen["headings"][0] == "The plan does not fit this data."
+    assert seen["headings"][1:] == ["What it found", "Events", "Known attacks", "Sensors"]
+    assert f"{len(result.alarms):,} alarms in" in seen["text"]
     assert all(f"{name}: " in seen["text"] for name in names)
     assert seen["charts"] > 100
     assert report.stat().st_size < 2_000_000
@@ -60,3 +63,18 @@ def test_levels_are_the_statistic_over_the_threshold_with_alarms_capped(tmp_path
     times, heights, expected = (column.tolist() for column in levels.of("p1"))
     assert times == [START + 3600 * hour for hour in (0, 1, 2, 5, 6)]
     assert (heights, expected) == ([0.5, 0.5, 1.5, 0.5, 2], [1] * 5)
+
+
+def test_one_timeline_has_a_lane_for_each_sensor_and_one_for_the_rest(tmp_path, monkeypatch):
+    monkeypatch.setattr(report_module, "_SENSORS_DRAWN", 2)
+    columns = {"a": [0, 9, 9, 0, 0], "b": [0, 0, 0, 9, 0], "c": [9, 0, 0, 0, 0], "d": [0] * 5}
+    report = tmp_path / "report.html"
+    replay(write_plan(tmp_path, "abcd"), write_table(tmp_path, columns), report=report)
+    [timeline] = re.findall(r'class="timeline">(.*?)</figure>', report.read_text())
+    assert re.findall(r'<li title="(.*?)"', timeline) == ["a", "b", "2 others"]
+    boxes = re.findall(r"M(\d+) ([\d.]+)H(\d+)", timeline)
+    # Four hours fill a grid 2000 wide, and three lanes one 500 high.
+    drawn = [
+        (int(left) / 500, int(right) / 500, float(top) * 3 // 500) for left, top, right in boxes
+    ]
+    assert drawn == [(1, 3, 0), (3, 4, 1), (0, 1, 2)]

@@ -32,7 +32,8 @@ def test_pages_stand_beside_their_promise_and_the_time_in_incidents(plan, table)
     assert printed["promised_pages"] == {"p1": 1.75, "p2": 2.0}
     assert printed["incident_share"] == {"p1": 3 / 8, "p2": 0}
     summary = str(cusumd.replay(plan, table))
-    assert "promises 3.8 pages in that time: this is 0.53 times as many" in summary
+    words = " ".join(summary.split())
+    assert "promises 3.8 pages in that time: this is 0.53 times as many" in words
     rows = [line.split() for line in summary.splitlines()]
     assert ["p1", "7", "2", "1.8", "3", "3.5", "37.5%"] in rows
 
@@ -138,7 +139,8 @@ def test_the_plot_draws_expected_beside_reported(plan, table):
 def test_a_notebook_shows_the_summary_with_names_as_text(tmp_path):
     plan = write_plan(tmp_path, ["<b>", "absent"])
     shown = cusumd.replay(plan, write_table(tmp_path, {"<b>": [9]}))._repr_html_()
-    assert shown.startswith("<p><strong>1 alarm in 1 incident.</strong></p>")
+    assert shown.startswith("<p><strong>The plan makes no promise")
+    assert "<p>1 alarm in 1 incident." in shown
     assert "<td>&lt;b&gt;</td>" in shown
     assert "Note: not judged" in shown
 
