@@ -62,11 +62,17 @@ def percentage(share: float) -> str:
 
 
 def chart_name(sensor: SensorPlan, number: int) -> str:
-    """Name one of a sensor's charts, so that it can be told from the others."""
-    charts = sensor.all_charts
-    chart = charts[number]
-    observers = [earlier.observer for earlier in charts[: number + 1] if earlier.observer]
-    if chart.kind == "change" and observers and isinstance(observers[-1], Change):
-        return f"change over {rough_duration(observers[-1].span_seconds)}"
-    is_limit = chart.kind not in ("jump", "stuck") and not chart.cumulative
-    return f"{chart.kind} limit" if is_limit else chart.kind
+    """Name one of a sensor's charts, with its observer if another chart is of the same kind."""
+    names, observers = [], []
+    observer = None
+    for chart in sensor.all_charts:
+        observer = chart.observer or observer
+        name: str = chart.kind
+        if chart.kind == "change" and isinstance(observer, Change):
+            name = f"change over {rough_duration(observer.span_seconds)}"
+        elif chart.kind not in ("jump", "stuck") and not chart.cumulative:
+            name = f"{chart.kind} limit"
+        names.append(name)
+        observers.append(observer)
+    name, observer = names[number], observers[number]
+    return f"{name} ({observer.kind})" if observer and names.count(name) > 1 else name

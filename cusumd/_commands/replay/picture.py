@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from cusumd._commands.replay.outcome import ReplayOutcome, attack_spans
 from cusumd._commands.replay.run import ReplayJob
 from cusumd._commands.replay.tables import ranked_sensors
-from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level, with_breaks
+from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level
 from cusumd._drawing.canvas import ATTACK, DAMAGE, FIXED, SCHEDULED, legend_handles, new_figure
+from cusumd._drawing.lines import with_breaks
 from cusumd.detector.clock import find_zone
 
 if TYPE_CHECKING:

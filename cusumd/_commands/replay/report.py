@@ -8,13 +8,14 @@ import numpy as np
 from cusumd._commands.replay import summary, tables
 from cusumd._commands.replay.outcome import ReplayOutcome, attack_spans
 from cusumd._commands.replay.run import ReplayJob
-from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level, with_breaks
+from cusumd._commands.replay.trace import HIGHEST_LEVEL, Levels, alarm_level
 from cusumd._drawing.html import page
 from cusumd._drawing.html.axes import Axis, time_axis
 from cusumd._drawing.html.charts import chart
 from cusumd._drawing.html.marks import Area, Line, Mark, Markers, Spans, Steps
 from cusumd._drawing.html.page import Html
 from cusumd._drawing.html.timeline import Lane, timeline
+from cusumd._drawing.lines import with_breaks
 from cusumd._drawing.spreadsheet import Cell, write_csv
 from cusumd._results import SummaryTable
 from cusumd._tables.table import counted

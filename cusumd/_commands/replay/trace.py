@@ -24,7 +24,6 @@ HIGHEST_LEVEL = 2.0
 _MOST_SLOTS = 10_000_000  # for all sensors together, at 12 bytes each
 _UNSEEN = -1.0  # the level of a slot in which nothing was judged
 _COLUMNS = 7  # the numbers that `trace_columns` records for a sample
-_BREAK_GAPS = 3  # a line is broken at a gap of so many times the usual one; a judgement
 _KINDS = get_args(ChartKind)
 
 
@@ -116,17 +115,6 @@ class Levels:
 def alarm_level(alarm: Alarm) -> float:
     off_scale = alarm.statistic >= HIGHEST_LEVEL * alarm.threshold
     return HIGHEST_LEVEL if off_scale else alarm.statistic / alarm.threshold
-
-
-def with_breaks(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Keep the samples that have a value, with a NaN wherever several in a row are missing."""
-    times, values = times[np.isfinite(values)], values[np.isfinite(values)]
-    gaps = np.diff(times)
-    if not gaps.any():
-        return times, values
-    breaks = np.flatnonzero(gaps > _BREAK_GAPS * np.median(gaps[gaps > 0]))
-    middles = times[breaks] + gaps[breaks] / 2
-    return np.insert(times, breaks + 1, middles), np.insert(values, breaks + 1, np.nan)
 
 
 def _nearest(sensor: Sensor) -> Chart:
