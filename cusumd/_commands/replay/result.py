@@ -60,7 +60,7 @@ class ReplayResult(ReplayOutcome, Result):
     def to_json(self) -> dict[str, Any]:
         """Return the object that `cusumd replay --json` prints."""
         clock = WallClock(self.plan.timezone)
-        result = {
+        result: dict[str, Any] = {
             "fits": self.fit.fits,
             "fit_reasons": self.fit.reasons,
             "samples": self.samples,
