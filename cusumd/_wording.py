@@ -22,6 +22,26 @@ def figure(value: float, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def reading_and_expected(reading: float | None, expected: float | None) -> tuple[str, str]:
+    """Write two values with enough digits to tell them apart. None is written as nothing."""
+    digits = 4
+    if reading and expected is not None and reading != expected:
+        closeness = abs(reading / (reading - expected))
+        digits = max(digits, 2 + math.ceil(math.log10(max(closeness, 1))))
+    return _rounded(reading, digits), _rounded(expected, digits)
+
+
+def _rounded(value: float | None, digits: int) -> str:
+    if value is None:
+        return ""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.15g}"  # written out in full, where `digits` alone would give an exponent
+
+
 def volume(cubic_metres: float) -> str:
     return f"{cubic_metres:,.0f}"
 

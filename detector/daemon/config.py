@@ -125,6 +125,7 @@ class Config(Document, frozen=True, kw_only=True):
     samples: SamplesConfig = msgspec.field(default_factory=SamplesConfig)
     sources: list[Source] = msgspec.field(default_factory=list, name="source")
     readings: ReadingsConfig = msgspec.field(default_factory=ReadingsConfig)
+    status_page: bool = True
 
     def __post_init__(self) -> None:
         if self.sources and self.topics.input != TopicsConfig().input:

@@ -7,13 +7,13 @@ import signal
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from cusumd.detector.daemon.health import Health
 from cusumd.detector.daemon.intake import Intake
 from cusumd.detector.daemon.logs import log, one_line
-from cusumd.detector.daemon.monitoring.http import Endpoints, listen
+from cusumd.detector.daemon.monitoring.http import Endpoints, Page, listen
 from cusumd.detector.daemon.monitoring.metrics import Metrics
 from cusumd.detector.daemon.monitoring.systemd import Notifier
 from cusumd.detector.daemon.mqtt.broker import join_address
@@ -25,6 +25,8 @@ from cusumd.detector.daemon.timing import CLOCK_SET_AFTER
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import load_plan
 from cusumd.detector.version import __version__
+
+PageMaker = Callable[[Intake, Health, Setup], Page]
 
 # These times are judgements.
 _TICK_SECONDS = 0.25  # how often waits, held values and operators' requests are looked at
@@ -64,8 +66,8 @@ class ProcessSignals:
                 signal.signal(number, handler or signal.SIG_DFL)
 
 
-def serve(setup: Setup) -> RunCounts:
-    """Run until SIGTERM or SIGINT."""
+def serve(setup: Setup, make_page: PageMaker | None = None) -> RunCounts:
+    """Run until SIGTERM or SIGINT. Without `make_page`, there is no status page."""
     signals = ProcessSignals()
     aggregate = setup.config.samples.aggregate
     retention = setup.config.readings.retention
@@ -78,7 +80,7 @@ def serve(setup: Setup) -> RunCounts:
     ):
         _freeze_heap()
         try:
-            return runner.run(Service(setup, ledger, signals).run(listener))
+            return runner.run(Service(setup, ledger, signals).run(listener, make_page))
         finally:
             gc.unfreeze()
 
@@ -103,11 +105,12 @@ class Service:
         self._session = Session(setup.broker, client_id, setup.config, self._intake, self._health)
         self._systemd = Notifier()
 
-    async def run(self, listener: socket.socket) -> RunCounts:
+    async def run(self, listener: socket.socket, make_page: PageMaker | None) -> RunCounts:
         self._log_start(join_address(*listener.getsockname()[:2]))
         discard_requests(self._setup.folder)
         metrics = Metrics(self._intake, self._health, self._setup.folder)
-        endpoints = Endpoints(metrics, self._health)
+        page = make_page(self._intake, self._health, self._setup) if make_page else None
+        endpoints = Endpoints(metrics, self._health, page)
         async with endpoints.served_on(listener), asyncio.TaskGroup() as group:
             group.create_task(self._session.run())
             chores = [

@@ -42,12 +42,22 @@ _MEASURE = """onload = () => {
     if (all("path", plot).some(path => /nan|inf/i.test(path.getAttribute("d"))))
       faults.push("a chart has a point that is not a number");
   }
-  for (const element of all("body :is(script, img, iframe, object, embed, link, a, style)"))
+  for (const element of all("body :is(script, img, iframe, object, embed, link, style)"))
     faults.push(`the page has a ${element.localName} element`);
+  for (const link of all("a")) {
+    const address = link.getAttribute("href");
+    if (!/^(\\.\\/|sensor\\?)/.test(address)) faults.push(`a link leads away, to ${address}`);
+  }
   const seen = {faults, text: page.body.innerText, charts: all(".plot").length,
                 headings: all("h2").map(heading => heading.textContent)};
   document.body.textContent = `seen:${encodeURIComponent(JSON.stringify(seen))}:seen`;
 };"""
+
+
+def saved(document, path):
+    """Save a page that a server gave, to open it as a report is opened."""
+    path.write_text(document, encoding="utf-8")
+    return path
 
 
 def open_report(path, width):

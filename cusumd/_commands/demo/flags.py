@@ -101,6 +101,7 @@ def _where_to_look(result: "DemoResult") -> str:
     address = f"-h 127.0.0.1 -p {result.broker.rpartition(':')[2]}"
     return (
         "\nStill running. Ctrl-C stops it.\n"
+        f"  Status page:      {result.status_url}\n"
         f"  Metrics:          {result.metrics_url}\n"
         f"  Watch the broker: mosquitto_sub {address} -v -t 'cusumd/#'\n"
         f"  Forge a reading:  mosquitto_pub {address} -t {TOPIC} -m 9999\n"

@@ -52,6 +52,11 @@ class DemoResult(Result):
     def picture(self) -> Path:
         return self.folder / "demo.png"
 
+    @property
+    def status_url(self) -> str:
+        """The daemon's status page, which answers only while the demo runs."""
+        return self.metrics_url.removesuffix("metrics")
+
     def to_json(self) -> dict[str, Any]:
         """Return what `--json` prints. docs/demo.md lists the keys."""
         return {
@@ -70,6 +75,7 @@ class DemoResult(Result):
             },
             "broker": self.broker,
             "metrics_url": self.metrics_url,
+            "status_url": self.status_url,
             "folder": str(self.folder),
             "picture": str(self.picture),
             "notes": self.notes,

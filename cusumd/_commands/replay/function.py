@@ -16,9 +16,8 @@ from cusumd._commands.replay.stuck import stuck_values
 from cusumd._commands.replay.trace import Levels
 from cusumd._commands.replay.verdict import HonestTime, judge_fit
 from cusumd._tables import TableFormat, TableLike, table_name
-from cusumd._tables.table import counted
 from cusumd._tables.windows import TimeWindow
-from cusumd._wording import local_time
+from cusumd._wording import counted, local_time
 from cusumd.detector.arguments import checked
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import parse_duration

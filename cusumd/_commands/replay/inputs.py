@@ -9,9 +9,8 @@ import numpy as np
 
 from cusumd._tables import Series, TableFormat, TableLike, read_series, table_name
 from cusumd._tables.names import NameIndex
-from cusumd._tables.table import counted
 from cusumd._tables.windows import TimeWindow, read_windows
-from cusumd._wording import local_time
+from cusumd._wording import counted, local_time
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import GAP_STEPS
 from cusumd.detector.errors import InputError, listed, suggest

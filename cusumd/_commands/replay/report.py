@@ -18,8 +18,7 @@ from cusumd._drawing.html.timeline import Lane, timeline
 from cusumd._drawing.lines import with_breaks
 from cusumd._drawing.spreadsheet import Cell, write_csv
 from cusumd._results import SummaryTable
-from cusumd._tables.table import counted
-from cusumd._wording import local_time
+from cusumd._wording import counted, local_time
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR, WEEK, WallClock
 from cusumd.detector.events import Alarm

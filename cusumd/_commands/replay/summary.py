@@ -7,8 +7,7 @@ from cusumd._commands.replay.detection import Detection
 from cusumd._commands.replay.outcome import ReplayOutcome, opening_times, page_weights
 from cusumd._commands.replay.verdict import Promise
 from cusumd._results import Block, Headline, SummaryTable
-from cusumd._tables.table import counted
-from cusumd._wording import amount, figure, local_time, percentage, rough_duration
+from cusumd._wording import amount, counted, figure, local_time, percentage, rough_duration
 
 # This keeps the summary to about a screen. The JSON leaves nothing out.
 _ROWS_SHOWN = 15

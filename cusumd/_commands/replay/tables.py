@@ -1,6 +1,5 @@
 """A replay's tables, the same on the terminal and in the report."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
@@ -9,7 +8,15 @@ from cusumd._commands.replay.detection import AttackOutcome
 from cusumd._commands.replay.outcome import ReplayOutcome
 from cusumd._commands.replay.stuck import StuckValue
 from cusumd._results import SummaryTable, table_of_columns
-from cusumd._wording import amount, chart_name, figure, local_time, percentage, rough_duration
+from cusumd._wording import (
+    amount,
+    chart_name,
+    figure,
+    local_time,
+    percentage,
+    reading_and_expected,
+    rough_duration,
+)
 from cusumd.detector.events import Alarm
 from cusumd.simulator.statistics.incident_groups import IncidentGroup
 
@@ -110,27 +117,11 @@ def _drivers(event: IncidentGroup) -> str:
 
 def _cause(alarm: Alarm, stuck: Sequence[StuckValue]) -> list[str]:
     """Give an alarm's chart, reading and expected value. A stuck value gets its time instead."""
-    reading, expected = _readings(alarm)
+    reading, expected = reading_and_expected(alarm.reading, alarm.expected)
     for value in reversed(stuck) if alarm.chart == "stuck" else ():
         if value.sensor == alarm.sensor and value.start <= alarm.time:
             return [f"stuck for {rough_duration(value.end - value.start)}", reading, ""]
     return [alarm.chart, reading, expected]
-
-
-def _readings(alarm: Alarm) -> list[str]:
-    """Write the reading and the expected value, with enough digits to tell them apart."""
-    digits = 4
-    if alarm.reading and alarm.expected is not None and alarm.reading != alarm.expected:
-        closeness = abs(alarm.reading / (alarm.reading - alarm.expected))
-        digits = max(digits, 2 + math.ceil(math.log10(max(closeness, 1))))
-    return [_rounded(alarm.reading, digits), _rounded(alarm.expected, digits)]
-
-
-def _rounded(value: float | None, digits: int) -> str:
-    if value is None:
-        return ""
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.15g}"  # written out in full, where `digits` alone would give an exponent
 
 
 def stuck_table(outcome: ReplayOutcome) -> SummaryTable:

@@ -24,7 +24,8 @@ def run(
         plan: A plan, or its file.
         broker: `mqtt://HOST:PORT`, or `ws://HOST:PORT/PATH` for WebSockets; `mqtts://` and
             `wss://` use TLS. By default, `mqtt://127.0.0.1:1883`.
-        metrics: The `HOST:PORT` that serves `/metrics`. By default, `127.0.0.1:12878`.
+        metrics: The `HOST:PORT` that serves `/metrics`, and the status page at `/`. By default,
+            `127.0.0.1:12878`.
         state_dir: Where the state is kept. By default `$STATE_DIRECTORY`, or else
             `~/.local/state/cusumd`.
         config: A TOML file of settings, which the other arguments override.
@@ -33,8 +34,9 @@ def run(
         InputError: If the daemon cannot start. A broker that is down is not an error.
     """
     # Imported here, because the daemon needs Unix and the rest of cusumd does not.
+    from cusumd._commands.run.status.page import StatusPage
     from cusumd.detector.daemon.service import serve
     from cusumd.detector.daemon.setup import prepare
 
     setup = prepare(plan, broker=broker, metrics=metrics, state_dir=state_dir, config=config)
-    return RunResult(*serve(setup))
+    return RunResult(*serve(setup, StatusPage if setup.config.status_page else None))

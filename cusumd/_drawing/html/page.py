@@ -4,6 +4,7 @@
 '<p>&lt;b&gt;p1&lt;/b&gt;</p>'
 """
 
+import functools
 import html
 import re
 from collections.abc import Iterable, Sequence
@@ -18,7 +19,8 @@ from cusumd.detector.version import __version__
 Tone = Literal["good", "bad", "neutral"]
 
 # Nothing loads and no script runs, even if some text should slip through unescaped.
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; form-action 'self'"
+_VOID_TAGS = ("input", "meta")
 _NUMBER = re.compile(r"(?!\d{4}-\d\d-)[-+−<>≥≤±]?\s*[\d.]")  # but not a date
 
 
@@ -38,7 +40,8 @@ def element(tag: str, *children: str, **attributes: object) -> Html:
         for name, value in attributes.items()
         if value is not None
     )
-    return Html(f"<{tag}{written}>{joined(children)}</{tag}>")
+    closing = "" if tag in _VOID_TAGS else f"</{tag}>"
+    return Html(f"<{tag}{written}>{joined(children)}{closing}")
 
 
 def joined(parts: Iterable[str]) -> Html:
@@ -95,9 +98,17 @@ def write_page(path: StrPath, title: str, *blocks: Html, footer: str = "") -> No
     write_atomically(path, document.encode(errors="replace"))
 
 
-def whole_page(title: str, *blocks: Html, footer: str = "") -> str:
-    """Make a document. The first block is its verdict, and `footer` says what it was made from."""
-    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+def whole_page(
+    title: str, *blocks: Html, above: str = "", footer: str = "", refresh: int | None = None
+) -> str:
+    """Make a document, whose first block is its verdict.
+
+    Args:
+        above: What stands before the title, such as a link back.
+        footer: What it was made from.
+        refresh: The seconds after which a browser loads it again.
+    """
+    reload = element("meta", http_equiv="refresh", content=refresh) if refresh else ""
     made_by = element("footer", f"{footer} Written by cusumd {__version__}.".strip())
     return f"""<!doctype html>
 <html lang="en">
@@ -105,13 +116,18 @@ def whole_page(title: str, *blocks: Html, footer: str = "") -> str:
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<link rel="icon" href="data:,">
+<link rel="icon" href="data:,">{reload}
 {element("title", title)}
-{element("style", Html(style))}
+{element("style", _style())}
 </head>
-{element("body", element("main", element("h1", title), *blocks), made_by)}
+{element("body", element("main", above, element("h1", title), *blocks), made_by)}
 </html>
 """
+
+
+@functools.cache
+def _style() -> Html:
+    return Html(resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8"))
 
 
 def _escaped(text: str) -> str:

@@ -17,10 +17,11 @@ from cusumd.detector.daemon.monitoring.metrics import Metrics
 from cusumd.detector.daemon.mqtt.broker import join_address
 from cusumd.detector.errors import InputError
 
-Page = Callable[[Mapping[str, str]], Awaitable[tuple[HTTPStatus, bytes]]]
-"""Writes the status page's HTML for a request's query. The shell supplies it, as it can draw."""
+Page = Callable[[str, Mapping[str, str]], Awaitable[tuple[HTTPStatus, bytes]]]
+"""Writes the status page's HTML for a path and a query. The shell supplies it, as it can draw."""
 
 _METHODS = (b"GET", b"HEAD")
+_PAGE_PATHS = (b"/", b"/sensor")
 _HIGHEST_PORT = 65_535
 _TEXT_HEADERS = "Content-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
 _HTML_HEADERS = (
@@ -117,20 +118,20 @@ class Endpoints:
         if method in _METHODS and path == b"/metrics":
             async with self._rendering:
                 await _respond(writer, method, HTTPStatus.OK, await self._metrics.render())
-        elif method in _METHODS and path == b"/" and self._page:
-            status, document = await self._status_page(self._page, query)
+        elif method in _METHODS and path in _PAGE_PATHS and self._page:
+            status, document = await self._status_page(self._page, path.decode(), query)
             await _respond(writer, method, status, [document], _HTML_HEADERS)
         else:
             status, text = self._short_answer(method, path)
             await _respond(writer, method, status, [f"{text}\n".encode(errors="replace")])
 
-    async def _status_page(self, page: Page, query: bytes) -> tuple[HTTPStatus, bytes]:
+    async def _status_page(self, page: Page, path: str, query: bytes) -> tuple[HTTPStatus, bytes]:
         try:
             fields = parse_qsl(query.decode(errors="replace"), max_num_fields=_MOST_QUERY_FIELDS)
         except ValueError:
             return HTTPStatus.BAD_REQUEST, b"The address has too many fields.\n"
         try:
-            return await page(dict(fields))
+            return await page(path, dict(fields))
         except Exception as error:  # whatever it is, the judging goes on and the reader is told
             self._log.write("status_page", f"the status page failed: {error!r}")
             return HTTPStatus.INTERNAL_SERVER_ERROR, b"The page failed. The log says why.\n"

@@ -1,0 +1,99 @@
+"""The view at `/`. With `flat_plan`, a reading of 4 alarms at once."""
+
+import pytest
+
+from tests.support.samples import HOUR, flat_plan, hourly, observed_plan
+
+
+def test_it_is_not_called_well_before_anything_is_judged(site_of):
+    site = site_of(flat_plan("a", "b"))
+    assert site.get("/").headline == "The daemon is ready, and is waiting for its first samples."
+    site.take(hourly([0], "a"))
+    assert site.get("/").headline == "All is well, though 1 sensor is yet to report."
+    site.take(hourly([0], "b"))
+    shown = site.get("/")
+    assert shown.headline == "All is well, with 2 sensors watched and no incident open."
+    assert shown.headings[1:] == ["All sensors"]
+
+
+def test_open_incidents_come_first_with_what_was_read_and_expected(site_of):
+    site = site_of(flat_plan("a", "b", "c"))
+    site.take([*hourly([4], "a"), *hourly([0, -7.25], "b"), *hourly([0], "c")])
+    shown = site.get("/")
+    assert shown.headline == "Attention is needed: 2 sensors are in an incident."
+    assert shown.headings[1] == "Open incidents"
+    assert (
+        "b Open since 2023-11-14 23:13:20, with 1 alarm. At the latest alarm, it read -7.25 where "
+        "0 was expected. a Open since"
+    ) in shown.text
+
+
+def test_a_sensor_is_silent_after_three_steps_and_two_minutes(site_of):
+    site = site_of(flat_plan("a", "b"))
+    site.take([*hourly([0], "a"), *hourly([0], "b")])
+    site.intake.paces["a"].heard -= 3 * HOUR + 121
+    site.intake.paces["b"].heard -= 3 * HOUR
+    shown = site.get("/")
+    assert shown.headline == "Attention is needed: 1 sensor is silent."
+    assert "a Nothing has come for 3 h. Its last sample is from 2023-11-14 22:13:20." in shown.text
+
+
+def test_the_daemons_own_trouble_is_in_the_first_sentence(site_of):
+    site = site_of(flat_plan())
+    site.take(hourly([0]))
+    site.health.report("disconnected", "the broker is gone")
+    site.health.reload_successful = False
+    assert site.get("/").headline == (
+        "Attention is needed: the daemon is not ready (the broker is gone) and the last reload "
+        "failed, so the old plan runs on."
+    )
+    assert "may be out of date" in site.get("/sensor?name=p1").text
+
+
+def test_a_sensor_that_warms_up_is_listed_and_an_input_has_a_view(site_of):
+    site = site_of(observed_plan())
+    site.take([sample for name in ("p1", "meter", "level", "flow") for sample in hourly([0], name)])
+    shown = site.get("/?show=warming")
+    assert shown.headline.startswith("All is well, though")
+    assert "meter" in shown.links
+    assert "p1" not in shown.links
+    assert site.get(site.get("/").links["flow"]).headline == "This signal is only an input."
+
+
+@pytest.mark.parametrize(
+    ("most", "headline"),
+    [
+        (8, "All is well, though 1 sensor is backed off."),
+        (2, "Attention is needed: 1 sensor is backed off to the limit."),
+    ],
+)
+def test_a_sensor_that_backed_off_is_listed(site_of, most, headline):
+    plan = flat_plan() | {"format": 3}
+    adapt = {"pages_a_day": 0, "most_back_off": most}
+    plan["sensors"]["p1"] |= {"adapt": adapt, "incident": {"drift": 0.5, "cap": 0.5}}
+    site = site_of(plan)
+    site.take(hourly([20, 0, 20, 0, 20, 0, 0]))
+    shown = site.get("/")
+    assert shown.headline == headline
+    assert "times the plan's." in shown.text
+
+
+def test_every_one_of_many_sensors_can_be_reached_from_a_small_page(site_of):
+    names = [f"zone {number}/flow" for number in range(250)]
+    site = site_of(flat_plan(*names))
+    overview = site.get("/")
+    assert len(overview.links) < 30
+    reached, address = [], overview.links["Show all 250"]
+    while address:
+        shown = site.get(address)
+        reached += [name for name in shown.links if name.startswith("zone")]
+        address = shown.links.get("Next")
+    assert reached == names
+    found = site.get("/?find=ZONE+249")
+    assert site.get(found.links["zone 249/flow"]).status == 200
+    assert "No sensor's name holds “<b>”" in site.get("/?find=%3Cb%3E").text
+
+
+@pytest.mark.parametrize("query", ["page=0", "page=-3", "page=99", "page=x", "show=x", "page=1e9"])
+def test_a_query_that_makes_no_sense_still_gives_a_list(site_of, query):
+    assert "p1" in site_of(flat_plan()).get(f"/?{query}").links
