@@ -228,6 +228,8 @@ class Plan(ReadOnlyDocument, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_zone(self.timezone)
+        if self.working_hours and self.working_hours.period not in ("day", self.period):
+            raise ValueError("working_hours that name days need the period 'week'")
         check_groups("regressions", self.regressions)
         check_groups("neighbours", self.neighbours)
         for name, sensor in self.sensors.items():

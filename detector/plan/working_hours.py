@@ -43,9 +43,8 @@ class WorkingHours(Document, frozen=True):
 
     @property
     def period(self) -> Period:
-        """The shortest period with which the hours repeat."""
-        by_day = _minutes_at_work(self.hours).reshape(len(WEEKDAYS), -1)
-        return "day" if (by_day == by_day[0]).all() else "week"
+        """A week if the hours name days, and otherwise a day."""
+        return "week" if any(map(str.isalpha, self.hours)) else "day"
 
     def contains(self, local: Floats) -> Flags:
         """Return whether each of some local seconds is in working hours."""

@@ -17,20 +17,20 @@ from cusumd.planner.gaussian.limits import MAX_THRESHOLD
 from cusumd.planner.problem.solution import Target
 
 
-def false_alarms(target: Target, thresholds: Floats, resolution: Resolution = FINE) -> float:
-    """A period's false alarms, for less work than `evaluate`."""
-    return CleanChart(StepMatrices(target, thresholds, resolution)).false_alarms
+def weighted_alarms(target: Target, thresholds: Floats, resolution: Resolution = FINE) -> float:
+    """A period's false alarms, each at its step's weight, for less work than `evaluate`."""
+    return CleanChart(StepMatrices(target, thresholds, resolution)).weighted_alarms
 
 
 def threshold_for(target: Target, allowed: float) -> float:
-    """About the least constant threshold with no more than so many false alarms a period."""
+    """About the least constant threshold with no more than so many weighted alarms a period."""
     steps = target.steps
     chart = _one_step_if_steady(target)
 
     @cache
     def rarity(threshold: float) -> float:
         count = chart.steps
-        raised = false_alarms(chart, np.full(count, threshold), COARSE) * steps / count
+        raised = weighted_alarms(chart, np.full(count, threshold), COARSE) * steps / count
         return -math.log(max(raised, 1e-300))
 
     return _first_crossing(rarity, -math.log(max(allowed, 1e-300)), 0.0, tolerance=1e-3)
@@ -58,7 +58,7 @@ def tradeoff(target: Target, max_delay: int) -> tuple[np.typing.NDArray[np.int64
             break
         # Five decimals, and safely below the crossing, so that the delay does not round up further.
         threshold = max(math.floor(crossing * 1e5 - 0.02) / 1e5, 0.0)
-        rows.append((delay, false_alarms(chart, np.full(steps, threshold)) / steps, threshold))
+        rows.append((delay, weighted_alarms(chart, np.full(steps, threshold)) / steps, threshold))
     if not rows:
         raise InputError(
             f"no threshold gives sensor {target.name!r} a mean delay of at most {max_delay} steps: "
@@ -74,7 +74,12 @@ def _one_step_if_steady(target: Target) -> Target:
     if np.ptp(target.drift) or np.ptp(target.shifts, axis=1).any():
         return target
     return replace(
-        target, damage=np.ones(1), shifts=target.shifts[:, :1], drift=target.drift[:1], tables=()
+        target,
+        damage=np.ones(1),
+        shifts=target.shifts[:, :1],
+        drift=target.drift[:1],
+        tables=(),
+        page_weights=target.page_weights.mean(keepdims=True),
     )
 
 

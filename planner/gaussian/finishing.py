@@ -14,7 +14,7 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import IncidentRule
 from cusumd.detector.plan.predictions import Counted
 from cusumd.planner.gaussian.chart.evaluation import evaluate
-from cusumd.planner.gaussian.constant import false_alarms, threshold_for
+from cusumd.planner.gaussian.constant import threshold_for, weighted_alarms
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD
 from cusumd.planner.gaussian.pages import PerAlarm, incident_rule, sample_incidents, steps_a_page
 from cusumd.planner.gaussian.search.stages import Proposal
@@ -44,7 +44,7 @@ class Finisher:
     """A finisher turns the proposals for one problem into solutions.
 
     Sensors without damage need no search. `exposed` are the other sensors, and `costs` are what the
-    search should use for them. Those count false alarms, even where the budget is in pages.
+    search should use for them. Those count weighted alarms, even where the budget is in pages.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Finisher:
                 target, min(_IDLE_RATE * steps, _IDLE_SHARE * budget / len(targets))
             )
             self._idle[target.name] = np.full(steps, math.ceil(level * 10) / 10)
-            idle_alarms += false_alarms(target, self._idle[target.name])
+            idle_alarms += weighted_alarms(target, self._idle[target.name])
         if costs.false_alarm_budget is not None and self.exposed:
             self._budget = budget - idle_alarms
             self._allow(self._budget / self._usual_weight())
@@ -83,20 +83,20 @@ class Finisher:
 
     def _sample(self, target: Target, thresholds: Floats) -> PerAlarm:
         if self._pages is None:
-            return PerAlarm(1.0, 0.0)
+            return PerAlarm()
         rule, sensors = self._rule(target), len(self._targets)
         return sample_incidents(target, thresholds, rule, self._period, sensors)
 
     def _weight(self, sampled: PerAlarm) -> float:
-        """What one false alarm takes from the budget. Staying in an incident saves no pages."""
+        """What a weighted alarm takes from the budget. Staying in an incident saves no pages."""
         if self._pages is None:
             return 1.0
         allowed = steps_a_page(self._targets[0], self._period, self._pages)
-        return max(sampled.pages, sampled.steps / allowed)
+        return max(sampled.weighted_pages, sampled.steps / allowed)
 
     def _allow(self, budget: float) -> None:
         """A budget that is too large to spend makes false alarms free."""
-        most = sum(false_alarms(target, np.zeros(target.steps)) for target in self.exposed)
+        most = sum(weighted_alarms(target, np.zeros(target.steps)) for target in self.exposed)
         if most > budget:
             self.costs = Costs(false_alarm_budget=budget, change_cost=self.costs.change_cost)
             return
@@ -122,16 +122,20 @@ class Finisher:
             price = self.costs.false_alarm_cost or 0.0
         names = [target.name for target in self.exposed]
         chosen = self._idle | dict(zip(names, schedules, strict=True))
-        pages_an_alarm = {
-            name: per_alarm.pages for name, per_alarm in zip(names, sampled, strict=True)
-        }
+        sampled_by_name = dict(zip(names, sampled, strict=True))
         outcomes: dict[str, Outcome] = {}
         for target in self._targets:
             self._progress("Predicting", len(outcomes) / len(self._targets))
             outcome = evaluate(target, chosen[target.name])
             if self._pages:
-                pages = outcome.false_alarms * pages_an_alarm.get(target.name, 1.0)
-                outcome = replace(outcome, pages=pages, incident=self._rule(target))
+                every_alarm = PerAlarm(out_of_hours_share=outcome.out_of_hours_share)
+                per_alarm = sampled_by_name.get(target.name, every_alarm)
+                outcome = replace(
+                    outcome,
+                    pages=outcome.false_alarms * per_alarm.pages,
+                    out_of_hours_share=per_alarm.out_of_hours_share,
+                    incident=self._rule(target),
+                )
             outcomes[target.name] = outcome
         warnings = tuple(
             f"sensor {name!r} is held to the largest threshold that is planned, {MAX_THRESHOLD:g}. "
@@ -140,14 +144,17 @@ class Finisher:
             if chosen[name].min() >= MAX_THRESHOLD
         )
         if self._pages and any(
-            self._weight(per_alarm) > _NOTABLY_UNSPENT * per_alarm.pages for per_alarm in sampled
+            self._weight(per_alarm) > _NOTABLY_UNSPENT * per_alarm.weighted_pages
+            for per_alarm in sampled
         ):
             warnings += (
                 "the budget of pages is not all spent, because a sensor would then be inside a "
                 "false incident too much of the time, when a lie could not page.",
             )
         counted: Counted = "pages" if self._pages else "alarms"
-        return Solution(outcomes, price, self.costs.change_cost, self._warnings + warnings, counted)
+        dearest = float(self._targets[0].page_weights.max())
+        warnings = self._warnings + warnings
+        return Solution(outcomes, price, self.costs.change_cost, warnings, counted, dearest)
 
     def _spend(self, schedules: list[Floats], weights: list[float]) -> list[Floats]:
         """Move all thresholds alike until they meet the budget, and round them up."""
@@ -157,7 +164,7 @@ class Finisher:
 
         @cache
         def overspend(offset: float) -> float:
-            alarms = map(false_alarms, self.exposed, moved(offset))
+            alarms = map(weighted_alarms, self.exposed, moved(offset))
             raised = sum(weight * count for weight, count in zip(weights, alarms, strict=True))
             # It aims a trifle below the budget, so that rounding cannot take it over.
             return math.log(max(raised, 1e-300) / self._budget) + 1e-5

@@ -6,6 +6,9 @@ Every incident has one last alarm, so
 
 The false alarms are exact. The chance is sampled, by raising an alarm at a step where false alarms
 come and then feeding noise. That takes few samples, however rare alarms are.
+
+A page comes at an incident's first alarm. So the pages out of working hours are the alarms then,
+less those that the trials show to be repeats.
 """
 
 from collections.abc import Iterator
@@ -45,10 +48,19 @@ _LEAST_STEPS_TO_CLOSE = 0.25
 
 
 class PerAlarm(NamedTuple):
-    """What one false alarm leads to, on average: pages, and steps inside an incident."""
+    """What false alarms lead to, on average.
 
-    pages: float
-    steps: float
+    Attributes:
+        pages: The share of them that are pages.
+        weighted_pages: The same, with alarms and pages each at their weight.
+        steps: The steps inside an incident for each weighted alarm.
+        out_of_hours_share: The share of the pages that weigh more than 1.
+    """
+
+    pages: float = 1.0
+    weighted_pages: float = 1.0
+    steps: float = 0.0
+    out_of_hours_share: float = 0.0
 
 
 def steps_a_page(target: Target, period: Period, pages: float) -> float:
@@ -60,7 +72,7 @@ def steps_a_page(target: Target, period: Period, pages: float) -> float:
 def incident_rule(target: Target, period: Period, pages: float | None = None) -> IncidentRule:
     """Choose when incidents close. Within a budget of `pages` a period, false ones stay short.
 
-    CleanChart samples spend an incident's evidence in about cap / drift + 1 steps.
+    Clean samples spend an incident's evidence in about cap / drift + 1 steps.
     """
     absolute = target.sides == "abs"
     rule = default_rule(float(target.drift.mean()), absolute=absolute)
@@ -87,14 +99,16 @@ def sample_incidents(
         format=2, timezone="UTC", period=period, step_seconds=step_seconds, sensors={"s": chart}
     )
     detector, random = Core(plan), np.random.default_rng(0)
-    weights = np.maximum(
-        CleanChart(StepMatrices(target, thresholds, COARSE)).alarms_by_step, 1e-300
-    )
-    starts = random.choice(target.steps, _MOST_TRIALS, p=weights / weights.sum())
+    clean = CleanChart(StepMatrices(target, thresholds, COARSE))
+    chances = np.maximum(clean.alarms_by_step, 1e-300)
+    starts = random.choice(target.steps, _MOST_TRIALS, p=chances / chances.sum())
+    weights = target.page_weights
+    mean_weight = float(np.average(weights, weights=chances))
     noise = _noise(random)
     spike = (thresholds + target.drift + 1) * (-1 if target.sides == "down" else 1)
     sensor = detector.sensors["s"]
-    step = samples = trials = closes = 0
+    step = samples = trials = closes = repeats_out_of_hours = 0
+    squares = 0.0
     for start in starts.tolist():
         step += (start - step - 1) % target.steps + 1
         detector.update("s", (step + 0.5) * step_seconds, float(spike[start]))
@@ -105,11 +119,19 @@ def sample_incidents(
         trials += 1
         if sensor.incident is None:
             closes += 1
+        else:
+            weight = weights[step % target.steps]
+            repeats_out_of_hours += int(weight > 1)
+            squares += (weight / mean_weight) ** 2
         # The errors of many sensors average out. Four more failures keep a lucky run going.
-        variance = (trials - closes + 4) / max(closes * trials, 1) / sensors
+        variance = (squares + 4) / max(closes * trials, 1) / sensors
         if trials >= _LEAST_TRIALS and (variance < _RELATIVE_ERROR**2 or samples > _MOST_SAMPLES):
             break
-    return PerAlarm(max(closes, 1) / trials, samples / trials)
+    pages = max(closes, 1) / trials
+    pages_out_of_hours = clean.out_of_hours_share - repeats_out_of_hours / trials
+    share = float(np.clip(pages_out_of_hours / pages, 0, 1))
+    page_weight = 1 + share * (float(weights.max()) - 1)
+    return PerAlarm(pages, pages * page_weight / mean_weight, samples / trials / mean_weight, share)
 
 
 def _noise(random: np.random.Generator) -> Iterator[float]:

@@ -29,7 +29,8 @@ def by_size(target: Target, outcome: Outcome, step_seconds: float) -> BySize:
     """
     target, thresholds = replace(target, drift=outcome.drift), outcome.thresholds
     quick = evaluate(target, thresholds, overlap=False).worst_damage
-    overlap = not math.isclose(quick, outcome.worst_damage, rel_tol=_SLIGHT_OVERLAP)
+    exact = float(outcome.damage[: len(target.shifts)].max())  # further rows are unseen ramps
+    overlap = not math.isclose(quick, exact, rel_tol=_SLIGHT_OVERLAP)
     steps = StepMatrices(replace(target, shifts=target.shifts[:1]), thresholds, COARSE)
     law, rows = CleanChart(steps).law, []
     for offset in target.curve_offsets.tolist():

@@ -7,7 +7,9 @@ from typing import Literal
 from cusumd.detector.clock import Period
 from cusumd.detector.errors import InputError, suggest
 from cusumd.detector.plan.file import Sides
+from cusumd.detector.plan.working_hours import WorkingHours
 from cusumd.planner.model import Model, SensorModel
+from cusumd.planner.problem.hours import planned_period
 from cusumd.planner.problem.shifts import Shift, parse_shifts
 from cusumd.planner.problem.timeline import choose_step, choose_timezone
 
@@ -24,6 +26,7 @@ class Options:
 
     Without `step_seconds`, the step is the damage's own. Without `shifts`, the sizes are a damage
     table's or else the default ones. `sensors_named` is whether the user chose the sensors.
+    `period` is longer than `asked_period` where the working hours name days.
     """
 
     model: Model | None
@@ -39,6 +42,9 @@ class Options:
     method: Method
     horizon: Horizon
     basis: BasisChoice
+    asked_period: Period
+    working_hours: WorkingHours | None
+    adapt: bool
     notes: list[str]
 
 
@@ -56,6 +62,8 @@ def settle_options(
     method: Method | None,
     horizon: Horizon,
     basis: BasisChoice,
+    working_hours: WorkingHours | None,
+    adapt: bool,
 ) -> Options:
     """Fill in the defaults, and raise `InputError` for options that don't go together."""
     method = method or ("paper" if has_tradeoff else "cusum")
@@ -64,6 +72,11 @@ def settle_options(
         raise InputError("give at least one `shift`")
     if method == "paper" and pages is not None:
         raise InputError("`pages` needs `method='cusum'`: the paper's game has no incidents")
+    if method == "paper" and working_hours:
+        raise InputError(
+            "`working_hours` needs `method='cusum'`: in the paper's game, a false alarm costs the "
+            "same at every step"
+        )
     if has_tradeoff and model is not None:
         raise InputError("give `model` or `tradeoff`, not both: a model implies a trade-off")
     if has_tradeoff and basis != "auto":
@@ -87,11 +100,14 @@ def settle_options(
         counts_pages=pages is not None,
         sides=sides,
         step_seconds=step_seconds,
-        period=period,
+        period=planned_period(period, working_hours),
         timezone=choose_timezone(timezone, model, sensors.values()),
         method=method,
         horizon=horizon,
         basis=basis,
+        asked_period=period,
+        working_hours=working_hours,
+        adapt=adapt,
         notes=notes,
     )
 

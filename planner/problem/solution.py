@@ -2,15 +2,17 @@
 
     loss = false_alarm_cost * false alarms a period + change_cost * changes + worst damage
 
+A false alarm out of working hours counts several times, in a price and in a budget.
 Arrays have one value for each step of the period. Shifts and drifts are in scales.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cusumd.detector.arrays import Floats
+from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.plan.file import IncidentRule, SensorPlan, Sides
 from cusumd.detector.plan.predictions import Basis, Counted, Direction, LiePrediction
 
@@ -39,6 +41,7 @@ class Target:
         directions: Which way each attack goes. The chart's `sides` watch all of them.
         tables: For each attack, the damage that it adds, by start step and age, before its damage
             scale. The last age repeats for ever. Empty where damage depends on the step alone.
+            A ramp's table is a week long, so it has rows only for some evenly spaced starts.
         eases: The seconds that each attack takes to reach its offset. They are 0 but for the
             ramps of a damage table.
         page_weights: What a false page or alarm counts for at each step, in a budget or a price.
@@ -77,10 +80,11 @@ class Target:
         """Whether the attacker has a choice of sizes."""
         return len(set(self.offsets)) > 1
 
-    def added_damage(self, attack: int, ages: range) -> Floats:
+    def added_damage(self, attack: int, ages: range, starts: Integers | None = None) -> Floats:
         """The damage that an attack adds at some ages, as an array [start step, age].
 
         An attack has age 0 in its first step, so one caught at delay d does that of ages 0 to d.
+        There is a row for each of `starts`, or else for every step.
 
         >>> profile, ones = np.array([1.0, 2.0, 3.0]), np.ones(3)
         >>> target = Target("flow", profile, ones[None], np.array([10.0]), ones / 2, "both")
@@ -89,10 +93,15 @@ class Target:
         """
         wanted, scale = np.arange(ages.start, ages.stop), self.damage_scales[attack]
         if self.tables:
-            return np.asarray(scale * self.tables[attack].take(wanted, axis=1, mode="clip"))
+            table = self.tables[attack].take(wanted, axis=1, mode="clip")
+            starts = np.arange(self.steps) if starts is None else starts
+            rows, past = np.divmod(starts * len(table), self.steps)
+            earlier, later = table[rows], table[(rows + 1) % len(table)]
+            return np.asarray(scale * (earlier + (past / self.steps)[:, None] * (later - earlier)))
         # The rows are views of one array, so a week of minutes takes no memory.
         ahead = np.arange(ages.start, ages.start + self.steps + len(wanted))
-        return sliding_window_view(scale * self.damage[ahead % self.steps], len(wanted))[:-1]
+        by_start = sliding_window_view(scale * self.damage[ahead % self.steps], len(wanted))[:-1]
+        return by_start if starts is None else by_start[starts]
 
     @property
     def curve_offsets(self) -> Floats:
@@ -190,7 +199,7 @@ class Outcome:
         hidden_offset: The offset that an insider can hide for ever, in the sensor's own units.
         by_speed: Each attack at each speed, where a method plans against eased lies.
         typical_damage: What planning from history minimises: see `history.objective`.
-        out_of_hours_share: The share of its false pages that count for more than 1.
+        out_of_hours_share: The share of what is counted, pages or alarms, that weighs more than 1.
         missed: The highest share of any sudden attack that was never caught.
     """
 
@@ -226,11 +235,15 @@ class Outcome:
         return max([float(self.damage.max()), *(lie.damage for lie in self.by_speed)])
 
     @property
-    def worst_start(self) -> int:
+    def worst_eased_lie(self) -> LiePrediction | None:
+        """The eased lie that does most damage, if that is more than any attack's as it stands."""
         worst = max(self.by_speed, key=lambda lie: lie.damage, default=None)
-        if worst and worst.damage > self.damage.max():
-            return worst.worst_start
-        return best_response(self.damage)
+        return worst if worst and worst.damage > self.damage.max() else None
+
+    @property
+    def worst_start(self) -> int:
+        eased = self.worst_eased_lie
+        return eased.worst_start if eased else best_response(self.damage)
 
 
 @dataclass(frozen=True)
@@ -239,7 +252,7 @@ class Solution:
 
     Under a budget, `false_alarm_cost` is the price that the budget implies. That is the fall in the
     rest of the loss that one more false alarm a period would buy. Where pages are `counted`, it is
-    the price of a page.
+    the price of a page. One out of hours counts `out_of_hours_cost` times.
     """
 
     outcomes: dict[str, Outcome]
@@ -247,6 +260,29 @@ class Solution:
     change_cost: float
     warnings: tuple[str, ...] = ()
     counted: Counted = "alarms"
+    out_of_hours_cost: float = 1.0
+
+    @property
+    def count(self) -> float:
+        """The false alarms or pages of a period, whichever are `counted`."""
+        return sum(map(self._count_of, self.outcomes.values()))
+
+    @property
+    def out_of_hours_count(self) -> float:
+        outcomes = self.outcomes.values()
+        return sum(self._count_of(outcome) * outcome.out_of_hours_share for outcome in outcomes)
+
+    @property
+    def weighted_count(self) -> float:
+        """What a price is charged for, and a budget limits."""
+        return self.count + (self.out_of_hours_cost - 1) * self.out_of_hours_count
+
+    @property
+    def typical_damage(self) -> float | None:
+        """The mean over the sensors that have one, which are those planned from history."""
+        typical = [outcome.typical_damage for outcome in self.outcomes.values()]
+        known = [damage for damage in typical if damage is not None]
+        return float(np.mean(known)) if known else None
 
     @property
     def false_alarms(self) -> float:
@@ -281,8 +317,10 @@ class Solution:
         return self.loss_at(Costs(self.false_alarm_cost, None, self.change_cost))
 
     def loss_at(self, costs: Costs) -> float:
-        raised = (self.pages or 0.0) if self.counted == "pages" else self.false_alarms
-        return costs.loss(raised, self.changes, self.worst_damage)
+        return costs.loss(self.weighted_count, self.changes, self.worst_damage)
+
+    def _count_of(self, outcome: Outcome) -> float:
+        return float((outcome.pages or 0.0) if self.counted == "pages" else outcome.false_alarms)
 
 
 @dataclass(frozen=True)
@@ -291,3 +329,8 @@ class Solutions:
 
     scheduled: Solution
     fixed: Solution
+
+    def changed(self, change: Callable[[Solution], Solution]) -> "Solutions":
+        """Apply a change to both, but only once if they are the same."""
+        fixed = change(self.fixed)
+        return Solutions(fixed if self.scheduled is self.fixed else change(self.scheduled), fixed)

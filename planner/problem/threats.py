@@ -3,6 +3,7 @@
 import numpy as np
 
 from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import HOUR, WEEK
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.predictions import AttackSize, DamageTable, Direction, Threat
 from cusumd.detector.plan.schedule import mean_over_period
@@ -14,6 +15,9 @@ from cusumd.planner.problem.timeline import Timeline
 
 SensorDamage = Floats | list[DamageTable]
 """A sensor's damage: what each step adds, or a table for each lie."""
+
+RAMP_SECONDS = WEEK
+"""A ramp is followed until it pages, or for this long, so its damage is always finite."""
 
 # The tuned values below are judgements, unless their comment names a source.
 
@@ -43,13 +47,45 @@ def threat_to(name: str, damage: SensorDamage, options: Options, timeline: Timel
     if isinstance(damage, np.ndarray):
         sizes = [AttackSize(*size) for size in _sizes(name, options, mean, None)]
         return Threat(damage.tolist(), sizes, reading_mean=mean)
+    sudden = [table for table in damage if table.rate is None]
+    ramps = [table for table in damage if table.rate is not None]
     sizes = [
         AttackSize(*size, _direction(name, table, options), index)
-        for index, table in enumerate(damage)
+        for index, table in enumerate(sudden)
         for size in _sizes(name, options, mean, table.offset)
     ]
-    added = [added_by_age(table, timeline.steps, timeline.step_seconds) for table in damage]
-    return Threat(mean_by_step(added).tolist(), sizes, damage, mean)
+    sizes += [_ramp(name, table, index, options) for index, table in enumerate(ramps, len(sudden))]
+    return Threat(_mean_damage(sudden, ramps, timeline).tolist(), sizes, sudden + ramps, mean)
+
+
+def supporting_threat(name: str, options: Options, timeline: Timeline) -> Threat:
+    """List the default lies on a supporting sensor, which do no damage of their own."""
+    sensor = options.sensors[name]
+    scale = mean_over_period(sensor.scale, "day")
+    sizes = [AttackSize(shift.offset(scale), shift.damage_scale) for shift in default_range(sensor)]
+    mean = _mean_reading(name, options)
+    return Threat([0.0] * timeline.steps, sizes, reading_mean=mean, supporting=True)
+
+
+def _ramp(name: str, table: DamageTable, index: int, options: Options) -> AttackSize:
+    rate = abs(table.rate or 0.0)
+    scales_an_hour = rate / mean_over_period(options.sensors[name].scale, "day")
+    if scales_an_hour > _MOST_SHIFT:
+        raise InputError(
+            f"the table's rate of {rate:g} is {scales_an_hour:.3g} standard deviations of sensor "
+            f"{name!r} an hour. Plan against one up to {_MOST_SHIFT:,.0f}."
+        )
+    direction = _direction(name, table, options)
+    return AttackSize(rate * RAMP_SECONDS / HOUR, 1.0, direction, index, float(RAMP_SECONDS))
+
+
+def _mean_damage(sudden: list[DamageTable], ramps: list[DamageTable], timeline: Timeline) -> Floats:
+    """By step, to guide searches and pictures. A ramp's harm comes too late to follow the clock."""
+    steps, step_seconds = timeline.steps, timeline.step_seconds
+    if sudden:
+        return mean_by_step([added_by_age(table, steps, step_seconds) for table in sudden])
+    totals = [table.total(np.zeros(1), np.array([RAMP_SECONDS / HOUR])) for table in ramps]
+    return np.full(steps, np.mean(totals) * step_seconds / RAMP_SECONDS)
 
 
 def _sizes(
@@ -81,12 +117,13 @@ def _sizes(
 
 
 def _direction(name: str, table: DamageTable, options: Options) -> Direction:
-    if table.offset is None:
+    if not (signed := table.offset or table.rate):
         return "either"
-    direction: Direction = "up" if table.offset > 0 else "down"
+    direction: Direction = "up" if signed > 0 else "down"
     if options.sides not in (direction, "both", "abs"):
+        what = "an offset" if table.offset else "a rate"
         raise InputError(
-            f"the damage table has an offset of {table.offset:+g} on {name!r}, which "
+            f"the damage table has {what} of {signed:+g} on {name!r}, which "
             f"`sides={options.sides!r}` would never see. Watch both sides, or take out those rows."
         )
     return direction

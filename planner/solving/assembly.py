@@ -61,7 +61,8 @@ def build_plan(problem: Problem, solution: Solution, fixed: Solution) -> Plan | 
             step_seconds=step_seconds,
             sensors=sensors,
         )
-    return structs.replace(plan, predicted=_prediction(problem, solution, fixed))
+    predicted = _prediction(problem, solution, fixed)
+    return structs.replace(plan, predicted=predicted, working_hours=problem.options.working_hours)
 
 
 def _prediction(problem: Problem, solution: Solution, fixed: Solution) -> Prediction:
@@ -103,7 +104,9 @@ def _sensor_plan(
     alike = list(map(_without_thresholds, further)) == list(map(_without_thresholds, plan.charts))
     return structs.replace(
         plan,
-        threat=structs.replace(sensor.threat, damage=_rounded(target.damage, _DAMAGE_DIGITS)),
+        threat=structs.replace(
+            sensor.threat, damage=_rounded(sensor.threat.damage, _DAMAGE_DIGITS)
+        ),
         predicted=SensorPrediction(
             basis=outcome.basis,
             false_alarms=float(outcome.false_alarms),
@@ -114,6 +117,7 @@ def _sensor_plan(
             fixed_drift=scheduled_from_steps(fixed.drift, period),
             pages=None if outcome.pages is None else float(outcome.pages),
             by_speed=list(outcome.by_speed),
+            out_of_hours_share=min(float(outcome.out_of_hours_share), 1.0),
         ),
         most_pages_a_day=_most_pages_a_day(outcome, period),
     )
@@ -129,5 +133,8 @@ def _without_thresholds(chart: ChartPlan) -> ChartPlan:
     return structs.replace(chart, thresholds=[], adapt=None)
 
 
-def _rounded(values: Floats, digits: int) -> list[float]:
-    return [float(f"{value:.{digits}g}") for value in np.asarray(values).tolist()]
+def _rounded(values: Floats | list[float], digits: int) -> list[float]:
+    """Equal values share one float, since a day of seconds has few that differ."""
+    distinct, places = np.unique(values, return_inverse=True)
+    rounded = [float(f"{value:.{digits}g}") for value in distinct.tolist()]
+    return list(map(rounded.__getitem__, places.tolist()))

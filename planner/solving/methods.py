@@ -1,15 +1,18 @@
 """Handing a problem to the method that solves it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from msgspec import structs
 
+from cusumd.detector.plan.predictions import Basis
 from cusumd.planner.game.tradeoff import solve_targets
 from cusumd.planner.problem.formulation import Problem
-from cusumd.planner.problem.solution import Costs, Solution, Solutions
+from cusumd.planner.problem.solution import Costs, Solution, Solutions, Target
 from cusumd.planner.problem.tradeoff import Tradeoff
 from cusumd.planner.progress import Progress
+from cusumd.planner.solving.ramps import sudden_part, with_unseen_ramps
+from cusumd.planner.solving.supporting import joined, main_costs, supporting_costs
 
 # A smaller overspend of the budget is not worth a warning. This is a judgement.
 _NOTABLE_OVERSPEND = 1.005
@@ -76,24 +79,58 @@ class Solver:
 
     def solve(self, costs: Costs, *, fixed_only: bool, progress: Progress) -> Answer:
         problem = self._problem
-        period, step_seconds = problem.timeline.period, problem.timeline.step_seconds
         if problem.options.method == "paper":
             return self._play_the_game(costs, fixed_only, progress)
-        if problem.options.model and problem.basis == "history":
+        others = problem.supporting_targets
+        own_costs = main_costs(costs) if others else costs
+        found = self._solve_on(problem.basis, problem.targets, own_costs, fixed_only, progress)
+        if others:
+            basis: Basis = "gaussian" if problem.options.basis == "gaussian" else "history"
+            budget = supporting_costs(costs, found.fixed, problem.timeline.period)
+            # Their damage is steady, and cannot be weighed against the price of a change.
+            steady = fixed_only or not problem.options.working_hours or costs.change_cost > 0
+            found = joined(found, self._solve_on(basis, others, budget, steady, progress))
+        return Answer(costs, found)
+
+    def _solve_on(
+        self,
+        basis: Basis,
+        targets: list[Target],
+        costs: Costs,
+        fixed_only: bool,
+        progress: Progress,
+    ) -> Solutions:
+        options, timeline = self._problem.options, self._problem.timeline
+        if options.model and basis == "history":
             from cusumd.planner import history
 
             # White noise may be planned at another step than the model's.
-            model = structs.replace(problem.options.model, step_seconds=step_seconds)
+            model = structs.replace(options.model, step_seconds=timeline.step_seconds)
             found = history.solve(
-                problem.targets, model, period, costs, fixed_only=fixed_only, progress=progress
+                targets,
+                model,
+                timeline.period,
+                costs,
+                fixed_only=fixed_only,
+                adapt=options.adapt,
+                progress=progress,
             )
         else:
             from cusumd.planner import gaussian
 
+            sudden = list(map(sudden_part, targets))
             found = gaussian.solve(
-                problem.targets, costs, period=period, fixed_only=fixed_only, progress=progress
-            )
-        return Answer(costs, found)
+                sudden, costs, period=timeline.period, fixed_only=fixed_only, progress=progress
+            ).changed(self._with_unseen_ramps)
+        cost = options.working_hours.out_of_hours_cost if options.working_hours else 1.0
+        return found.changed(lambda solution: replace(solution, out_of_hours_cost=cost))
+
+    def _with_unseen_ramps(self, solution: Solution) -> Solution:
+        outcomes = {
+            name: with_unseen_ramps(self._problem, name, outcome)
+            for name, outcome in solution.outcomes.items()
+        }
+        return replace(solution, outcomes=outcomes)
 
     def _play_the_game(self, costs: Costs, fixed_only: bool, progress: Progress) -> Answer:
         targets = self._problem.targets
@@ -112,27 +149,3 @@ class Solver:
         scheduled = on_real_chart(targets, claimed.scheduled)
         fixed = on_real_chart(targets, claimed.fixed)
         return Answer(costs, claimed, Solutions(scheduled, fixed))
-
-
-def doubts_about_white_noise(problem: Problem, solution: Solution) -> list[str]:
-    """Warn of a history that passes for white noise, but is too short to show rare alarms."""
-    fits = [sensor.model.fit for sensor in problem.sensors.values()]
-    samples = max((fit.samples for fit in fits if fit and fit.white and fit.kurtosis), default=0)
-    alarms = solution.false_alarms * samples / problem.timeline.steps
-    if not samples or alarms >= 1:
-        return []
-    return [
-        f"the history is too short for so few false alarms: its {samples:,} samples would hold "
-        f"{alarms:.2g}. They pass for white noise, and the rate rests on that, so watch it."
-    ]
-
-
-def doubts_about_table(problem: Problem, solution: Solution) -> list[str]:
-    """Warn where a damage table's attacks are so plain to see that they leave nothing to plan."""
-    tabled = [target for target in problem.targets if target.tables and target.damage.any()]
-    if not tabled or solution.worst_damage > 0:
-        return []
-    return [
-        "every attack in the damage table is caught before it does damage, and the plan is not "
-        "tuned to any that shows less. Say with `shift` how small a lie may look in the residual."
-    ]

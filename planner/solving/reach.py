@@ -7,8 +7,9 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.planner.model import LEAST_VISIBLE
 from cusumd.planner.problem.formulation import PlannedSensor, Problem
-from cusumd.planner.problem.solution import BySize, Outcome, Solution, Solutions
+from cusumd.planner.problem.solution import BySize, Outcome, Solution
 from cusumd.planner.solving.methods import Answer
+from cusumd.planner.solving.ramps import sudden_part
 
 # The tuned values below are judgements, unless their comment names a source.
 
@@ -42,7 +43,7 @@ def with_pages(problem: Problem, answer: Answer) -> Answer:
     def counted(name: str, outcome: Outcome) -> Outcome:
         if outcome.pages is not None or outcome.basis != "gaussian" or outcome.plan:
             return outcome
-        target = replace(problem.sensors[name].target, drift=outcome.drift)
+        target = replace(sudden_part(problem.sensors[name].target), drift=outcome.drift)
         period, sensors = problem.timeline.period, len(problem.sensors)
         rule = outcome.incident or incident_rule(target, period)
         share = sample_incidents(target, outcome.thresholds, rule, period, sensors).pages
@@ -52,10 +53,7 @@ def with_pages(problem: Problem, answer: Answer) -> Answer:
         outcomes = {name: counted(name, outcome) for name, outcome in solution.outcomes.items()}
         return replace(solution, outcomes=outcomes)
 
-    given = answer.predicted
-    fixed = complete(given.fixed)
-    scheduled = fixed if given.scheduled is given.fixed else complete(given.scheduled)
-    both = Solutions(scheduled, fixed)
+    both = answer.predicted.changed(complete)
     return replace(answer, real=both) if answer.real else replace(answer, found=both)
 
 
@@ -65,7 +63,10 @@ def by_size(problem: Problem, name: str, outcome: Outcome) -> BySize | None:
         return outcome.by_size
     from cusumd.planner.gaussian import sizes
 
-    return sizes.by_size(problem.sensors[name].target, outcome, problem.timeline.step_seconds)
+    sensor = problem.sensors[name]
+    if sensor.threat.supporting:
+        return None
+    return sizes.by_size(sudden_part(sensor.target), outcome, problem.timeline.step_seconds)
 
 
 def reach(curve: BySize, outcome: Outcome) -> Reach:

@@ -36,7 +36,8 @@ class SweepPoint:
 
     Under a budget, `false_alarm_cost` is the price that it implies. Where the game is played
     for a known chart, `real_loss` and `real_fixed_loss` are what its thresholds truly cost. With
-    `pages`, the budget and its price are for pages.
+    `pages`, the budget and its price are for pages. `out_of_hours` is how many of those that are
+    counted fall outside any working hours. Only planning from history has a typical damage.
     """
 
     false_alarm_cost: float
@@ -51,6 +52,9 @@ class SweepPoint:
     changes: int
     real_loss: float | None
     real_fixed_loss: float | None
+    out_of_hours: float = 0.0
+    typical_damage: float | None = None
+    fixed_typical_damage: float | None = None
 
 
 @dataclass(frozen=True)
@@ -171,4 +175,7 @@ def _point(answer: Answer) -> SweepPoint:
         changes=best.changes,
         real_loss=answer.loss(real.scheduled) if real else None,
         real_fixed_loss=answer.loss(real.fixed) if real else None,
+        out_of_hours=best.out_of_hours_count,
+        typical_damage=best.typical_damage,
+        fixed_typical_damage=answer.found.fixed.typical_damage,
     )

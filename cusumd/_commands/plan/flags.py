@@ -21,7 +21,7 @@ def command(as_json: bool, **options: Any) -> None:
     """Choose thresholds, from damage and the cost of false alarms.
 
     The attacker knows the thresholds, and picks the time, the sensor and the size of the attack.
-    The plan minimises the worst damage plus the cost of false alarms and of threshold changes.
+    The plan keeps the damage low, within a budget or at a price for false pages.
 
     \b
     cusumd plan --model model.json --damage demand.csv --pages 1/week -o plan.json

@@ -3,9 +3,10 @@
 from dataclasses import asdict
 
 from cusumd._results import Columns, as_columns
+from cusumd.detector.plan.predictions import Threat
 from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.problem.formulation import Problem
-from cusumd.planner.problem.solution import BySize
+from cusumd.planner.problem.solution import BySize, Outcome
 from cusumd.planner.solving.methods import Answer
 from cusumd.planner.solving.reach import by_size
 
@@ -50,6 +51,32 @@ def size_columns(problem: Problem, answer: Answer) -> Columns:
             for row in size_rows(by_size(problem, name, outcome))
         ]
     )
+
+
+def speed_columns(problem: Problem, answer: Answer) -> Columns:
+    """Give a row for each sensor, planned size and speed. Only a plan from history has any."""
+    return as_columns(
+        [
+            {"sensor": name, **row}
+            for name, outcome in answer.predicted.scheduled.outcomes.items()
+            for row in speed_rows(problem.sensors[name].threat, outcome)
+        ]
+    )
+
+
+def speed_rows(threat: Threat, outcome: Outcome) -> list[dict[str, float | str]]:
+    return [
+        {
+            "offset": threat.sizes[lie.attack].offset,
+            "direction": threat.sizes[lie.attack].direction,
+            "ease_seconds": lie.ease_seconds,
+            "delay": lie.delay,
+            "within_day": lie.within_day,
+            "damage": lie.damage,
+            "worst_start": lie.worst_start,
+        }
+        for lie in outcome.by_speed
+    ]
 
 
 def size_rows(curve: BySize | None) -> list[dict[str, float]]:

@@ -12,14 +12,12 @@ from cusumd.detector.files import StrPath, check_outputs
 from cusumd.detector.plan.file import Sides
 from cusumd.planner.model import Model
 from cusumd.planner.problem.costs import make_costs
+from cusumd.planner.problem.hours import parse_working_hours, planned_period
 from cusumd.planner.problem.options import BasisChoice, Horizon, Method, settle_options
 from cusumd.planner.progress import Progress, silent
 from cusumd.planner.solving.assembly import build_plan, check_can_write
-from cusumd.planner.solving.methods import (
-    Solver,
-    doubts_about_table,
-    doubts_about_white_noise,
-)
+from cusumd.planner.solving.doubts import doubts_about_table, doubts_about_white_noise
+from cusumd.planner.solving.methods import Solver
 from cusumd.planner.solving.reach import with_pages
 
 
@@ -32,6 +30,8 @@ def plan(
     false_alarms: str | None = None,
     pages: str | None = None,
     change_cost: float = 0.0,
+    working_hours: str | None = None,
+    out_of_hours_cost: float | None = None,
     model: Model | StrPath | None = None,
     tradeoff: TableLike | None = None,
     sensor: str | Sequence[str] = (),
@@ -43,6 +43,7 @@ def plan(
     method: Method | None = None,
     horizon: Horizon = "periodic",
     basis: BasisChoice = "auto",
+    adapt: bool = True,
     fixed: bool = False,
     output: StrPath | None = None,
     plot: StrPath | None = None,
@@ -51,7 +52,8 @@ def plan(
 ) -> PlanResult:
     """Choose thresholds against an attacker who knows them, and picks the time and the sensor.
 
-    It minimises `false_alarm_cost × false alarms + change_cost × changes + worst damage`.
+    On Gaussian noise it minimises `false_alarm_cost × false alarms + change_cost × changes + worst
+    damage`. From history it minimises the typical damage, which docs/costs.md defines.
 
     >>> result = plan(false_alarms="1/week")
     >>> round(result.false_alarms * 7, 2)
@@ -65,9 +67,14 @@ def plan(
         false_alarms: In place of a price, a budget for all sensors together, such as `1/week`.
         pages: A budget that counts false incidents, each of which pages once, in place of alarms.
         change_cost: The price of one change of a threshold.
+        working_hours: Such as `08:00-17:00`, in the plan's time zone. Days may lead, as in
+            `Mon-Fri 08:00-17:00`, and make the period a week.
+        out_of_hours_cost: How many times a false page or alarm outside the working hours counts,
+            in the budget or the price. By default, five.
         model: What `calibrate` learnt. Without it, residuals are N(0, 1).
         tradeoff: The paper's input: a table of `delay,false_alarm_rate[,threshold]`.
-        sensor: The sensors to plan. By default the model's, or one named `sensor`.
+        sensor: The sensors to plan. By default the model's, or one named `sensor`. Those of a
+            model that a damage table has no rows for share a fifth of the budget.
         shift: The attack, in standard deviations (`1.5`), the sensor's units (`"0.8L/s"`) or a
             share of its mean reading (`"20%"`). Of several, or of a range (`"10%..40%"`), the
             attacker picks one; `"3:2.5"` does 2.5 times the damage. By default it is a damage
@@ -79,7 +86,10 @@ def plan(
         method: `cusum` plans for the real chart. `paper`, implied by `tradeoff`, solves the game.
         horizon: For the game, `finite` ends all attacks at the last step.
         basis: Where predictions come from. `auto` is `history` if the model keeps a record of
-            residuals, or if a model is planned with `pages` or a range. If not, it is `gaussian`.
+            residuals, or if a model is planned with `pages`, a range or ramps. If not, it is
+            `gaussian`.
+        adapt: Whether the charts of a plan from history follow their signal's noise, and back off
+            when they page too often.
         fixed: Keep each threshold the same all through the period.
         output: Where to write the plan.
         plot: Where to write a picture of thresholds over damage: PNG, SVG or PDF.
@@ -89,7 +99,10 @@ def plan(
     Raises:
         InputError: For a mistake in the options or the files. Nothing is written.
     """
-    costs = make_costs(false_alarm_cost, false_alarms, pages, change_cost, period)
+    hours = parse_working_hours(working_hours, out_of_hours_cost)
+    costs = make_costs(
+        false_alarm_cost, false_alarms, pages, change_cost, planned_period(period, hours)
+    )
     check_outputs([output, plot], [damage, model, tradeoff])
     if plot is not None:
         check_picture(plot)
@@ -107,6 +120,8 @@ def plan(
         method=method,
         horizon=horizon,
         basis=basis,
+        working_hours=hours,
+        adapt=adapt,
     )
     problem = read_problem(
         options, damage=damage, alpha=alpha, tradeoff=tradeoff, table_format=table_format

@@ -10,6 +10,7 @@ from cusumd.planner.problem.costs import checked_amount
 from cusumd.planner.problem.formulation import Problem, formulate, steady_damage
 from cusumd.planner.problem.options import Options
 from cusumd.planner.problem.tradeoff import Tradeoff
+from cusumd.planner.solving.doubts import doubts_about_ramps
 
 
 def read_model(model: Model | StrPath | None) -> Model | None:
@@ -47,8 +48,9 @@ def read_problem(
             alpha=alpha,
             table_format=table_format,
             one_step_a_row=curve is not None,
+            may_be_a_day=options.period != options.asked_period,
         )
         step_seconds = options.step_seconds or profile.step_seconds
         problem = formulate(options, profile.attacks or profile.by_sensor, step_seconds, curve)
         notes += profile.notes
-    return replace(problem, notes=problem.notes + notes)
+    return replace(problem, notes=problem.notes + notes + doubts_about_ramps(problem))

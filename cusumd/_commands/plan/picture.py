@@ -21,12 +21,15 @@ if TYPE_CHECKING:
 _MOST_PANELS = 4
 _CROWDED_CHANGES = 50
 """A schedule with this many changes is drawn with a thin line."""
+_LOGARITHMIC_RATIO = 10
+"""Further charts whose thresholds are this many times the first's get a logarithmic axis."""
 
 
 def draw_thresholds(problem: Problem, answer: Answer, curve: BySize | None) -> "Figure":
     """Draw a panel for each of the most exposed sensors, and below them the first by size."""
     outcomes = answer.found.scheduled.outcomes
-    names = sorted(outcomes, key=lambda name: -outcomes[name].worst_damage)[:_MOST_PANELS]
+    exposed = [target.name for target in problem.targets]
+    names = sorted(exposed, key=lambda name: -outcomes[name].worst_damage)[:_MOST_PANELS]
     curve = curve if problem.options.method == "cusum" else None
     rows = len(names) + bool(curve)
     figure = new_figure(9, 1.2 + 2.8 * rows)
@@ -35,6 +38,7 @@ def draw_thresholds(problem: Problem, answer: Answer, curve: BySize | None) -> "
         damage_axes = figure.add_subplot(grid[row, :])
         damage_axes.set_title(name, loc="left", parse_math=False)
         _draw_damage(damage_axes, problem.sensors[name].target, outcomes[name])
+        _shade_out_of_hours(damage_axes, problem.sensors[name].target)
         _draw_levels(
             damage_axes.twinx(), problem, outcomes[name], answer.found.fixed.outcomes[name]
         )
@@ -48,7 +52,7 @@ def draw_thresholds(problem: Problem, answer: Answer, curve: BySize | None) -> "
     figure.legend(
         handles=handles,
         loc="outside upper center",
-        ncols=6,
+        ncols=7,
         fontsize="small",
         frameon=False,
         title=title,
@@ -59,8 +63,8 @@ def draw_thresholds(problem: Problem, answer: Answer, curve: BySize | None) -> "
 def _draw_damage(axes: "Axes", target: Target, outcome: Outcome) -> None:
     damage = target.damage
     start = outcome.worst_start
-    worst_size = outcome.damage[:, start].argmax()
-    delay = outcome.delay[worst_size, start]
+    eased = outcome.worst_eased_lie
+    delay = eased.delay if eased else outcome.delay[outcome.damage[:, start].argmax(), start]
     attacked = np.zeros(len(damage), dtype=bool)
     if delay + 1 < len(damage):  # one that outlasts the period shows only its start
         attacked[(start + np.arange(round(delay) + 1)) % len(damage)] = True
@@ -69,6 +73,12 @@ def _draw_damage(axes: "Axes", target: Target, outcome: Outcome) -> None:
     axes.axvline(start, color=ATTACK, linewidth=1.5, label="Worst attack starts")
     axes.set_ylim(0, 1.3 * damage.max() or 1)
     axes.set_ylabel("Mean damage a step" if target.tables else "Damage a step")
+
+
+def _shade_out_of_hours(axes: "Axes", target: Target) -> None:
+    if (is_out := target.page_weights > 1).any():
+        heights = is_out * axes.get_ylim()[1]
+        axes.stairs(heights, fill=True, color=FIXED, alpha=0.12, zorder=0, label="Out of hours")
 
 
 def _draw_levels(axes: "Axes", problem: Problem, outcome: Outcome, fixed: Outcome) -> None:
@@ -89,6 +99,11 @@ def _draw_levels(axes: "Axes", problem: Problem, outcome: Outcome, fixed: Outcom
         highest = max(highest, further.max())
     axes.stairs(constant, baseline=None, color=FIXED, linestyle="--", label="Best fixed")
     axes.set_ylim(0, 1.1 * highest or 1)
+    # A limit and a chart that adds up may have thresholds of quite different sizes.
+    if drawn and 0 < _LOGARITHMIC_RATIO * scheduled.min() < highest:
+        axes.set_yscale("symlog", linthresh=scheduled.min())
+        axes.set_ylim(0, 2 * highest)
+        axes.yaxis.set_major_formatter("{x:g}")
 
 
 def _mark_times(axes: "Axes", timeline: Timeline) -> None:

@@ -5,7 +5,14 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from cusumd._commands.plan.frames import size_columns, size_rows, threshold_columns
+from cusumd._commands.plan.frames import (
+    size_columns,
+    size_rows,
+    speed_columns,
+    speed_rows,
+    threshold_columns,
+)
+from cusumd._commands.plan.in_service import adapts, unwatched_inputs
 from cusumd._commands.plan.picture import draw_thresholds
 from cusumd._commands.plan.sizes import chart_kinds
 from cusumd._commands.plan.summary import plan_summary
@@ -14,10 +21,10 @@ from cusumd.detector.plan.file import Plan
 from cusumd.planner.game.tradeoff import GameOutcome
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize, Outcome, Solutions
-from cusumd.planner.solving.methods import (
-    Answer,
-)
+from cusumd.planner.solving.call_outs import call_outs
+from cusumd.planner.solving.methods import Answer
 from cusumd.planner.solving.reach import by_size, hidden_offset, reach
+from cusumd.planner.solving.verdicts import verdicts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,10 +39,11 @@ class PlanResult(Result):
         fixed_plan: The best plan whose thresholds never change.
         loss: Worst damage plus the cost of changes; and of false alarms, unless they have a budget.
         fixed_loss: The same for `fixed_plan`.
-        worst_damage: The expected damage of the attacker's best choice.
+        worst_damage: The expected damage of the attacker's best choice, at any planned speed.
         worst_start: The step at which that attack starts, from 0.
         false_alarms: For all sensors together.
-        pages: False pages, for all sensors together. None where a trade-off gives no way to know.
+        pages: False pages, for all sensors together, each counted once whatever its hour. None
+            where a trade-off gives no way to know.
         false_alarm_cost: The price given, or the one that the budget implies.
         changes: Threshold changes, for all sensors together.
         delays: With the paper's method, one for each step, at the sensor that is attacked.
@@ -78,6 +86,13 @@ class PlanResult(Result):
             "period": problem.timeline.period,
             "steps": problem.timeline.steps,
             "step_seconds": problem.timeline.step_seconds,
+            "working_hours": self._working_hours(),
+            "adapts": adapts(self.plan),
+            "inputs": unwatched_inputs(self.plan),
+            "verdicts": {
+                name: asdict(verdict)
+                for name, verdict in verdicts(problem, answer.predicted.scheduled).items()
+            },
             "sensors": {name: self._figures(name) for name in problem.sensors},
             "notes": self.notes,
         }
@@ -87,12 +102,15 @@ class PlanResult(Result):
         return draw_thresholds(self._problem, self._answer, self._curve)
 
     def _summary(self) -> Iterable[Block]:
-        return plan_summary(self._problem, self._answer, self._curve, fixed_only=self._fixed_only)
+        return plan_summary(
+            self._problem, self._answer, self.plan, self._curve, fixed_only=self._fixed_only
+        )
 
     def _frames(self) -> dict[str, Callable[[], Columns]]:
         return {
             "thresholds": lambda: threshold_columns(self._problem, self._answer),
             "sizes": lambda: size_columns(self._problem, self._answer),
+            "speeds": lambda: speed_columns(self._problem, self._answer),
         }
 
     @cached_property
@@ -100,6 +118,17 @@ class PlanResult(Result):
         """How the attacked sensor fares against offsets of many sizes. It is slow, and so kept."""
         best = self._answer.predicted.scheduled
         return by_size(self._problem, best.worst_sensor, best.worst_outcome)
+
+    def _working_hours(self) -> dict[str, Any] | None:
+        if not (hours := self._problem.options.working_hours):
+            return None
+        found = self._answer.found
+        return {
+            "hours": hours.hours,
+            "out_of_hours_cost": hours.out_of_hours_cost,
+            "scheduled": asdict(call_outs(self._problem, found.scheduled)),
+            "fixed": asdict(call_outs(self._problem, found.fixed)),
+        }
 
     def _totals(self, solutions: Solutions) -> dict[str, Any]:
         """Give the JSON keys that the game's claims and the real chart's truth have in common."""
@@ -110,6 +139,8 @@ class PlanResult(Result):
             "saving": self._answer.saving(solutions),
             "worst_damage": best.worst_damage,
             "fixed_worst_damage": fixed.worst_damage,
+            "typical_damage": best.typical_damage,
+            "fixed_typical_damage": fixed.typical_damage,
             "worst_start": best.worst_outcome.worst_start,
             "worst_sensor": best.worst_sensor,
             "false_alarms": float(best.false_alarms),
@@ -123,14 +154,18 @@ class PlanResult(Result):
         """Give one sensor's part of the JSON."""
         problem = self._problem
         outcome = self._answer.found.scheduled.outcomes[name]
+        threat = problem.sensors[name].threat
         figures: dict[str, Any] = {
             "basis": outcome.basis if problem.options.method == "cusum" else problem.basis,
             "false_alarms": float(outcome.false_alarms),
             "pages": None if outcome.pages is None else float(outcome.pages),
-            "offsets": list(problem.sensors[name].target.offsets),
+            "offsets": [size.offset for size in threat.sizes if not size.ease_seconds],
+            "supporting": threat.supporting,
             "charts": chart_kinds(outcome),
             "worst_damage": outcome.worst_damage,
+            "typical_damage": outcome.typical_damage,
             "worst_start": outcome.worst_start,
+            "by_speed": speed_rows(threat, outcome),
             "changes": outcome.changes,
         }
         if problem.has_thresholds:

@@ -32,6 +32,18 @@ _OPTIONS = (
     ),
     option_with_default("--change-cost", type=float, help="The price of a threshold change."),
     click.option(
+        "--working-hours",
+        metavar="HOURS",
+        help="Such as 08:00-17:00. A false page outside them costs more. Days may lead, as in "
+        "'Mon-Fri 08:00-17:00', and make the period a week.",
+    ),
+    click.option(
+        "--out-of-hours-cost",
+        type=float,
+        metavar="N",
+        help="How many times a false page outside the working hours counts.  [default: 5]",
+    ),
+    click.option(
         "--model", metavar="FILE", help="What calibrate learnt.  [default: N(0,1) residuals]"
     ),
     click.option(
@@ -83,8 +95,15 @@ _OPTIONS = (
         "--basis",
         type=click.Choice(["auto", "gaussian", "history"]),
         help="Where predictions come from. auto is history if the model keeps a record of "
-        "residuals, or if a model is planned with --pages or a range of sizes. Otherwise it is "
-        "gaussian.",
+        "residuals, or if a model is planned with --pages, a range of sizes or ramps. Otherwise "
+        "it is gaussian.",
+    ),
+    click.option(
+        "--no-adapt",
+        "adapt",
+        flag_value=False,
+        default=True,
+        help="Keep the scales and thresholds as planned, with no back-off.",
     ),
 )
 

@@ -44,7 +44,7 @@ def draw_sizes(
             delay_axes.text(curve.offsets[-1], wait, label, color=FIXED, ha="right", va="bottom")
     damage_axes.semilogx(curve.offsets, curve.damage, "o-", color=SCHEDULED, markersize=3)
     damage_axes.set(ylabel="Worst damage", ylim=(0, None))
-    offsets = sensor.target.offsets
+    offsets = sensor.target.without_ramps().offsets
     planned = min(offsets) / _BAND_MARGIN, max(offsets) * _BAND_MARGIN
     for axes in (delay_axes, damage_axes):
         axes.axvspan(*planned, color=DAMAGE, alpha=0.5, linewidth=0, label="Planned against")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cusumd._commands.plan.speeds import speed_summary
 from cusumd._commands.plan.wording import unit_of
 from cusumd._results import Block, SummaryTable, table_of_columns
 from cusumd._wording import figure
@@ -29,6 +30,7 @@ def size_summary(
     if curve:
         yield _what_pages(reach(curve, outcome), curve)
         yield from ("", _size_table(problem, name, curve), "")
+    yield from speed_summary(problem, name, outcome)
     hidden = figure(hidden_offset(sensor, outcome), 3)
     text = f"An insider, who sees the noise and knows the plan, can hide {hidden} for ever."
     if sensor.model.observer:
@@ -86,6 +88,6 @@ def _size_table(problem: Problem, name: str, curve: BySize) -> SummaryTable:
     if len(table.rows) <= _MOST_ROWS:
         return table
     # The rows that are kept include that of the smallest offset planned against.
-    smallest_planned = min(problem.sensors[name].target.offsets)
+    smallest_planned = min(problem.sensors[name].target.without_ramps().offsets)
     planned_row = int(abs(curve.offsets - smallest_planned).argmin())
     return SummaryTable(table.header, table.rows[planned_row % 2 :: 2])

@@ -4,17 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cusumd._commands.plan.hours import hours_summary
+from cusumd._commands.plan.in_service import service_summary
 from cusumd._commands.plan.sizes import charts_of, size_summary
+from cusumd._commands.plan.speeds import name_speed
+from cusumd._commands.plan.tanks import tank_summary
 from cusumd._commands.plan.wording import (
     a_week,
+    counted_noun,
     describe,
     judge_saving,
+    name_size,
     span,
     weekly,
 )
 from cusumd._results import Block, SummaryTable, table_of_columns
 from cusumd._wording import figure
 from cusumd.detector.arrays import Floats
+from cusumd.detector.plan.file import Plan
 from cusumd.planner.game.tradeoff import GameOutcome
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import BySize, Outcome, Solution
@@ -27,21 +34,24 @@ _MOST_TIMES = {"day": 24, "week": 28}
 
 
 def plan_summary(
-    problem: Problem, answer: Answer, curve: BySize | None, *, fixed_only: bool
+    problem: Problem, answer: Answer, plan: Plan | None, curve: BySize | None, *, fixed_only: bool
 ) -> Iterator[Block]:
     yield from (describe(problem), "", _totals(problem, answer, fixed_only), "")
     if not fixed_only:
         yield judge_saving(answer)
     if answer.costs.false_alarm_budget is not None:
         price = figure(answer.found.scheduled.false_alarm_cost)
-        what = "page" if answer.costs.counted == "pages" else "alarm"
+        what = counted_noun(answer)
         yield f"The budget implies a price of {price} for a false {what}, in the damage's units."
     best = answer.predicted.scheduled
+    yield from hours_summary(problem, answer, fixed_only=fixed_only)
+    yield from tank_summary(problem, best)
     if len(problem.sensors) > 1:
         yield from ("", *_sensors(problem, best))
     if problem.has_thresholds:
         yield from ("", *size_summary(problem, best.worst_sensor, best.worst_outcome, curve))
     yield from ("", *_times(problem, answer), "")
+    yield from service_summary(problem, plan)
 
 
 def _totals(problem: Problem, answer: Answer, fixed_only: bool) -> SummaryTable:
@@ -70,6 +80,7 @@ def _column(
     timeline = problem.timeline
     worst = solution.worst_outcome
     a_period = f" a {timeline.period}" if timeline.fills_period else ""
+    has_tables = bool(problem.targets[0].tables)
     priced = answer.costs.false_alarm_budget is None
     loss_title = "Loss" if priced else "Loss, without false alarms"
     cells = {loss_title: figure(answer.loss(solution))}
@@ -77,24 +88,23 @@ def _column(
         cells["False pages a week"] = figure(weekly(timeline, solution.pages or 0.0), 3)
     cells[f"False alarms{a_week(timeline)}"] = figure(weekly(timeline, solution.false_alarms))
     cells[f"Threshold changes{a_period}"] = f"{solution.changes:,}"
+    if solution.typical_damage is not None:
+        cells["Typical damage"] = figure(solution.typical_damage)
     cells["Worst damage"] = figure(solution.worst_damage)
     cells["Attacker's best time"] = timeline.label(worst.worst_start)
-    if len(problem.sensors) > 1:
+    if len(problem.targets) > 1:
         cells["Attacker's best sensor"] = solution.worst_sensor
+    eased = worst.worst_eased_lie
     if any(len(target.offsets) > 1 for target in problem.targets):
-        cells["Attacker's best size"] = _name_worst_size(problem, solution)
-    cells[f"{_time_to_detect(problem)} then"] = figure(_delays(problem, worst)[worst.worst_start])
+        attack = eased.attack if eased else _worst_size(worst)
+        cells["Attacker's best size"] = name_size(problem, solution.worst_sensor, attack)
+    if any(outcome.by_speed for outcome in solution.outcomes.values()) and not has_tables:
+        cells["Attacker's best speed"] = name_speed(eased.ease_seconds if eased else 0.0)
+    delay = (
+        eased.delay * _step_length(problem) if eased else _delays(problem, worst)[worst.worst_start]
+    )
+    cells[f"{_time_to_detect(problem)} then"] = figure(delay)
     return cells
-
-
-def _name_worst_size(problem: Problem, solution: Solution) -> str:
-    attack = _worst_size(solution.worst_outcome)
-    shifts = problem.options.shifts
-    size = problem.sensors[solution.worst_sensor].threat.sizes[attack]
-    sign = {"up": "+", "down": "-", "either": ""}[size.direction]
-    if shifts:
-        return sign + str(shifts[attack % len(shifts)])
-    return sign + figure(size.offset, 3)
 
 
 def _sensors(problem: Problem, solution: Solution) -> Iterator[Block]:
@@ -110,7 +120,10 @@ def _sensors(problem: Problem, solution: Solution) -> Iterator[Block]:
     else:
         raised = [figure(weekly(timeline, outcome.false_alarms), 2) for outcome in outcomes]
         columns[f"Alarms{a_week(timeline)}"] = raised
-    columns["Worst damage"] = [figure(outcome.worst_damage) for outcome in outcomes]
+    columns["Worst damage"] = [
+        "supporting" if problem.sensors[name].threat.supporting else figure(outcome.worst_damage)
+        for name, outcome in shown.items()
+    ]
     if all(outcome.by_size for outcome in outcomes):
         sizes = (reach(outcome.by_size, outcome).day for outcome in outcomes if outcome.by_size)
         columns["Seen in a day"] = [figure(size, 3) if size else "none" for size in sizes]
@@ -143,7 +156,8 @@ def _times(problem: Problem, answer: Answer) -> Iterator[Block]:
         columns["Game's delay, in steps"] = claim.scheduled_delays
     columns[_time_to_detect(problem)] = _delays(problem, outcome)
     columns["Damage until then"] = outcome.damage.max(axis=0)
-    yield f"{name!r}, by the time at which an attack starts:"
+    attack = "a sudden lie" if outcome.by_speed and not target.tables else "an attack"
+    yield f"{name!r}, by the time at which {attack} starts:"
     most_rows = min(timeline.steps, _MOST_TIMES[timeline.period])
     rows: list[list[str]] = []
     for steps in np.array_split(np.arange(timeline.steps), most_rows):
@@ -159,8 +173,12 @@ def _worst_size(outcome: Outcome) -> int:
 
 def _delays(problem: Problem, outcome: Outcome) -> Floats:
     """Give the delay from each start, for the size of attack that does the most damage."""
-    unit = problem.timeline.step_seconds / 60 if problem.timeline.fills_period else 1.0
-    return np.asarray(outcome.delay[_worst_size(outcome)] * unit)
+    return np.asarray(outcome.delay[_worst_size(outcome)] * _step_length(problem))
+
+
+def _step_length(problem: Problem) -> float:
+    """Give a step in the unit that `_time_to_detect` names."""
+    return problem.timeline.step_seconds / 60 if problem.timeline.fills_period else 1.0
 
 
 def _time_to_detect(problem: Problem) -> str:

@@ -33,13 +33,28 @@ def describe(problem: Problem) -> str:
         length = format_duration(timeline.step_seconds)
         steps = f"a {timeline.period} of {steps} of {length} ({timeline.timezone})"
     against = "" if problem.tradeoff else f" {_describe_attack(problem)}"
-    return f"Planned {sensors} for {method}: {steps}.{against} {_BASES[problem.basis]}"
+    text = f"Planned {sensors} for {method}: {steps}.{against} {_BASES[problem.basis]}"
+    if hours := problem.options.working_hours:
+        noun = "page" if problem.options.counts_pages else "alarm"
+        text += f" A false {noun} outside {hours} counts as {hours.out_of_hours_cost:g}."
+    return text
 
 
 def judge_saving(answer: Answer) -> str:
     """Say whether the schedule is worth having, against the best fixed threshold."""
     saving = answer.saving(answer.found)
     terms = "" if answer.costs.false_alarm_budget is None else ", on the same budget"
+    best, fixed = answer.found.scheduled, answer.found.fixed
+    if best.changes and best.typical_damage is not None and fixed.typical_damage:
+        typical = _more_or_less(1 - best.typical_damage / fixed.typical_damage)
+        worst = _more_or_less(1 - best.worst_damage / (fixed.worst_damage or 1.0))
+        worst = worst if fixed.worst_damage else "the same"
+        return (
+            f"Beside the best fixed threshold{terms}, the schedule's typical damage is {typical}, "
+            f"and its worst damage is {worst}."
+        )
+    if saving < _NO_GAIN and best.changes and answer.real is None:
+        return f"The schedule pages sooner for some lies, but not for the worst one{terms}."
     if saving < _NO_GAIN:
         return f"A schedule gains nothing here: the best fixed threshold is as good{terms}."
     verdict = f"the schedule saves {saving:.1%} of the best fixed threshold's loss{terms}."
@@ -50,6 +65,25 @@ def judge_saving(answer: Answer) -> str:
     if answer.overspend:
         truth = f"raises {answer.overspend:.2f} times the false alarms that the budget allows"
     return f"In the game, {verdict} On the real chart it {truth}. `method='cusum'` plans for that."
+
+
+def _more_or_less(saving: float) -> str:
+    if abs(saving) < _NO_GAIN:
+        return "the same"
+    return f"{abs(saving):.1%} {'less' if saving > 0 else 'more'}"
+
+
+def name_size(problem: Problem, name: str, attack: int) -> str:
+    """Name one of a sensor's planned lies as the user gave it, or else by its offset or rate."""
+    shifts, size = problem.options.shifts, problem.sensors[name].threat.sizes[attack]
+    sign = {"up": "+", "down": "-", "either": ""}[size.direction]
+    if size.ease_seconds:
+        return f"{sign}{figure(size.rate, 3)} an hour"
+    return sign + (str(shifts[attack % len(shifts)]) if shifts else figure(size.offset, 3))
+
+
+def counted_noun(answer: Answer) -> str:
+    return "page" if answer.costs.counted == "pages" else "alarm"
 
 
 def span(values: Floats) -> str:
@@ -80,6 +114,7 @@ def unit_of(problem: Problem) -> str:
 def _describe_attack(problem: Problem) -> str:
     options = problem.options
     first, *others = problem.targets
+    has_ramps = any(any(target.eases) for target in problem.targets)
     if problem.has_default_range:
         sizes = span(np.array(first.offsets)).replace("–", " to ")
         where = f" on {first.name!r}, and likewise on the others" if others else ""
@@ -88,11 +123,12 @@ def _describe_attack(problem: Problem) -> str:
             f"{where}, with damage in proportion to its size."
         )
     if not options.shifts and any(sensor.has_own_offsets for sensor in problem.sensors.values()):
-        return "The attacks are the offsets of the damage table."
+        return f"The attacks are the {'lies' if has_ramps else 'offsets'} of the damage table."
     sizes = " or ".join(map(_describe_shift, options.shifts or [Shift(1.0)]))
     if any(shift.unit == "%" for shift in options.shifts):
         sizes += ", where % is of the mean reading"
-    return f"The attack is an offset of {sizes}."
+    ramps = ", or one of the damage table's ramps" if has_ramps else ""
+    return f"The attack is an offset of {sizes}{ramps}."
 
 
 def _describe_shift(shift: Shift) -> str:

@@ -11,6 +11,7 @@ from cusumd.detector.clock import Period
 from cusumd.detector.files import StrPath, check_outputs
 from cusumd.detector.plan.file import Sides
 from cusumd.planner.model import Model
+from cusumd.planner.problem.hours import parse_working_hours, planned_period
 from cusumd.planner.problem.options import BasisChoice, Horizon, Method, settle_options
 from cusumd.planner.progress import Progress, silent
 from cusumd.planner.solving.sweeps import Sweeps, run_sweeps
@@ -25,6 +26,8 @@ def sweep(
     false_alarms: str | None = None,
     pages: str | None = None,
     change_cost: float = 0.0,
+    working_hours: str | None = None,
+    out_of_hours_cost: float | None = None,
     false_alarm_costs: Sequence[float] = (),
     budgets: Sequence[str] = (),
     change_costs: Sequence[float] = (),
@@ -39,6 +42,7 @@ def sweep(
     method: Method | None = None,
     horizon: Horizon = "periodic",
     basis: BasisChoice = "auto",
+    adapt: bool = True,
     plot: StrPath | None = None,
     table_format: TableFormat | None = None,
     progress: Progress = silent,
@@ -62,12 +66,13 @@ def sweep(
     Raises:
         InputError: For a mistake in the options or the files. Nothing is written.
     """
+    hours = parse_working_hours(working_hours, out_of_hours_cost)
     asked = Sweeps.asked_for(
         (false_alarm_cost, false_alarms, pages, change_cost),
         false_alarm_costs=false_alarm_costs,
         budgets=budgets,
         change_costs=change_costs,
-        period=period,
+        period=planned_period(period, hours),
     )
     check_outputs([plot], [damage, model, tradeoff])
     if plot is not None:
@@ -86,6 +91,8 @@ def sweep(
         method=method,
         horizon=horizon,
         basis=basis,
+        working_hours=hours,
+        adapt=adapt,
     )
     problem = read_problem(
         options, damage=damage, alpha=alpha, tradeoff=tradeoff, table_format=table_format

@@ -46,4 +46,9 @@ def _table(problem: Problem, axis: SweepAxis, points: list[SweepPoint]) -> Summa
         title = f"Alarms{a_week(timeline)}"
         counts = [point.false_alarms for point in points]
     columns[title] = [figure(weekly(timeline, count)) for count in counts]
+    if problem.options.working_hours:
+        at_night = [weekly(timeline, point.out_of_hours) for point in points]
+        columns["Out of hours"] = [figure(count, 3) for count in at_night]
+    if all(point.typical_damage is not None for point in points):
+        columns["Typical damage"] = [figure(point.typical_damage or 0.0) for point in points]
     return table_of_columns(columns)

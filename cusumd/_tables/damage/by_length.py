@@ -1,4 +1,8 @@
-"""The damage table: the total damage of an attack, by when it starts and how long it lasts."""
+"""The damage table: the total damage of an attack, by when it starts and how long it lasts.
+
+It may hold several lies on each sensor: sudden ones by their `offset`, and ramps by their `rate` an
+hour. Each lie has its own starts and lengths.
+"""
 
 from collections.abc import Sequence
 
@@ -38,15 +42,14 @@ def read_damage_table(
 ) -> dict[str, list[DamageTable]]:
     """The attacks on each of `sensors` that has any; given none, on each that the table names."""
     start, hours, damage = table.require(*_START), table.require(*_HOURS), table.require("damage")
-    sensor, offset = table.named({"sensor"})[:1], table.named({"offset"})[:1]
-    table.read(numbers=[hours, damage, *offset], texts=[start, *sensor])
+    sensor = table.named({"sensor"})[:1]
+    offset, rate = table.named({"offset"})[:1], table.named({"rate"})[:1]
+    table.read(numbers=[hours, damage, *offset, *rate], texts=[start, *sensor])
     starts = parse_column(table, start, _position, "a start such as 06:00 or Mon 06:00")
     lengths, totals = table.nonnegative(hours), table.nonnegative(damage)
     if alpha * float(totals.max()) > LARGEST_AMOUNT:
         raise table.error("the damage is too large to add up. Lower `alpha`.")
-    offsets = table.complete(offset[0]) if offset else np.zeros(table.row_count)
-    if offset and not offsets.all():
-        raise table.error("an offset of 0 is no attack.", int(np.abs(offsets).argmin()), offset[0])
+    offsets, rates = _lies(table, offset, rate)
     span: Period = "week" if starts.max() >= DAY else "day"
     if span == "week" and period == "day":
         raise table.error("the starts cover a week. Give `period='week'`.")
@@ -55,18 +58,48 @@ def read_damage_table(
 
     attacks: dict[str, list[DamageTable]] = {}
     for name, own in _rows_by_sensor(table, sensor, sensors).items():
-        for size in dict.fromkeys(offsets[own].tolist()):
-            rows = own[offsets[own] == size]
-            whose = (f" on {name!r}" if sensor else "") + (f" of {size:g}" if offset else "")
+        lies = zip(offsets[own].tolist(), rates[own].tolist(), strict=True)
+        for size, growth in dict.fromkeys(lies):
+            rows = own[(offsets[own] == size) & (rates[own] == growth)]
+            whose = f" on {name!r}" if sensor else ""
+            if size or growth:
+                whose += f" of {size:g}" if size else f" of {growth:g} an hour"
             grid_hours, grid = _grid(table, rows, starts, lengths, totals, span, whose)
             repeats = PERIOD_SECONDS[period] // PERIOD_SECONDS[span]
             attack = DamageTable(
                 hours=grid_hours.tolist(),
                 damage=(alpha * grid).tolist() * repeats,
                 offset=size or None,
+                rate=growth or None,
             )
             attacks.setdefault(name, []).append(attack)
     return attacks
+
+
+def _lies(table: Table, offset: list[int], rate: list[int]) -> tuple[Floats, Floats]:
+    """Each row's offset and rate, with 0 for the one that it leaves empty."""
+    offsets, rates = _sizes(table, offset), _sizes(table, rate)
+    for row in np.flatnonzero((offsets != 0) & (rates != 0)).tolist():
+        raise table.error("a lie is sudden or a ramp: give 'offset' or 'rate', not both.", row)
+    if columns := offset + rate:
+        needed = " or ".join(["an offset"] * len(offset) + ["a rate"] * len(rate))
+        for row in np.flatnonzero((offsets == 0) & (rates == 0)).tolist():
+            problem = f"{needed} of 0 is no attack."
+            if not table.filled(columns)[row]:
+                problem = f"the cell is empty, and every row needs {needed}."
+            raise table.error(problem, row, columns[0])
+    return offsets, rates
+
+
+def _sizes(table: Table, column: list[int]) -> Floats:
+    if not column:
+        return np.zeros(table.row_count)
+    cells = table.numbers[column[0]]
+    if cells.first_unusable:
+        row, text = cells.first_unusable
+        raise table.error(f"{text!r} is not a number.", row, column[0])
+    table.check_cells(column)
+    return np.nan_to_num(cells.values)
 
 
 def _position(text: str) -> float:
@@ -124,7 +157,7 @@ def _grid(
     for twin in np.flatnonzero(np.diff(slots) == 0).tolist():
         raise table.error(
             f"{attack(slots[twin])} is also at {table.place(rows[twin])}. Tell attacks apart with "
-            "the columns 'sensor' and 'offset'.",
+            "the columns 'sensor', 'offset' and 'rate'.",
             rows[twin + 1],
         )
     if holes := PERIOD_SECONDS[span] // spacing * len(hours) - len(rows):

@@ -27,6 +27,7 @@ from cusumd._tables.table import Table, counted
 from cusumd._tables.times.time_columns import TimeColumns, find_time_columns
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import (
+    DAY,
     HOUR,
     PERIOD_SECONDS,
     WEEK,
@@ -66,6 +67,7 @@ class _Request:
     period: Period
     step_seconds: float | None
     sensors: Sequence[str]
+    may_be_a_day: bool
 
     @property
     def period_seconds(self) -> int:
@@ -93,16 +95,19 @@ def read_damage(
     alpha: float,
     table_format: TableFormat | None = None,
     one_step_a_row: bool = False,
+    may_be_a_day: bool = False,
 ) -> Damage:
     """Read damage: alpha × a column's values or a table's totals, or alpha × demand × hours.
 
     Without `step_seconds`, the step is the source's own. With `one_step_a_row`, a column's rows
     are the steps, however many there are. Without `sensors`, they are those that a damage table
-    names, or else the one called "sensor".
+    names, or else the one called "sensor". With `may_be_a_day`, a column whose rows divide a day
+    is repeated through the week. No such count divides by seven, so a week's rows are not mistaken.
     """
     if not 0 <= alpha < math.inf:
         raise InputError(f"`alpha` must be a finite number, 0 or more, not {alpha:g}")
-    request = _Request(table_name(source, "damage"), period, step_seconds, sensors or ["sensor"])
+    name = table_name(source, "damage")
+    request = _Request(name, period, step_seconds, sensors or ["sensor"], may_be_a_day)
     if isinstance(source, str | PathLike) and _NETWORK_NAME.search(fspath(source)):
         by_sensor, steps, notes = _from_network(source, request, table_format or TableFormat())
     else:
@@ -165,6 +170,9 @@ def _from_column(
         steps = len(rows)
     else:
         rows = order_rows(table, index, request.period)
+        if request.may_be_a_day and DAY % len(rows) == 0 and not index.weekdays:
+            rows = np.tile(rows, WEEK // DAY)
+            table.note("the rows were taken for a day, which was repeated all through the week.")
         if request.period_seconds % len(rows):
             weekly = "" if WEEK % len(rows) else " If they cover a week, give `period='week'`."
             raise table.error(

@@ -54,7 +54,10 @@ def evaluate(target: Target, thresholds: Floats, *, overlap: bool = True) -> Out
     # A table's damage may be all but 0, and rounding must not then pass for a gain.
     least = _LEAST_RESOLVED * target.damage.mean() if target.tables else 0.0
     delay, damage = np.maximum(samples - 1, 0), np.where(damage > least, damage, 0.0)
-    return Outcome(thresholds, target.drift, chart.false_alarms, delay, damage)
+    share = chart.clean.out_of_hours_share
+    return Outcome(
+        thresholds, target.drift, chart.false_alarms, delay, damage, out_of_hours_share=share
+    )
 
 
 def _periods_to_alarm(steps: StepMatrices, shift: Floats) -> float:

@@ -97,6 +97,7 @@ class Expectations:
         self.clean = CleanChart(self.steps)
         self.attacks = [AttackedChart(self.steps, shift) for shift in target.shifts]
         self.false_alarms = self.clean.false_alarms
+        self.weighted_alarms = self.clean.weighted_alarms
         self.damages: list[ProfileDamage | TableDamage] = []
         law = self.clean.law
         for index, attack in enumerate(self.attacks):
@@ -119,11 +120,11 @@ class Expectations:
         return np.asarray(np.einsum("ts,tis->t", self.clean.law, to_come))
 
     def slopes(self, segments: Integers) -> tuple[Floats, Floats]:
-        """Differentiate the false alarms and the damage by the threshold of each segment."""
-        false_alarms, law = self.clean.slopes(segments)
+        """Differentiate the weighted alarms and the damage by the threshold of each segment."""
+        alarms, law = self.clean.slopes(segments)
         by_attack = []
         for damage in self.damages:
             # A threshold also moves the state that clean data leaves the chart in.
             through_law = (damage.to_come.sum(axis=1, keepdims=True) @ law)[:, 0]
             by_attack.append(damage.slopes(segments) + through_law)
-        return false_alarms, np.array(by_attack)
+        return alarms, np.array(by_attack)

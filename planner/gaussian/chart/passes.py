@@ -60,6 +60,7 @@ class CleanChart:
     """The chart on clean data. `law[t]` is one side's distribution before step t.
 
     The sides restart apart, so each has the law and the alarms that it would have alone.
+    `weighted_alarms` counts each false alarm at its step's weight, as a price or a budget does.
     """
 
     def __init__(self, steps: StepMatrices, offset: Floats | float = 0.0) -> None:
@@ -76,6 +77,15 @@ class CleanChart:
         forcing[:, ZERO] = 1
         self.law = self._carry(forcing)
         self.false_alarms = max(float(np.vdot(self.law, self._alarm)), 0.0)
+        self._weights = steps.target.page_weights
+        self._weighted_alarm = self._alarm * self._weights[:, None]
+        self.weighted_alarms = max(float(np.vdot(self.law, self._weighted_alarm)), 0.0)
+
+    @property
+    def out_of_hours_share(self) -> float:
+        """The share of the false alarms that weigh more than 1."""
+        alarms = np.maximum(self.alarms_by_step, 1e-300)
+        return float(alarms[self._weights > 1].sum() / alarms.sum())
 
     @property
     def alarms_by_step(self) -> Floats:
@@ -87,15 +97,15 @@ class CleanChart:
         return np.asarray(np.einsum("ts,ts->t", self.law, self._edge_density))
 
     def slopes(self, segments: Integers) -> tuple[Floats, Floats]:
-        """Differentiate the false alarms and the law by the threshold of each segment."""
+        """Differentiate the weighted alarms and the law by the threshold of each segment."""
         spared = self.at_threshold
         forcing = np.zeros((*self.law.shape, segments.max() + 1))
         steps = np.arange(len(segments))
         forcing[steps, EDGE, segments] = spared
         forcing[steps, ZERO, segments] = -spared
         law = self._carry(forcing)
-        later = self._alarm.ravel() @ law.reshape(self._alarm.size, -1)
-        return later - self._sides * np.bincount(segments, spared), law
+        later = self._weighted_alarm.ravel() @ law.reshape(self._alarm.size, -1)
+        return later - self._sides * np.bincount(segments, spared * self._weights), law
 
     def _carry(self, forcing: Floats) -> Floats:
         after = self._recursion.solve(forcing[::-1])[::-1]

@@ -6,5 +6,6 @@
     change_points, surrogate          choose when the threshold changes
     budget_allocation                 ties the sensors together
 
+Its false alarms are weighted: one out of working hours counts several times.
 The search counts its work from the sizes of arrays and reads no clock, so it is repeatable.
 """

@@ -41,7 +41,7 @@ class BudgetAllocation:
 
     def update(self, iterates: Sequence[Iterate]) -> None:
         """Move to the bound and price that would be best if the model held."""
-        alarms = np.log([max(iterate.false_alarms, 1e-300) for iterate in iterates])
+        alarms = np.log([max(iterate.weighted_alarms, 1e-300) for iterate in iterates])
         worst = np.array([iterate.worst for iterate in iterates])
         elasticity = np.clip(
             [iterate.elasticity for iterate in iterates], 1e-6 / self.bound, 1e12 / self.bound

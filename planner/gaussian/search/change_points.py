@@ -66,8 +66,8 @@ class ChangePointSearch:
         if self._objective.cost_of(fine) + 2 * self._change_cost > self._loss(best):
             return best
         slopes, _ = self._descent.slopes(self._descent.chart(fine.thresholds), fine.partition)
-        decay = abs(slopes.sum()) / max(fine.false_alarms, 1e-300)
-        pulls = self._objective.price_at(fine.false_alarms) * np.abs(slopes)
+        decay = abs(slopes.sum()) / max(fine.weighted_alarms, 1e-300)
+        pulls = self._objective.price_at(fine.weighted_alarms) * np.abs(slopes)
         self._surrogate = Surrogate(fine, pulls, max(decay, 0.01))
 
         starts = sorted([*known, *self._seeds(fine)], key=self._loss)

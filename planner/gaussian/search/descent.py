@@ -90,7 +90,7 @@ class Descent:
         return Iterate(
             iterate.partition,
             iterate.levels,
-            chart.false_alarms,
+            chart.weighted_alarms,
             worst,
             iterate.elasticity,
             correction,
@@ -105,7 +105,7 @@ class Descent:
             chart = self.chart(levels[segments])
             damage = chart.damage.ravel() + iterate.correction_at(levels)
             return Point(
-                levels, chart, damage, objective.cost(chart.false_alarms, float(damage.max()))
+                levels, chart, damage, objective.cost(chart.weighted_alarms, float(damage.max()))
             )
 
         def slopes_at(point: Point) -> tuple[Floats, Floats]:
@@ -136,7 +136,7 @@ class Descent:
         return replace(
             iterate,
             levels=here.levels,
-            false_alarms=here.chart.false_alarms,
+            weighted_alarms=here.chart.weighted_alarms,
             worst=float(here.damage.max()),
             elasticity=model.elasticity,
         )

@@ -26,7 +26,7 @@ class Iterate:
 
     partition: Partition
     levels: Floats
-    false_alarms: float = math.nan
+    weighted_alarms: float = math.nan
     worst: float = math.nan
     elasticity: float = 0.0
     correction: Floats | float = 0.0
@@ -62,18 +62,18 @@ class Objective:
         """The power of the false alarms that their cost grows with."""
         return 3 if self.budget else 1
 
-    def cost(self, false_alarms: float, worst: float) -> float:
+    def cost(self, weighted_alarms: float, worst: float) -> float:
         excess = self.excess(worst)
-        alarms = self.price_at(false_alarms) * false_alarms / self.power
+        alarms = self.price_at(weighted_alarms) * weighted_alarms / self.power
         return alarms + excess * (self.share + self.stiffness * excess / 2)
 
     def cost_of(self, iterate: Iterate) -> float:
-        return self.cost(iterate.false_alarms, iterate.worst)
+        return self.cost(iterate.weighted_alarms, iterate.worst)
 
-    def price_at(self, false_alarms: float) -> float:
+    def price_at(self, weighted_alarms: float) -> float:
         if not self.budget:
             return self.price
-        return self.price * (false_alarms / self.budget) ** (self.power - 1)
+        return self.price * (weighted_alarms / self.budget) ** (self.power - 1)
 
     def excess(self, worst: float) -> float:
         """How far the bound moves. Below some point, less damage here helps nobody."""

@@ -55,14 +55,14 @@ class LocalModel:
         reach = iterate.tangent.reach if iterate.tangent else math.inf
         self._range = np.clip([centre - reach, centre + reach], 0, MAX_THRESHOLD)
         # False alarms fall about exponentially, so their slope tells their curvature.
-        decay = abs(alarm_slopes.sum()) / max(point.chart.false_alarms, 1e-300)
+        decay = abs(alarm_slopes.sum()) / max(point.chart.weighted_alarms, 1e-300)
         self._curvature = np.diag(self._pull * (decay + 0.7 / iterate.partition.lengths))
         # The work of one proposal: a fixed part, and a part that grows with the program.
         self.work = 3e-4 + 1e-9 * len(alarm_slopes) ** 2 * (len(point.damage) + len(alarm_slopes))
 
     @property
     def _gradient(self) -> Floats:
-        return self._objective.price_at(self._point.chart.false_alarms) * self._alarm_slopes
+        return self._objective.price_at(self._point.chart.weighted_alarms) * self._alarm_slopes
 
     @property
     def _pull(self) -> Floats:
@@ -75,7 +75,7 @@ class LocalModel:
     @property
     def elasticity(self) -> float:
         """The elasticity comes from the slopes of free levels, or else from the objective."""
-        alarms = max(self._point.chart.false_alarms, 1e-300)
+        alarms = max(self._point.chart.weighted_alarms, 1e-300)
         pressure, free = float(self._weights.sum()), self._point.levels > 1e-6
         rise = float(self._weights @ self.damage_slopes @ free)
         if rise > 0:
@@ -88,7 +88,7 @@ class LocalModel:
     def propose(self, damage: Floats) -> tuple[Floats, float]:
         """The best move if the damages start from `damage`, and what it should gain."""
         objective, levels, count = self._objective, self._point.levels, len(self._point.levels)
-        alarms, worst = self._point.chart.false_alarms, float(self._point.damage.max())
+        alarms, worst = self._point.chart.weighted_alarms, float(self._point.damage.max())
         down, up = np.clip(np.abs(self._range - levels), 0, self._radius)
         # A level that clean data never comes near would only drift upwards.
         crowding = np.bincount(self._segments, self._point.chart.clean.at_threshold)
@@ -138,7 +138,7 @@ class LocalModel:
     def move_to(self, point: Point, alarm_slopes: Floats, damage_slopes: Floats) -> None:
         """Powell's damped BFGS update, after scaling the curvature with the false alarms."""
         move, pull_before = point.levels - self._point.levels, self._pull
-        price = self._objective.price_at(point.chart.false_alarms)
+        price = self._objective.price_at(point.chart.weighted_alarms)
         turn = price * (alarm_slopes - self._alarm_slopes)
         turn += self._weights @ damage_slopes - self._weights @ self.damage_slopes
         self._point, self._alarm_slopes, self.damage_slopes = point, alarm_slopes, damage_slopes

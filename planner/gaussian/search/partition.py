@@ -8,7 +8,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.planner.problem.solution import Target
 
-# A cut goes where the logarithm of the damage or of a shift jumps by more. This is a judgement.
+# A cut goes where the logarithm of the damage, a shift or a weight jumps by more. A judgement.
 _NOTABLE_JUMP = 0.25
 
 
@@ -30,7 +30,8 @@ class Partition:
         steps = target.steps
         if steps <= most:
             return Partition.of(steps, set(range(steps)))
-        profiles = np.vstack([target.damage + target.damage.max() / 100, target.shifts + 0.01])
+        damage = target.damage + target.damage.max() / 100
+        profiles = np.vstack([damage, target.shifts + 0.01, target.page_weights])
         jumps = np.abs(np.log(profiles / np.roll(profiles, 1, axis=1))).max(axis=0)
         largest = np.argsort(-jumps, kind="stable")[: most // 2]
         cuts = set(largest[jumps[largest] > _NOTABLE_JUMP].tolist())

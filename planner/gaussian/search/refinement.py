@@ -31,7 +31,7 @@ _CLEAR_GAIN = 10
 def restart(descent: Descent, iterate: Iterate, objective: Objective, tolerance: float) -> Iterate:
     """The best of a checked iterate, and descents from levels that mirror the damage."""
     target = descent.target
-    damage = iterate.partition.means(target.damage)
+    damage = iterate.partition.means(target.damage / target.page_weights)
     slack = -np.log(np.maximum(damage / damage.max(), _LEAST_MIRRORED_DAMAGE))
     mirror = Iterate(iterate.partition, np.minimum(iterate.levels.min() + slack, MAX_THRESHOLD))
     others = [descent.checked(descent.descend(mirror, objective, tolerance))]

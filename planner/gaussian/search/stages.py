@@ -108,7 +108,7 @@ class Search:
     def _tools(self, sensor: int) -> tuple[Descent, Objective, float]:
         """A sensor's descent, its objective, and the least gain that is worth its while."""
         allocation = self._allocation
-        running = allocation.price * sum(iterate.false_alarms for iterate in self._iterates)
+        running = allocation.price * sum(iterate.weighted_alarms for iterate in self._iterates)
         tolerance = (
             _TOLERANCE * (allocation.bound + min(running, allocation.bound)) / len(self._iterates)
         )
@@ -172,7 +172,7 @@ class Search:
         allocation = self._allocation
         if len(self._iterates) == 1 and allocation.budget is None:
             return 0.0
-        alarms = sum(iterate.false_alarms for iterate in self._iterates)
+        alarms = sum(iterate.weighted_alarms for iterate in self._iterates)
         worst = max(iterate.worst for iterate in self._iterates)
         if allocation.budget is not None:
             return max(
