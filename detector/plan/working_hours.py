@@ -89,7 +89,7 @@ def _minutes_at_work(hours: str) -> Flags:
 
 def _parse_days(text: str) -> list[int]:
     """Read `mon-fri`, `sat,sun` or `sun-thu`. Monday is 0."""
-    days = []
+    days: list[int] = []
     for part in text.split(","):
         first, dash, last = part.partition("-")
         start = _parse_day(first)

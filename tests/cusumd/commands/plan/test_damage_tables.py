@@ -73,13 +73,17 @@ def test_the_attacker_picks_the_sensor_and_the_signed_offset():
     assert sorted(attack.offset for attack in as_seen.tables) == [-1, 2]
 
 
-def test_a_models_sensors_that_the_table_leaves_out_are_named(model):
+@pytest.mark.parametrize("costs", [BUDGET, {"false_alarm_cost": 10}])
+def test_a_models_sensors_that_the_table_leaves_out_support_the_others(model, costs):
     table = dead_time_table([2], sensor="level", offset=0.3)
-    result = plan(damage=table, model=model, fixed=True, **BUDGET)
-    assert list(result.plan.sensors) == ["level"]
-    assert any("unwatched: 'flow'" in note for note in result.notes)
+    result = plan(damage=table, model=model, fixed=True, basis="gaussian", **costs)
+    assert list(result.plan.sensors) == ["level", "flow"]
+    flow = result.plan.sensors["flow"].predicted
+    assert flow.false_alarms == pytest.approx(result.false_alarms / 5, rel=1e-3)
+    assert np.max(flow.damage) == 0
+    assert "no rows for 'flow'" in " ".join(str(result).split())
     with pytest.raises(InputError, match="no rows for 'flow'"):
-        plan(damage=table, model=model, sensor=["flow", "level"], **BUDGET)
+        plan(damage=table, sensor=["flow", "level"], **BUDGET)
 
 
 def test_attacks_that_are_caught_before_any_damage_get_a_note():

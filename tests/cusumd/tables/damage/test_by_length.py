@@ -41,6 +41,15 @@ def test_sensors_and_offsets_are_attacks_of_their_own(damage):
     assert list(damage(content, sensors=[]).attacks) == ["P1", "p2"]
 
 
+@pytest.mark.parametrize("blank", ["", "0"])
+def test_ramps_have_a_rate_and_their_own_starts_and_lengths(damage, blank):
+    ramp = [f"{blank},-0.05,00:00,{row}" for row in ("0.25,0", "70,0", "168,900")]
+    content = [f"offset,rate,{HEADER}", *ramp, *(f"2,{blank},{row}" for row in ROWS)]
+    slow, sudden = damage(content).attacks["p1"]
+    assert (slow.offset, slow.rate, slow.hours) == (None, -0.05, [0.25, 70, 168])
+    assert (sudden.offset, sudden.rate, sudden.damage) == (2, None, [[0, 4], [3, 9]])
+
+
 def test_a_week(damage):
     (attack,) = damage([HEADER, *ROWS], period="week").attacks["p1"]
     assert attack.damage == [[0, 4], [3, 9]] * 7
@@ -60,6 +69,10 @@ def test_a_week(damage):
         ([HEADER, *ROWS, ROWS[0]], "line 6: .* is also at line 2"),
         ([HEADER, *ROWS, "noon,1,1"], "line 6, column 'start': 'noon' is not a start"),
         ([HEADER, *ROWS, "00:00,0,1"], "line 6: an attack of no length"),
+        ([f"offset,rate,{HEADER}", "1,1,00:00,1,1"], "line 2: .* not both"),
+        ([f"offset,rate,{HEADER}", "1,,00:00,1,1", ",,00:00,1,1"], "line 3.* an offset or a rate"),
+        ([f"offset,rate,{HEADER}", ",1,00:00,1,1", "1,x,00:00,1,1"], "line 3.*'x' is not a number"),
+        ([f"offset,{HEADER}", "0,00:00,1,1"], "an offset of 0 is no attack"),
         (["start,huors,damage", *ROWS], "no column 'hours'. Did you mean 'huors'"),
         ([f"sensor,{HEADER}", *(f"L_2,{row}" for row in ROWS)], "no rows for 'p1'.*'L_2'"),
     ],
