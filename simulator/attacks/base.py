@@ -13,6 +13,7 @@ class ChartView(NamedTuple):
     """The chart as an insider sees it, before it judges this step.
 
     `ceiling` is the highest statistic from which the drift alone passes under every later swap.
+    A chart that is not `cumulative` judges each sample alone, so its statistics are given as 0.
     """
 
     up: Floats
@@ -22,6 +23,7 @@ class ChartView(NamedTuple):
     ceiling: Floats | float
     sides: Sides
     clip: float | None
+    cumulative: bool = True
 
 
 class AttackStep(ABC):
@@ -35,6 +37,7 @@ class AttackStep(ABC):
         elapsed: Steps since the attack began, from 0.
         span: The attack's duration in steps, or one period if it lasts until it is caught.
         size: The offset in the sensor's units, negative for a downward attack.
+        ease: The steps over which a bias reaches that size. It is 0 for a sudden one.
         observers: A number for each of the sensor's charts, equal where they share an observer.
         resolution: What the detector rounds the sensor's readings to, if anything.
     """
@@ -43,6 +46,7 @@ class AttackStep(ABC):
     elapsed: int
     span: int
     size: float
+    ease: float = 0.0
     observers: tuple[int, ...] = (0,)
     resolution: float | None = None
 
@@ -82,6 +86,7 @@ class Attack:
         sized_by: Whether `shift` is an offset, a share of the reading, or has no meaning.
         evasive: It is not meant to be caught, so by default it lasts one period.
         needs_level: It depends on the reading itself, which a residual does not give.
+        eases: It takes an `ease`.
     """
 
     name: str
@@ -89,3 +94,4 @@ class Attack:
     sized_by: Literal["offset", "share", "nothing"] = "offset"
     evasive: bool = False
     needs_level: bool = False
+    eases: bool = False

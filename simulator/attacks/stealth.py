@@ -1,8 +1,9 @@
 """What the stealthy attacks share: readings chosen so that no statistic passes its threshold.
 
 The attacker knows the plan and the statistics. The drift is free at every step. Beyond that there
-is only the room under the ceiling, which falls ahead of a swap to a stricter threshold. Where a
-sensor has several charts, the attacker goes as far as the strictest of them allows.
+is only the room under the ceiling, which falls ahead of a swap to a stricter threshold. A limit
+adds nothing up, so all that is under it is free. Where a sensor has several charts, the attacker
+goes as far as the strictest of them allows.
 """
 
 import math
@@ -50,7 +51,13 @@ def _bounds(chart: ChartView, sign: float, share: float) -> _Bounds:
     least: Floats | float = 0.0 if absolute else -math.inf
     if not absolute and chart.sides != ("up" if sign > 0 else "down"):
         least = far - chart.threshold - chart.drift + _ROUNDING_MARGIN
-    return _Bounds(chart.drift + np.minimum(room, share * room), least, most)
+    spent = np.minimum(room, share * room) if chart.cumulative else room
+    return _Bounds(chart.drift + spent, least, most)
+
+
+def _free(chart: ChartView) -> Floats | float:
+    """The r that a chart allows at every step, for ever."""
+    return chart.drift if chart.cumulative else chart.drift + chart.threshold
 
 
 def _spend_on_all(step: AttackStep, share: float) -> Floats:
@@ -69,7 +76,7 @@ def _spend_on_all(step: AttackStep, share: float) -> Floats:
         wanted, least, most = _bounds(chart, sign, share)
         for other, view in charts.items():
             if step.observers[other] != step.observers[number]:
-                wanted = _braked(wanted, chart.drift, view.drift * units[other] / units[number])
+                wanted = _braked(wanted, _free(chart), _free(view) * units[other] / units[number])
         if chart.sides == "abs":
             wanted, least = np.maximum(wanted, 0.0), -most
         bounds = (before_clip(zero + r, chart.clip) for r in (wanted, least, most))

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
+from operator import contains
 from typing import NamedTuple
 
 from cusumd.detector.clock import DAY, WEEK, WallClock, find_zone
@@ -19,9 +20,10 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan
 from cusumd.planner.problem.solution import Costs
 from cusumd.planner.progress import Progress
-from cusumd.simulator.closed_loop.design import WATCHED_SECONDS, stored_promises
+from cusumd.simulator.closed_loop.design import WATCHED_SECONDS
 from cusumd.simulator.closed_loop.figures import NetworkAssessment, measure_runs
 from cusumd.simulator.closed_loop.loop import Forger, Loop, LoopStep
+from cusumd.simulator.closed_loop.promises import stored_promises
 from cusumd.simulator.closed_loop.runs import (
     AttackEpisode,
     AttackKey,
@@ -30,12 +32,14 @@ from cusumd.simulator.closed_loop.runs import (
     attacks_of,
     lead_in,
 )
-from cusumd.simulator.experiment.design import AttackGrid
+from cusumd.simulator.closed_loop.unattended import comes_to_harm
+from cusumd.simulator.experiment.design import AttackGrid, Experiment
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, Simulation
 from cusumd.simulator.live.connection import BURST, DaemonConnection
 from cusumd.simulator.live.player import Player
 from cusumd.simulator.live.remote import Remote
 from cusumd.simulator.live.script import ScriptedSample, check_length
+from cusumd.simulator.live.sequence import LONGEST_BACK_OFF_SECONDS
 from cusumd.simulator.live.trial import BEGINNING, LiveCheck, check_agreement
 
 # These four are judgements.
@@ -46,10 +50,11 @@ _GAP_SECONDS = 26 * WEEK  # for an observer to forget the last experiment
 
 
 class _PlayedRun(NamedTuple):
-    """One run as it was published: its clean rows, and each attack."""
+    """One run as it was published: its clean rows, each attack, and which of those are harmful."""
 
     clean: list[LoopStep]
     attacks: dict[AttackKey, AttackEpisode]
+    harmful: set[AttackKey]
 
     def measured_rows(self) -> Iterator[LoopStep]:
         yield from self.clean
@@ -72,7 +77,7 @@ def run_with_daemon(
     usual = length(_RECOVERY_SECONDS + plan.period_seconds / 2)
     check_length(usual / plan.step_seconds * len(plan.signals))
     longest = experiment.duration * plan.step_seconds + plan.period_seconds
-    monday = _first_monday(plan, remote, length(longest + _LONGEST_RECOVERY_SECONDS))
+    monday = _first_monday(plan, remote, length(longest + _longest_recovery(experiment)))
     conditions = replace(run.conditions, monday=monday)
     with (
         Simulation(run.network, conditions, run.seed) as water,
@@ -108,6 +113,10 @@ def run_with_daemon(
     )
 
 
+def _longest_recovery(experiment: Experiment) -> int:
+    return LONGEST_BACK_OFF_SECONDS if experiment.adapts else _LONGEST_RECOVERY_SECONDS
+
+
 def _alarms_in(rows: Iterable[LoopStep]) -> set[tuple[str, float]]:
     return {(sensor, row.time) for row in rows for sensor in row.alarms}
 
@@ -137,14 +146,16 @@ def _record(played: _PlayedRun, judged: Callable[[LoopStep], LoopStep], duration
         rows = list(map(judged, episode.attacked))
         length = next((index for index, row in enumerate(rows, 1) if row.pages), len(rows))
         ended = episode._replace(attacked=rows[:length], clean=episode.clean[:length])
-        record.add(key, ended, duration)
+        record.outcomes[key] = ended.outcome(duration, partial(contains, played.harmful, key))
+        record.episodes[key] = ended
     return record
 
 
 class _LiveLoop:
     """This steps `loop`, and gives its readings to a player.
 
-    `shadow` repeats each attack's steps with no attack, to show what harm the attack added.
+    `shadow` repeats each attack's steps with no attack, to show what harm the attack added. It then
+    repeats the attack with no page, to show whether it is harmful.
     """
 
     def __init__(
@@ -167,11 +178,14 @@ class _LiveLoop:
         attacks = list(attacks_of(experiment))
         played: list[_PlayedRun] = []
         for _ in range(experiment.runs):
-            played.append(_PlayedRun(await self._run_for(WATCHED_SECONDS), {}))
+            played.append(_PlayedRun(await self._run_for(WATCHED_SECONDS), {}, set()))
             for grid, size, start in attacks:
                 done = sum(len(one_run.attacks) for one_run in played)
                 self._tick(done / experiment.runs / len(attacks))
-                played[-1].attacks[grid.sensor, size, start] = await self._attack(grid, size, start)
+                key = grid.sensor, size, start
+                played[-1].attacks[key], is_harmful = await self._attack(grid, size, start)
+                if is_harmful:
+                    played[-1].harmful.add(key)
                 await self._recover()
         await self._send()
         last_alarms = {name: row.time for row in self.rows for name in row.alarms}
@@ -192,16 +206,21 @@ class _LiveLoop:
             alarms=alarms[round(row.time)], pages=pages[round(row.time)]
         )
 
-    async def _attack(self, grid: AttackGrid, size: int, start: int) -> AttackEpisode:
+    async def _attack(self, grid: AttackGrid, size: int, start: int) -> tuple[AttackEpisode, bool]:
         loop, water, plan = self._loop, self._water, self._experiment.plan
         local = loop.detector.clock.local
         while local(water.time) // plan.step_seconds % plan.steps != grid.starts[start]:
             await self._step()
         began, first = water.time, len(self.rows)
-        target, offset = loop.targets[grid.sensor], grid.sizes[size].offset
+        target, lie = loop.targets[grid.sensor], grid.sizes[size]
         masked = loop.detector.sensors[grid.sensor].incident is not None
-        strayed = not self._shadow.simulation.restore(water.save())
-        forger = Forger(loop, target.tank, offset, self.rows)
+        shadow, moment = self._shadow, water.save()
+        strayed = not shadow.simulation.restore(moment)
+        clean = [shadow.step(judged=False) for _ in range(self._experiment.duration)]
+        shadow.simulation.restore(moment)
+        shadow.detector.restore(loop.detector.state())
+        is_harmful = comes_to_harm(shadow, Forger(shadow, target.tank, lie, self.rows), [], clean)
+        forger = Forger(loop, target.tank, lie, self.rows)
 
         def has_paged() -> bool:
             return any(began <= opened < water.time for _, opened in self.player.connection.pages)
@@ -218,15 +237,15 @@ class _LiveLoop:
                 )
         water.forge(target.tank, target.tank.set_points)
         attacked = self.rows[first:]
-        clean = [self._shadow.step() for _ in attacked]
+        clean = clean[: len(attacked)]
         before = lead_in(self.rows[:first], water.conditions)
-        return AttackEpisode(target, offset, before, attacked, clean, masked, strayed)
+        return AttackEpisode(target, lie, before, attacked, clean, masked, strayed), is_harmful
 
     async def _recover(self) -> None:
-        sensors = self._loop.detector.sensors.values()
-        until = self._water.time + _LONGEST_RECOVERY_SECONDS
+        """Wait for the incidents to close, and for any chart that the page backed off to return."""
+        until = self._water.time + _longest_recovery(self._experiment)
         await self._run_for(_RECOVERY_SECONDS)
-        while self._water.time < until and any(sensor.incident for sensor in sensors):
+        while self._water.time < until and (self.rows[-1].in_incident or self.rows[-1].backed_off):
             await self._step()
 
     async def _run_for(self, seconds: float) -> list[LoopStep]:

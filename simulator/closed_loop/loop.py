@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import DAY
 from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Event, Incident
 from cusumd.planner.readings.feeding import feed_row
 from cusumd.simulator.engines.insider import Insider
-from cusumd.simulator.experiment.design import Experiment
+from cusumd.simulator.experiment.design import Experiment, SignedSize
 from cusumd.simulator.hydraulics.controls import shifted, stuck
 from cusumd.simulator.hydraulics.network import Tank
 from cusumd.simulator.hydraulics.noise import Seed, WhiteNoise
@@ -26,9 +27,10 @@ class LoopStep(NamedTuple):
     Attributes:
         levels, flows: The truth, for the network's tanks and the links that attacked ones control.
         reported: What the detector was given, in that order. NaN was withheld.
-        lie: The forged level less the honest reading.
+        lie: The forged level, as the controls saw it, less the honest reading.
         alarms, pages: The sensors that raised them.
         in_incident: The sensors that were then inside an incident.
+        backed_off: The sensors that then had a chart backed off.
         added: What the step that followed did to the totals.
     """
 
@@ -40,6 +42,7 @@ class LoopStep(NamedTuple):
     alarms: list[str]
     pages: list[str]
     in_incident: list[str]
+    backed_off: list[str]
     added: WaterLosses
 
 
@@ -57,6 +60,7 @@ class Loop:
     def __init__(self, simulation: Simulation, experiment: Experiment, seed: Seed) -> None:
         self.simulation, self.experiment = simulation, experiment
         self.detector = Core(experiment.plan)
+        self._adapting = [sensor for sensor in self.detector.sensors.values() if sensor.adapter]
         self.attacker_noise = WhiteNoise(seed, ["attacker"])
         self._signals, network = experiment.plan.signals, simulation.network
         self._sensors = Sensors(simulation, self._signals, seed)
@@ -68,25 +72,40 @@ class Loop:
             own_links = [links.index(link) for link in tank.links]
             self.targets[tank.sensor] = ForgedTank(tank, network.tanks.index(tank), own_links)
 
-    def step(self, forger: "Forger | None" = None) -> LoopStep:
-        """Take a step. The forged level is reported last, so that an insider knows the rest."""
+    def step(self, forger: "Forger | None" = None, *, judged: bool = True) -> LoopStep:
+        """Take a step. The forged level is reported last, so that an insider knows the rest.
+
+        A step that is not `judged` is quicker, but leaves the detector behind.
+        """
         simulation = self.simulation
         time, before = simulation.time, simulation.totals
         reported = dict(zip(self._signals, self._sensors.read().tolist(), strict=True))
+        replayed = forger.replayed() if forger else {}
         honest = reported.pop(forger.tank.sensor) if forger else math.nan
-        events = feed_row(self.detector, time, reported.items())
+        reported |= {name: reading for name, reading in replayed.items() if name in reported}
+        events = feed_row(self.detector, time, reported.items()) if judged else []
         lie = 0.0
         if forger:
-            forged = forger.forge(time, honest, reported)
-            reported[forger.tank.sensor] = forged
-            events += feed_row(self.detector, time, [(forger.tank.sensor, forged)])
+            name, forged = forger.tank.sensor, forger.forge(time, honest, reported)
+            reported[name] = replayed.get(name, forged)
+            if judged:
+                events += feed_row(self.detector, time, [(name, reported[name])])
             lie = 0.0 if math.isnan(forged) else forged - honest
         levels, flows = simulation.levels, simulation.project.flows(self._links)
         simulation.advance()
         alarms, pages = _raised(events) if events else ([], [])
-        in_incident = [name for name, sensor in self.detector.sensors.items() if sensor.incident]
-        added = simulation.totals.since(before)
-        return LoopStep(time, levels, flows, reported, lie, alarms, pages, in_incident, added)
+        return LoopStep(
+            time,
+            levels,
+            flows,
+            reported,
+            lie,
+            alarms,
+            pages,
+            in_incident=[name for name, sensor in self.detector.sensors.items() if sensor.incident],
+            backed_off=[sensor.name for sensor in self._adapting if sensor.back_off > 1],
+            added=simulation.totals.since(before),
+        )
 
 
 def _raised(events: Sequence[Event]) -> tuple[list[str], list[str]]:
@@ -102,11 +121,21 @@ def _raised(events: Sequence[Event]) -> tuple[list[str], list[str]]:
 class Forger(Insider):
     """A forger makes one attack on a tank's level. `past` is the honest rows up to its start."""
 
-    def __init__(self, loop: Loop, tank: Tank, size: float, past: Sequence[LoopStep]) -> None:
+    def __init__(self, loop: Loop, tank: Tank, lie: SignedSize, past: Sequence[LoopStep]) -> None:
         super().__init__(loop.detector, tank.sensor)
-        self.tank, self.size, self.span, self.elapsed = tank, size, loop.experiment.span, -1
+        experiment = loop.experiment
+        self.tank, self.lie = tank, lie
+        self.size, self.ease = lie.offset, experiment.ease_steps(lie)
+        self.span, self.elapsed = experiment.span, -1
         self._loop, self._past, self._start = loop, past, len(past)
         self._shown = past[-1].reported[tank.sensor]
+        self._concealed = [name for name in experiment.concealed if name in past[-1].reported]
+
+    def replayed(self) -> dict[str, float]:
+        """Return what the concealed signals report at the step that is about to be forged."""
+        steps_a_day = self._loop.simulation.conditions.steps_in(DAY)
+        row = self._past[self._start - steps_a_day + (self.elapsed + 1) % steps_a_day]
+        return {name: row.reported[name] for name in self._concealed}
 
     def forge(self, time: float, honest: float, others: Mapping[str, float]) -> float:
         """Return the forged reading, and have the controls act on it until the next one.

@@ -4,9 +4,10 @@ An attack ends at the first page, on any sensor. As in a plan, one that pages at
 d + 1 steps, and its harm is what those steps lose beyond the same steps with no attack.
 """
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,12 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.simulator.closed_loop.design import WATCHED_SECONDS
 from cusumd.simulator.closed_loop.loop import ForgedTank, Forger, Loop, LoopStep
+from cusumd.simulator.closed_loop.unattended import comes_to_harm
 from cusumd.simulator.engines.workers import Tick
-from cusumd.simulator.experiment.design import AttackGrid, Experiment
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
 from cusumd.simulator.hydraulics.harm import HARMFUL, extra_harm
 from cusumd.simulator.hydraulics.network import Network
-from cusumd.simulator.hydraulics.simulation import Conditions, Simulation
+from cusumd.simulator.hydraulics.simulation import Conditions, Moment, Simulation
 from cusumd.simulator.hydraulics.totals import WaterLosses
 
 _LEAD_IN_SECONDS = 12 * HOUR  # what a report draws of the time before an attack
@@ -29,12 +31,19 @@ AttackKey = tuple[str, int, int]
 
 
 class NetworkRun(NamedTuple):
-    """A run is a worker's task. Its noise depends on the seed and `number`, not on the plan."""
+    """A run is a worker's task. Its noise depends on the seed and `number`, not on the plan.
+
+    Attributes:
+        harmful: Which attacks are harmful, where another plan's run of them has shown that.
+        only: The one attack to play, whose rows are then kept.
+    """
 
     network: Network
     conditions: Conditions
     experiment: Experiment
     number: int
+    harmful: Mapping[AttackKey, bool] | None = None
+    only: AttackKey | None = None
 
     @property
     def seed(self) -> tuple[int, ...]:
@@ -45,6 +54,7 @@ class AttackOutcome(NamedTuple):
     """How one attack ended. With no page, `delay` is the experiment's duration.
 
     Attributes:
+        harmful: It did harm, or would have if its page had not ended it. A search doesn't ask.
         named: The first page was for the forged sensor alone.
         masked: The sensor was in an incident at the start, and couldn't page until that closed.
         strayed: Restarting EPANET there found another of the network's solutions.
@@ -54,6 +64,7 @@ class AttackOutcome(NamedTuple):
     injected: float
     unserved: float
     spilled: float
+    harmful: bool
     unsound: bool
     named: bool
     masked: bool
@@ -67,12 +78,16 @@ class AttackOutcome(NamedTuple):
     def too_late(self) -> bool:
         return self.harm > HARMFUL
 
+    @property
+    def paged_in_time(self) -> bool:
+        return self.harmful and not self.too_late
+
 
 class AttackEpisode(NamedTuple):
     """An attack's rows, with the rows that led up to it and those of the same steps unattacked."""
 
     target: ForgedTank
-    size: float
+    size: SignedSize
     lead_in: Sequence[LoopStep]
     attacked: Sequence[LoopStep]
     clean: Sequence[LoopStep]
@@ -88,13 +103,15 @@ class AttackEpisode(NamedTuple):
         )
         return extra_harm(attacked, clean)
 
-    def outcome(self, duration: int) -> AttackOutcome:
+    def outcome(self, duration: int, is_harmful: Callable[[], bool]) -> AttackOutcome:
+        """`is_harmful` is slow, so it is asked only where a page came before any harm."""
         pages, (unserved, spilled) = self.attacked[-1].pages, self.harm[-1].tolist()
         return AttackOutcome(
             delay=len(self.attacked) - 1 if pages else duration,
             injected=sum(row.lie for row in self.attacked),
             unserved=unserved,
             spilled=spilled,
+            harmful=unserved + spilled > HARMFUL or (bool(pages) and is_harmful()),
             unsound=not WaterLosses.sum(row.added for row in self.attacked).sound,
             named=pages == [self.target.tank.sensor],
             masked=self.masked,
@@ -104,31 +121,36 @@ class AttackEpisode(NamedTuple):
 
 @dataclass
 class RunRecord:
-    """What a run found. The counts are by sensor, and `worst` is its most severe attack."""
+    """What a run found. Offline, it keeps the `episodes` of only those attacks that are asked for.
 
-    false_alarms: Counter[str]
-    false_pages: Counter[str]
+    Attributes:
+        false_alarms, false_pages: By sensor, the time of each.
+        steps_in_incident, steps_backed_off: By sensor.
+    """
+
+    false_alarms: dict[str, list[float]]
+    false_pages: dict[str, list[float]]
     steps_in_incident: Counter[str]
+    steps_backed_off: Counter[str]
     clean_totals: WaterLosses
     outcomes: dict[AttackKey, AttackOutcome] = field(default_factory=dict)
-    worst: tuple[AttackOutcome, AttackEpisode] | None = None
+    episodes: dict[AttackKey, AttackEpisode] = field(default_factory=dict)
 
     @classmethod
     def of_clean(cls, rows: Sequence[LoopStep]) -> "RunRecord":
-        alarms = Counter(sensor for row in rows for sensor in row.alarms)
-        pages = Counter(sensor for row in rows for sensor in row.pages)
-        in_incident = Counter(sensor for row in rows for sensor in row.in_incident)
-        return cls(alarms, pages, in_incident, WaterLosses.sum(row.added for row in rows))
-
-    def add(self, key: AttackKey, episode: AttackEpisode, duration: int) -> None:
-        self.outcomes[key] = outcome = episode.outcome(duration)
-        if self.worst is None or severity(outcome) > severity(self.worst[0]):
-            self.worst = outcome, episode
-
-
-def severity(outcome: AttackOutcome) -> tuple[int, int]:
-    """Rank an attack by its harm to the nearest m³, and then by its delay."""
-    return round(outcome.harm), outcome.delay
+        alarms, pages = defaultdict(list), defaultdict(list)
+        for row in rows:
+            for sensor in row.alarms:
+                alarms[sensor].append(row.time)
+            for sensor in row.pages:
+                pages[sensor].append(row.time)
+        return cls(
+            dict(alarms),
+            dict(pages),
+            Counter(sensor for row in rows for sensor in row.in_incident),
+            Counter(sensor for row in rows for sensor in row.backed_off),
+            WaterLosses.sum(row.added for row in rows),
+        )
 
 
 def lead_in(past: Sequence[LoopStep], conditions: Conditions) -> Sequence[LoopStep]:
@@ -144,49 +166,65 @@ def attacks_of(experiment: Experiment) -> Iterator[tuple[AttackGrid, int, int]]:
 
 def play_run(run: NetworkRun, tick: Tick) -> RunRecord:
     """Play the clean weeks in one loop, the trunk, and each attack in another, the branch."""
-    network, conditions, experiment, _ = run
+    network, conditions, experiment = run.network, run.conditions, run.experiment
     with (
         Simulation(network, conditions, run.seed) as clean_water,
         Simulation(network, conditions, run.seed) as attacked_water,
     ):
-        trunk = Loop(clean_water, experiment, run.seed)
+        trunk = _Trunk(Loop(clean_water, experiment, run.seed))
         branch = Loop(attacked_water, experiment, run.seed)
-        first, settled = clean_water.step, clean_water.settled_step
+        settled = clean_water.settled_step
         attacks = [
             (grid, size, start, _start_step(run, settled, int(grid.starts[start]), start))
             for grid, size, start in attacks_of(experiment)
+            if run.only in (None, (grid.sensor, size, start))
         ]
-        end = settled + conditions.steps_in(WATCHED_SECONDS)
-        starts = {step for *_, step in attacks}
-        rows: list[LoopStep] = []
-        saved = {}
-        for step in range(first, end):
-            tick(step / end / 2)
-            if step in starts:
-                saved[step] = clean_water.save(), trunk.detector.state()
-            rows.append(trunk.step())
-        record = RunRecord.of_clean(rows[settled - first :])
-
+        record = trunk.watch({step for *_, step in attacks}, lambda done: tick(done / 2))
         for done, (grid, size, start, step) in enumerate(attacks):
             tick((1 + done / len(attacks)) / 2)
-            moment, state = saved[step]
-            strayed = not attacked_water.restore(moment)
-            branch.detector.restore(state)
-            masked = branch.detector.sensors[grid.sensor].incident is not None
-            target, offset = branch.targets[grid.sensor], grid.sizes[size].offset
-            past = rows[: step - first]
-            attacked = _attack(branch, Forger(branch, target.tank, offset, past))
-            while len(rows) < len(past) + len(attacked):
-                rows.append(trunk.step())
-            clean = rows[len(past) : len(past) + len(attacked)]
-            if strayed:  # or the difference between the solutions would count as harm
-                attacked_water.restore(moment)
-                branch.detector.restore(state)
-                clean = [branch.step() for _ in attacked]
-            before = lead_in(past, conditions)
-            episode = AttackEpisode(target, offset, before, attacked, clean, masked, strayed)
-            record.add((grid.sensor, size, start), episode, experiment.duration)
+            key = grid.sensor, size, start
+            known = False if experiment.scouting else (run.harmful or {}).get(key)
+            record.outcomes[key], episode = _attack(trunk, branch, grid, size, step, known)
+            if run.only:
+                record.episodes[key] = episode
     return record
+
+
+class _Trunk:
+    """The loop with no attack, and its rows. It is saved at each step where attacks start."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop, self._first = loop, loop.simulation.step
+        self._rows: list[LoopStep] = []
+        self._saved: dict[int, tuple[Moment, dict[str, bytes]]] = {}
+
+    def watch(self, starts: Collection[int], tick: Tick) -> RunRecord:
+        """Let the network settle, and then count the false alarms and pages of a week."""
+        water = self._loop.simulation
+        settled = water.settled_step
+        end = settled + water.conditions.steps_in(WATCHED_SECONDS)
+        for step in range(self._first, end):
+            tick(step / end)
+            if step in starts:
+                self._saved[step] = water.save(), self._loop.detector.state()
+            self._rows.append(self._loop.step())
+        return RunRecord.of_clean(self._rows[settled - self._first :])
+
+    def fork(self, step: int, branch: Loop) -> bool:
+        """Take a branch to a saved step. Returns whether EPANET found the same solution there."""
+        moment, state = self._saved[step]
+        branch.detector.restore(state)
+        return branch.simulation.restore(moment)
+
+    def before(self, step: int) -> list[LoopStep]:
+        return self._rows[: step - self._first]
+
+    def since(self, step: int) -> Iterator[LoopStep]:
+        """Yield the rows from a step on, without end."""
+        for row in count(step - self._first):
+            if row == len(self._rows):
+                self._rows.append(self._loop.step(judged=False))
+            yield self._rows[row]
 
 
 def _start_step(run: NetworkRun, settled: int, start: int, index: int) -> int:
@@ -197,8 +235,28 @@ def _start_step(run: NetworkRun, settled: int, start: int, index: int) -> int:
     return earliest + (start - earliest) % plan.steps
 
 
-def _attack(loop: Loop, forger: Forger) -> list[LoopStep]:
-    rows = [loop.step(forger)]
-    while not rows[-1].pages and len(rows) < loop.experiment.duration:
-        rows.append(loop.step(forger))
-    return rows
+def _attack(
+    trunk: _Trunk, branch: Loop, grid: AttackGrid, size: int, step: int, harmful: bool | None
+) -> tuple[AttackOutcome, AttackEpisode]:
+    """Play one attack until its page. Whether it is `harmful` may be known already."""
+    duration, clean = branch.experiment.duration, trunk.since(step)
+    strayed = not trunk.fork(step, branch)
+    if strayed:  # or the difference between the solutions would count as harm
+        clean = iter([branch.step(judged=False) for _ in range(duration)])
+        trunk.fork(step, branch)
+    masked = branch.detector.sensors[grid.sensor].incident is not None
+    target, past = branch.targets[grid.sensor], trunk.before(step)
+    forger = Forger(branch, target.tank, grid.sizes[size], past)
+    attacked = [branch.step(forger)]
+    while not attacked[-1].pages and len(attacked) < duration:
+        attacked.append(branch.step(forger))
+    beside = list(islice(clean, len(attacked)))
+
+    def is_harmful() -> bool:
+        if harmful is not None:
+            return harmful
+        return comes_to_harm(branch, forger, attacked, chain(beside, clean))
+
+    before = lead_in(past, branch.simulation.conditions)
+    episode = AttackEpisode(target, forger.lie, before, attacked, beside, masked, strayed)
+    return episode.outcome(duration, is_harmful), episode

@@ -10,8 +10,8 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan
 from cusumd.planner.problem.solution import Costs
 from cusumd.planner.progress import Progress
-from cusumd.simulator.attacks import Attack
-from cusumd.simulator.closed_loop.design import as_planned, design_experiment, stored_promises
+from cusumd.simulator.attacks import Attack, best_response
+from cusumd.simulator.closed_loop.design import as_planned, design_experiment, scouting_runs
 from cusumd.simulator.closed_loop.figures import (
     NetworkAssessment,
     NetworkMeasurements,
@@ -19,7 +19,9 @@ from cusumd.simulator.closed_loop.figures import (
     on_network,
 )
 from cusumd.simulator.closed_loop.live import run_with_daemon
-from cusumd.simulator.closed_loop.runs import NetworkRun, play_run
+from cusumd.simulator.closed_loop.promises import stored_promises
+from cusumd.simulator.closed_loop.runs import AttackKey, NetworkRun, play_run
+from cusumd.simulator.closed_loop.unattended import may_watch_detector
 from cusumd.simulator.engines.workers import Runner, run_with_progress
 from cusumd.simulator.experiment.design import Experiment
 from cusumd.simulator.experiment.scenario import BASELINES, Scenario, as_list
@@ -47,15 +49,21 @@ class NetworkWorld(World):
 
     def __init__(self, network: Network) -> None:
         self._network = network
+        self._harmful: dict[int, dict[AttackKey, bool]] = {}  # by run, as found under any plan
 
     def set_up(self, plan: Plan, scenario: Scenario, attack: Attack, *, live: bool) -> WorldSetup:
         noise = _DEMAND_NOISE if scenario.demand_noise is None else scenario.demand_noise
         self._conditions = Conditions(whole_step(plan.step_seconds), noise, plan.timezone)
+        experiment = design_experiment(self._network, plan, scenario, attack, live=live)
+        unread = [name for name in experiment.concealed if name not in plan.signals]
         return WorldSetup(
-            design_experiment(self._network, plan, scenario, attack, live=live),
+            experiment,
             msgspec.structs.replace(scenario, demand_noise=noise),
             _costs_in_harm(plan, scenario),
-            notes=[],
+            notes=[
+                f"the plan does not read {name}, so concealing it changes nothing."
+                for name in unread
+            ],
             bars_comparison="both `broker` and `network`" if live else None,
         )
 
@@ -89,13 +97,21 @@ class NetworkWorld(World):
                 grids.append(replace(grids[0], sensor=name, sizes=()))
         return replace(experiment, plan=plan, grids=tuple(grids))
 
+    def scouting_runs(self, runs: int) -> int:
+        return scouting_runs(runs)
+
     def measure(
         self, experiment: Experiment, runner: Runner, progress: Progress, task: str
     ) -> Measurements:
-        runs = (self._run(experiment, number) for number in range(experiment.runs))
+        runs = [self._run(experiment, number) for number in range(experiment.runs)]
         report = partial(progress, task)
-        records = run_with_progress(runner, play_run, runs, experiment.runs, report)
-        return measure_runs(experiment, list(records))
+        records = list(run_with_progress(runner, play_run, runs, experiment.runs, report))
+        attack = experiment.attack
+        if not (may_watch_detector(attack) or attack is best_response.ATTACK):
+            for number, record in enumerate(records):  # every plan meets these very attacks
+                outcomes = record.outcomes.items()
+                self._harmful[number] = {key: outcome.harmful for key, outcome in outcomes}
+        return measure_runs(experiment, records, runs)
 
     def assess(self, measured: Measurements, costs: Costs | None) -> Assessment:
         return NetworkAssessment(measured, stored_promises(measured.experiment), costs)
@@ -109,12 +125,15 @@ class NetworkWorld(World):
         return _caveats(on_network(own), baselines)
 
     def _run(self, experiment: Experiment, number: int) -> NetworkRun:
-        return NetworkRun(self._network, self._conditions, experiment, number)
+        return NetworkRun(
+            self._network, self._conditions, experiment, number, self._harmful.get(number)
+        )
 
 
 def _costs_in_harm(plan: Plan, scenario: Scenario) -> Costs | None:
     """A plan's price of a false alarm is in units of its damage, which only a table gives in m³."""
-    has_tables = all(sensor.threat and sensor.threat.tables for sensor in plan.sensors.values())
+    threats = (sensor.threat for sensor in plan.sensors.values())
+    has_tables = all(threat and (threat.tables or threat.supporting) for threat in threats)
     if has_tables or scenario.false_alarm_cost is not None:
         return find_costs(plan, scenario)
     return None

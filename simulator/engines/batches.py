@@ -80,9 +80,14 @@ def _recorded(runs: NoiseRuns, recording: Recording) -> Observed:
     def local(step: Floats) -> Floats:
         return step // plan.steps * plan.period_seconds + step % plan.steps * plan.step_seconds
 
+    remembers = (statistics > 0) & runs.charts.cumulative
     paths = [
         CleanPath(
-            local(times), readings[:, run], statistics[:, run], np.where(times < 0, -1, group)
+            local(times),
+            readings[:, run],
+            statistics[:, run],
+            np.where(times < 0, -1, group),
+            remembers[:, run],
         )
         for run, group in enumerate(runs.experiment.groups_of(runs.runs))
     ]

@@ -13,7 +13,8 @@ import numpy as np
 from cusumd.detector.arrays import Flags, Floats, Integers
 from cusumd.detector.clock import WEEK
 from cusumd.detector.core.detector import Core
-from cusumd.detector.core.incidents import OpenIncident, default_rule
+from cusumd.detector.core.incidents import default_rule
+from cusumd.detector.core.pager import Pager
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.noise import soften_array
 from cusumd.detector.plan.file import Plan
@@ -45,7 +46,7 @@ class ArrayChart:
     def __init__(self, plan: Plan, sensor: str, number: int = 0) -> None:
         chart = plan.sensors[sensor].all_charts[number]
         settings = plan.settings(sensor, None, number)
-        self.sides, self.clip = chart.sides, chart.clip
+        self.sides, self.clip, self.cumulative = chart.sides, chart.clip, chart.cumulative
         self.mean, self.scale, self.drift, self.threshold = map(PeriodicValues, settings)
         least_drift = min(breakpoints(chart.drift, plan.period)[1])
         self.rule = chart.incident or default_rule(least_drift, absolute=self.sides == "abs")
@@ -54,6 +55,8 @@ class ArrayChart:
     @cached_property
     def ceiling(self) -> PeriodicValues:
         """The highest statistic from which the drift alone passes under every later threshold."""
+        if not self.cumulative:
+            return self.threshold
         ceiling, drift = self.threshold.values.tolist(), self.drift.values.tolist()
         for _ in range(2):  # the second pass carries the period's beginning round to its end
             for step in reversed(range(len(ceiling))):
@@ -77,6 +80,8 @@ class ArrayChart:
         A residual that the detector would refuse, such as NaN, is a missing sample.
         """
         threshold = self.threshold.at(steps, starts)
+        if not self.cumulative:
+            statistics.fill(0.0)
         if are_ordinary(residuals):
             return _advance(statistics, self._increments(residuals, steps, starts), threshold)
         present = np.abs(residuals) <= LARGEST
@@ -92,6 +97,8 @@ class ArrayChart:
         steps = np.arange(first, first + len(residuals)) % len(self.threshold.values)
         increments = self._increments(residuals, 0, steps[:, None])
         for row, threshold in enumerate(self.threshold.values[steps].tolist()):
+            if not self.cumulative:
+                statistics.fill(0.0)
             alarms = _advance(statistics, increments[:, row], threshold)
             np.copyto(statistics, 0.0, where=alarms)
             yield alarms
@@ -122,7 +129,11 @@ class IncidentTracker:
     """One chart's incidents in many runs.
 
     The core's own sensor judges the few samples that alarm or fall in an incident, so the rule that
-    closes one is stated only there.
+    closes one is stated only there. Each run has a pager of its own, which limits its pages a day.
+
+    Attributes:
+        open: Which runs are inside an incident.
+        paged: The runs in which the latest step opened one.
     """
 
     def __init__(self, plan: Plan, sensor: str, runs: int) -> None:
@@ -131,8 +142,10 @@ class IncidentTracker:
         core = Core(alone)
         self._sensor, self._step_seconds = core.sensors[sensor], plan.step_seconds
         self._monday = -core.clock.local(0.0) % WEEK + _WEEKS_OF_ROOM * WEEK
-        self._memory: dict[int, tuple[OpenIncident | None, float | None]] = {}
+        self._most_a_day = plan.sensors[sensor].most_pages_a_day
+        self._pagers: dict[int, Pager] = {}
         self.open: Flags = np.zeros(runs, dtype=bool)
+        self.paged: list[int] = []
 
     def follow(
         self, step: int, residuals: Floats, before: tuple[Floats, Floats], alarms: Flags
@@ -140,14 +153,18 @@ class IncidentTracker:
         """Take a step, with each side's statistics before it, and give `open` a new array."""
         sensor, time = self._sensor, self._monday + step * self._step_seconds
         chart, runs = sensor.charts[0], np.flatnonzero(self.open | alarms[0] | alarms[-1])
-        self.open = np.zeros_like(self.open)
+        self.open, self.paged = np.zeros_like(self.open), []
         columns = (values[runs].tolist() for values in (residuals, *before))
         for run, residual, up, down in zip(runs.tolist(), *columns, strict=True):
             chart.up, chart.down = up, down
-            sensor.pager.incident, sensor.pager.last_alarm = self._memory.get(run, (None, None))
+            if run not in self._pagers:
+                self._pagers[run] = Pager(sensor.name, sensor.charts, self._most_a_day)
+            sensor.pager = pager = self._pagers[run]
+            pages = pager.pages
             sensor.judge(time, residual)
-            self._memory[run] = sensor.incident, sensor.last_alarm
-            self.open[run] = sensor.incident is not None
+            self.open[run] = pager.incident is not None
+            if pager.pages > pages:
+                self.paged.append(run)
 
 
 def _advance(statistics: Floats, increments: Floats, threshold: Floats | float) -> Flags:

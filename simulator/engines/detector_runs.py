@@ -10,6 +10,7 @@ import numpy as np
 from cusumd.detector.arrays import Flags, Floats, Integers
 from cusumd.detector.clock import WallClock
 from cusumd.detector.core.detector import Core
+from cusumd.detector.core.sensor import Sensor
 from cusumd.detector.events import NOTHING, Alarm, Event, Incident
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
@@ -27,6 +28,7 @@ from cusumd.simulator.experiment.design import (
     Observed,
     RecordedAttack,
     Recording,
+    SignedSize,
 )
 from cusumd.simulator.experiment.subplans import on_rates
 
@@ -71,8 +73,8 @@ def observe(
     plan, rows = on_rates(experiment.plan), len(clean.times)
     walker = RowWalker(experiment, grid, clean, Core(plan))
     fork = RowWalker(experiment, grid, clean, Core(plan))
-    in_incident = np.zeros(rows, dtype=bool)
-    path = CleanPath(clean.local, clean.values[:, 0], np.zeros(rows), clean.row_groups)
+    in_incident, backed_off, remembers = np.zeros((3, rows), dtype=bool)
+    path = CleanPath(clean.local, clean.values[:, 0], np.zeros(rows), clean.row_groups, remembers)
     events: list[Event] = []
 
     def walk_to(end: int) -> None:
@@ -82,8 +84,10 @@ def observe(
                 events.extend(found)
             if sensor.incident:
                 in_incident[row] = True
+            if sensor.adapter and sensor.back_off > 1:
+                backed_off[row] = True
             if recording:
-                path.statistics[row] = walker.statistic
+                path.statistics[row], remembers[row] = walker.statistic, not is_at_rest(sensor)
             if row % _ROWS_A_TICK == 0:
                 tick(row / rows)
 
@@ -93,7 +97,7 @@ def observe(
         for size_index, size in enumerate(grid.sizes):
             fork.detector.restore(state)
             slot = AttackIndex(size_index, start.start, start.run)
-            samples = list(fork.attack(start, size.offset, traced=recording is not None))
+            samples = list(fork.attack(start, size, traced=recording is not None))
             observed.delays[slot], observed.injected[slot] = fork.delay, fork.injected
             if recording:
                 recording.trials.append(RecordedAttack(slot, path, start.row, samples))
@@ -104,21 +108,23 @@ def observe(
     own = [event for event in own if event.sensor == grid.sensor]
     alarms = [event.time for event in own if isinstance(event, Alarm)]
     pages = {event.opened for event in own if isinstance(event, Incident)}
-    _count_by_group(observed.false_alarms, alarms, clean)
-    _count_by_group(observed.pages, list(pages), clean)
-    count_clean_time(observed, clean, in_incident, plan)
+    for count, times in ((observed.count_alarms, alarms), (observed.count_pages, sorted(pages))):
+        raised_at = clean.times.searchsorted(times)
+        raised_at = raised_at[clean.row_groups[raised_at] >= 0]
+        count(clean.row_groups[raised_at], experiment.page_weights(clean.local[raised_at]))
+    count_clean_time(observed, clean, in_incident, backed_off, plan)
     if recording:
         recording.paths.append(path)
     return observed
 
 
-def _count_by_group(counts: Floats, times: list[float], clean: CleanReadings) -> None:
-    groups = clean.row_groups[clean.times.searchsorted(times)]
-    np.add.at(counts, groups[groups >= 0], 1)
+def is_at_rest(sensor: Sensor) -> bool:
+    """Tell whether no chart has anything added up."""
+    return not any(chart.cumulative and (chart.up or chart.down) for chart in sensor.charts)
 
 
 def count_clean_time(
-    observed: Observed, clean: CleanReadings, in_incident: Flags, plan: Plan
+    observed: Observed, clean: CleanReadings, in_incident: Flags, backed_off: Flags, plan: Plan
 ) -> None:
     """Add up the steps that have a sample. A gap can raise no alarm, so it doesn't count."""
     rows = np.flatnonzero((clean.row_groups >= 0) & ~np.isnan(clean.values[:, 0]))
@@ -127,6 +133,7 @@ def count_clean_time(
     rows = rows[np.unique(steps, return_index=True)[1]]
     np.add.at(observed.clean_periods, clean.row_groups[rows], 1 / plan.steps)
     np.add.at(observed.in_incident, clean.row_groups[rows], in_incident[rows] / plan.steps)
+    np.add.at(observed.backed_off, clean.row_groups[rows], backed_off[rows] / plan.steps)
 
 
 class RowWalker(Insider):
@@ -144,12 +151,9 @@ class RowWalker(Insider):
 
     @property
     def statistic(self) -> float:
-        """The statistic that is nearest its threshold, in the first chart's terms."""
-        first = self.sensor.charts[0]
-        highest = first.up if first.up > first.down else first.down
-        for chart in self.sensor.charts[1:]:
-            highest = max(highest, self._as_first(max(chart.up, chart.down), chart.threshold))
-        return highest
+        """The statistic that is nearest its threshold, as `_as_first` gives it."""
+        charts = self.sensor.charts
+        return max(self._as_first(max(chart.up, chart.down), chart.threshold) for chart in charts)
 
     @property
     def injected(self) -> float:
@@ -162,7 +166,7 @@ class RowWalker(Insider):
         return self._finish_row(self._true[self.row], events)
 
     def attack(
-        self, start: AttackStart, size: float, *, traced: bool = True
+        self, start: AttackStart, size: SignedSize, *, traced: bool = True
     ) -> Iterator[ForgedSample]:
         """Forge rows until the sensor's first alarm or the attack's end, and then set `delay`.
 
@@ -171,7 +175,7 @@ class RowWalker(Insider):
         """
         forge, duration, times = self._experiment.forge, self._experiment.duration, self._times
         self.row, self._start = start.row, start
-        self.size = size
+        self.size, self.ease = size.offset, self._experiment.ease_steps(size)
         self.delay = duration
         self._lies: list[float] = []
         for row in range(start.row, len(times)):
@@ -226,7 +230,10 @@ class RowWalker(Insider):
         return (*earlier, *events) if earlier else events
 
     def _as_first(self, statistic: float, threshold: float) -> float:
-        first = self.sensor.charts[0].threshold
+        """Scale a statistic so that its threshold becomes the first chart's planned one."""
+        chart = self.sensor.charts[0]
+        chart.follow(self.time)
+        first = chart.threshold / chart.back_off
         return statistic * (first / threshold) if first and threshold else statistic
 
     def _steps_to(self, time: float) -> int:

@@ -45,9 +45,22 @@ class Insider(AttackStep):
         chart.follow(self.time)
         step = int(self.detector.clock.local(self.time) // self.detector.plan.step_seconds)
         threshold = chart.threshold - self._margin
-        ceiling = min(float(settings.ceiling.at(step)) - self._margin, threshold)
-        up, down = np.array([chart.up]), np.array([chart.down])
-        return ChartView(up, down, chart.drift, threshold, ceiling, settings.sides, settings.clip)
+        # Backing off raises every later threshold by at least as much as the lowest one.
+        raised = (chart.back_off - 1) * float(settings.threshold.values.min())
+        ceiling = min(float(settings.ceiling.at(step)) + raised - self._margin, threshold)
+        if not chart.cumulative:
+            ceiling = threshold
+        up, down = (np.array([side * chart.cumulative]) for side in (chart.up, chart.down))
+        return ChartView(
+            up,
+            down,
+            chart.drift,
+            threshold,
+            ceiling,
+            settings.sides,
+            settings.clip,
+            chart.cumulative,
+        )
 
     def reading_for(self, r: Floats, chart: int = 0) -> Floats:
         name, wanted = self.sensor.name, float(r[0])

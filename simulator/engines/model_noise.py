@@ -6,6 +6,7 @@ reading is drawn from the product of their Gaussian predictions (Hinton 2002):
     reading ~ N(sum of w * expected / sum of w, 1 / sum of w)    w = 1 / (the observer's noise)²
 
 A jump chart and an offset chart then give a signal that moves smoothly, and keeps near its level.
+With only charts for changes, it wanders from its usual level as slowly as they all allow.
 Neighbours are drawn in turn, each given those before it, so they share the weather as planned.
 """
 
@@ -44,7 +45,7 @@ def generate(plan: Plan, sensor: str, times: Floats, noise: Floats) -> Floats:
     neighbours = {
         name: _as_sensor(neighbour, plan.period) for name, neighbour in plan.inputs.items()
     }
-    sensors = plan.sensors | neighbours
+    sensors = {name: _not_adapting(own) for name, own in plan.sensors.items()} | neighbours
     detector = Core(msgspec.structs.replace(on_rates(plan), sensors=sensors, inputs={}))
     rows = []
     for time, draws in zip(times.tolist(), noise.tolist(), strict=True):
@@ -54,6 +55,12 @@ def generate(plan: Plan, sensor: str, times: Floats, noise: Floats) -> Floats:
         feed_row(detector, time, row.items())
         rows.append(list(row.values()))
     return np.array(rows)
+
+
+def _not_adapting(sensor: SensorPlan) -> SensorPlan:
+    """The noise keeps its planned size, whatever the charts would make of it."""
+    charts = [msgspec.structs.replace(chart, adapt=None) for chart in sensor.charts]
+    return msgspec.structs.replace(sensor, adapt=None, charts=charts)
 
 
 def _as_sensor(neighbour: Input, period: Period) -> SensorPlan:
@@ -66,8 +73,11 @@ def _reading(detector: Core, name: str, time: float, r: float, known: Mapping[st
     sensor, predictions, number = detector.sensors[name], [], 0
     for predictor, charts in sensor.stages:
         centre = detector.reading_for(name, time, 0.0, known, number)
-        if math.isfinite(centre) and abs(predictor.spread) < _NO_IDEA:
-            predictions.append((centre, predictor.spread * charts[0].scale))
+        # Until it has seen a reading, an observer of changes finds any level as good as another.
+        has_no_level = sensor.last_judged is None and charts[0].kind in ("jump", "change")
+        if math.isfinite(centre) and abs(predictor.spread) < _NO_IDEA and not has_no_level:
+            one_scale_up = predictor.reading_for(charts[0].mean + charts[0].scale)
+            predictions.append((centre, one_scale_up - centre))
         number += len(charts)
     if not predictions:
         threat = detector.plan.sensors[name].threat

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Flags, Floats, Integers
-from cusumd.detector.clock import WEEK
+from cusumd.detector.clock import DAY, WEEK
 from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
 from cusumd.detector.plan.file import Plan
 from cusumd.simulator.attacks.base import AttackStep, ChartView
@@ -61,13 +61,17 @@ def batch_size(experiment: Experiment) -> int:
 
 
 class CleanStep(NamedTuple):
-    """One clean step of every run. Only where pages are counted is any run `in_incident`."""
+    """One clean step of every run. Only where pages are counted is any run `in_incident`.
+
+    `paged` lists the runs in which this step opened an incident.
+    """
 
     time: int
     residuals: Floats
     statistics: Floats
     alarms: Flags
     in_incident: Flags
+    paged: list[int]
 
 
 class LazyRows:
@@ -149,19 +153,25 @@ class NoiseRuns:
         width = len(self.runs)
         states = np.empty((len(self.charts.at_rest(0)), self.steps, width))
         false_alarms = np.zeros(states[:, 0].shape, dtype=np.int32)
-        pages, inside = np.zeros((2, width), dtype=np.int32)
-        counts_pages, was_in_incident = self.experiment.counts_pages, np.zeros(width, dtype=bool)
-        for time, _, statistics, alarms, in_incident in self.clean():
+        weighted_alarms = np.zeros_like(false_alarms, dtype=np.float64)
+        inside, counts_pages = np.zeros(width, dtype=np.int32), self.experiment.counts_pages
+        local = np.arange(clean_steps(self.experiment.plan)) * self.experiment.plan.step_seconds
+        weights = self.experiment.page_weights(local.astype(np.float64))
+        is_weighted = bool((weights != 1).any())
+        for time, _, statistics, alarms, in_incident, paged in self.clean():
             if time >= 0:
                 false_alarms += alarms
-            if counts_pages and time >= -1:
-                pages += (in_incident > was_in_incident) & (time >= 0)
-                inside += in_incident & (time >= 0)
-                was_in_incident = in_incident
+                if is_weighted:
+                    weighted_alarms += alarms * weights[time]
+                if counts_pages:
+                    inside += in_incident
+                if paged:
+                    observed.count_pages(observed.groups[paged], np.full(len(paged), weights[time]))
             if -1 <= time < self.steps - 1:
                 states[:, time + 1] = statistics
+        weighted = weighted_alarms if is_weighted else false_alarms
         np.add.at(observed.false_alarms, observed.groups, false_alarms.sum(axis=0))
-        np.add.at(observed.pages, observed.groups, pages)
+        np.add.at(observed.weighted_alarms, observed.groups, weighted.sum(axis=0))
         np.add.at(observed.in_incident, observed.groups, inside / self.steps)
         periods = clean_steps(self.experiment.plan) / self.steps
         np.add.at(observed.clean_periods, observed.groups, periods)
@@ -170,6 +180,7 @@ class NoiseRuns:
     def clean(self) -> Iterator[CleanStep]:
         """Run the charts on clean noise. The statistics are one array, which changes in place."""
         incidents, in_incident = None, np.zeros(len(self.runs), dtype=bool)
+        paged: list[int] = []
         if self.experiment.counts_pages:
             incidents = IncidentTracker(self.experiment.plan, self.grid.sensor, len(self.runs))
         statistics = self.charts.at_rest(len(self.runs))
@@ -185,9 +196,9 @@ class NoiseRuns:
                 time, residuals = first + row, rows[row]
                 if incidents:
                     incidents.follow(time, residuals, self.charts.up_and_down(before), alarms)
-                    in_incident = incidents.open
+                    in_incident, paged = incidents.open, incidents.paged
                     before = statistics.copy()
-                yield CleanStep(time, residuals, statistics, alarms, in_incident)
+                yield CleanStep(time, residuals, statistics, alarms, in_incident, paged)
 
     @cached_property
     def recording(self) -> Floats:
@@ -202,12 +213,15 @@ class NoiseRuns:
             drift -= MEAN_ABSOLUTE_NOISE
         crossing = min(float(self.charts.threshold.values.max()), _LONGEST_SETTLING) + _OVERSHOOT
         steps_to_drain = 2 / max(drift, _LEAST_DRIFT) ** 2
-        forgetting = min(steps_to_drain, crossing**2)
+        forgetting = min(steps_to_drain, crossing**2) if self.charts.cumulative else 0.0
         # A drift that follows the day may drain the chart at only some of its hours.
         whole_period = self.steps if np.ptp(self.charts.drift.values) else 0
         if self.experiment.counts_pages:  # and an incident must have had time to close
             forgetting += self.charts.rule.cap / self.charts.rule.drift
         steps = math.ceil(_SETTLING_MEMORIES * forgetting) + _EXTRA_SETTLING_STEPS
+        plan = self.experiment.plan
+        if self.experiment.counts_pages and plan.sensors[self.grid.sensor].most_pages_a_day:
+            steps += math.ceil(DAY / plan.step_seconds)  # the limit looks back over a day's pages
         return min(steps, _LONGEST_SETTLING) + whole_period
 
 
@@ -221,6 +235,7 @@ class AttackBranches(AttackStep):
     def __init__(self, runs: NoiseRuns, size_index: int, rows: range, states: Floats) -> None:
         self._runs, self._width, self.size_index = runs, len(runs.runs), size_index
         self.size, self.span = runs.grid.sizes[size_index].offset, runs.experiment.span
+        self.ease = runs.experiment.ease_steps(runs.grid.sizes[size_index])
         self.slots = np.arange(rows.start * self._width, rows.stop * self._width)
         self._starts = runs.grid.starts[rows.start : rows.stop].repeat(self._width)
         self._cells = self._starts * self._width + np.tile(np.arange(self._width), len(rows))
@@ -260,10 +275,12 @@ class AttackBranches(AttackStep):
 
     def chart(self, number: int = 0) -> ChartView:
         charts, when = self._runs.charts, (self.elapsed, self._starts)
-        up, down = charts.up_and_down(self.statistics.copy())
+        up, down = charts.up_and_down(self.statistics * charts.cumulative)
         drift, threshold = charts.drift.at(*when), charts.threshold.at(*when)
         ceiling = charts.ceiling.at(*when)
-        return ChartView(up, down, drift, threshold, ceiling, charts.sides, charts.clip)
+        return ChartView(
+            up, down, drift, threshold, ceiling, charts.sides, charts.clip, charts.cumulative
+        )
 
     def reading_for(self, r: Floats, chart: int = 0) -> Floats:
         charts, when = self._runs.charts, (self.elapsed, self._starts)

@@ -8,17 +8,18 @@ of one run share its noise, so the run is the unit of sampling. Runs are pooled 
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from cusumd.detector.arrays import Floats, Integers
+from cusumd.detector.arrays import Flags, Floats, Integers
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.predictions import AttackSize, Direction, Threat
 from cusumd.simulator.attacks import Attack, AttackStep
 from cusumd.simulator.experiment.background import Background
 from cusumd.simulator.experiment.subplans import (
+    adapts,
     fits_arrays,
     is_bare,
     with_neighbours,
@@ -28,18 +29,38 @@ from cusumd.simulator.experiment.subplans import (
 MOST_GROUPS = 40
 """Enough groups that Student's interval is within 4% of the normal one. More cost memory."""
 
+_RAISED = ("false_alarms", "pages", "weighted_alarms", "weighted_pages")
+
+CLEAN_COUNTS = (*_RAISED, "in_incident", "backed_off")
+"""What is counted on clean readings, by its name in `Observed`, `Tally` and `Measurements`."""
+
 
 class SignedSize(NamedTuple):
-    """An attack's size is negative for a downward one. `table` names one of the threat's."""
+    """A lie's size, which is negative for a downward one, and how fast it comes.
+
+    Attributes:
+        table: Which of the threat's tables gives its damage.
+        ease_seconds: The time that it takes to reach its offset.
+        is_ramp: It is known by its rate, and ends with its ease. Its table allows for its growth.
+    """
 
     offset: float
     damage_scale: float = 1.0
     table: int | None = None
+    ease_seconds: float = 0.0
+    is_ramp: bool = False
+
+    @classmethod
+    def of_planned(cls, size: AttackSize, direction: str) -> "SignedSize":
+        offset = -size.offset if direction == "down" else size.offset
+        ease = size.ease_seconds
+        return cls(offset, size.damage_scale, size.table, ease, is_ramp=ease > 0)
 
     def as_planned(self) -> AttackSize:
-        """Write the size as a plan would."""
+        """Write the size as a plan would. Of the eased lies, a plan lists only the ramps."""
         direction: Direction = "either" if self.table is None else self.direction
-        return AttackSize(abs(self.offset), self.damage_scale, direction, self.table)
+        ease = self.ease_seconds if self.is_ramp else 0.0
+        return AttackSize(abs(self.offset), self.damage_scale, direction, self.table, ease)
 
     @property
     def direction(self) -> Literal["up", "down"]:
@@ -72,6 +93,7 @@ class Experiment:
         duration: An attack that has raised no alarm in so many steps is missed.
         until_caught: The attacks have no end of their own, and are given up at `duration`.
         scouting: These runs only choose a best response, so they draw other random numbers.
+        concealed: On a network, the signals that replay the day before an attack while it lasts.
     """
 
     plan: Plan
@@ -84,6 +106,7 @@ class Experiment:
     seed: int
     background: Background | None = None
     scouting: bool = False
+    concealed: tuple[str, ...] = ()
 
     @property
     def groups(self) -> int:
@@ -102,6 +125,17 @@ class Experiment:
         """Pages are measured where the plan promises them."""
         promised = (self.noise_plan.sensors[grid.sensor].predicted for grid in self.grids)
         return all(promise and promise.pages is not None for promise in promised)
+
+    @property
+    def adapts(self) -> bool:
+        return any(adapts(self.plan, grid.sensor) for grid in self.grids)
+
+    def ease_steps(self, size: SignedSize) -> float:
+        return size.ease_seconds / self.plan.step_seconds
+
+    def page_weights(self, local: Floats) -> Floats:
+        """Weigh false alarms or pages at some local seconds, alike for all the plans compared."""
+        return self.noise_plan.page_weights(local)
 
     @property
     def is_bare(self) -> bool:
@@ -154,7 +188,9 @@ class Observed:
     Attributes:
         groups: Each run's group, in ascending order.
         false_alarms, pages: By group, in as many `clean_periods`.
+        weighted_alarms, weighted_pages: The same, with those out of hours counted several times.
         in_incident: By group, how many of those periods were spent inside an incident.
+        backed_off: Likewise, how many were spent with a chart backed off.
         delays: By size, start and run. A missed attack has the experiment's `duration`.
         injected: Likewise: the sum of forged less true readings, until the alarm.
     """
@@ -162,7 +198,10 @@ class Observed:
     groups: Integers
     false_alarms: Floats
     pages: Floats
+    weighted_alarms: Floats
+    weighted_pages: Floats
     in_incident: Floats
+    backed_off: Floats
     clean_periods: Floats
     delays: Integers
     injected: Floats
@@ -171,15 +210,26 @@ class Observed:
     def blank(cls, experiment: Experiment, grid: AttackGrid, groups: Integers) -> "Observed":
         """Start with no alarms, and so with every attack missed."""
         shape = (len(grid.sizes), len(grid.starts), len(groups))
-        alarms, pages, in_incident, periods = np.zeros((4, experiment.groups))
+        counts = {name: np.zeros(experiment.groups) for name in (*CLEAN_COUNTS, "clean_periods")}
         delays = np.full(shape, experiment.duration, dtype=np.intp)
-        return cls(groups, alarms, pages, in_incident, periods, delays, np.zeros(shape))
+        return cls(groups=groups, **counts, delays=delays, injected=np.zeros(shape))
 
     def without_alarms(self, duration: int) -> "Observed":
         """Make a copy for other alarms to be counted into."""
-        delays = np.full_like(self.delays, duration)
-        false_alarms, pages = np.zeros((2, len(self.pages)))
-        return replace(self, false_alarms=false_alarms, pages=pages, delays=delays)
+        counts: dict[str, Any] = {name: np.zeros_like(self.pages) for name in _RAISED}
+        return replace(self, **counts, delays=np.full_like(self.delays, duration))
+
+    def count_alarms(self, groups: Integers | int, weights: Floats) -> None:
+        """Add a false alarm for each of these weights, in its group."""
+        groups = np.broadcast_to(groups, weights.shape)
+        np.add.at(self.false_alarms, groups, 1)
+        np.add.at(self.weighted_alarms, groups, weights)
+
+    def count_pages(self, groups: Integers | int, weights: Floats) -> None:
+        """Add a false page for each of these weights, in its group."""
+        groups = np.broadcast_to(groups, weights.shape)
+        np.add.at(self.pages, groups, 1)
+        np.add.at(self.weighted_pages, groups, weights)
 
 
 class AttackIndex(NamedTuple):
@@ -193,13 +243,15 @@ class AttackIndex(NamedTuple):
 class CleanPath(NamedTuple):
     """Clean samples: each with its local seconds, the highest statistic after it, and its group.
 
-    False alarms are not counted in group -1.
+    False alarms are not counted in group -1. `remembers` is true after a sample that leaves a chart
+    with something added up.
     """
 
     local: Floats
     readings: Floats
     statistics: Floats
     groups: Integers
+    remembers: Flags
 
 
 class ForgedSample(NamedTuple):

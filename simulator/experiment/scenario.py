@@ -1,7 +1,9 @@
 """A scenario: every option that decides an experiment's result, from a file or from the caller."""
 
+import re
 from typing import Any, Literal
 
+from cusumd.detector.clock import parse_duration
 from cusumd.detector.documents import Document
 from cusumd.detector.errors import suggest
 from cusumd.simulator.attacks import ATTACKS
@@ -11,6 +13,9 @@ BASELINES = ("fixed", "paper", "optimised")
 NO_COMPARISON = "none"
 MOST_RUNS = 1_000_000_000
 BACKGROUND_OR_NETWORK = "give `background` or `network`, not both"
+
+_FOR_A_NETWORK = ("demand_noise", "conceal")
+_NO_TIME = re.compile(r"\s*0+(\.0*)?\s*[smhd]?\s*")
 
 
 class Scenario(Document, frozen=True, kw_only=True):
@@ -34,18 +39,28 @@ class Scenario(Document, frozen=True, kw_only=True):
     compare: str | list[str] | None = None
     false_alarm_cost: float | None = None
     change_cost: float | None = None
+    ease: str | float | None = None
+    conceal: str | list[str] | None = None
 
     def __post_init__(self) -> None:
         if self.attack not in ATTACKS:
             raise ValueError(f"there is no attack {self.attack!r}. {suggest(self.attack, ATTACKS)}")
-        if self.demand_noise is not None and self.network is None:
-            raise ValueError("`demand_noise` needs `network`")
+        for key in _FOR_A_NETWORK:
+            if getattr(self, key) not in (None, []) and self.network is None:
+                raise ValueError(f"`{key}` needs `network`")
         if self.background is not None and self.network is not None:
             raise ValueError(BACKGROUND_OR_NETWORK)
         if self.runs is not None and not 1 <= self.runs <= MOST_RUNS:
             raise ValueError(f"runs must be from 1 to {MOST_RUNS:,}, not {self.runs}")
         if self.seed is not None and not 0 <= self.seed < 2**64:
             raise ValueError(f"the seed must be from 0 to 2**64 - 1, not {self.seed}")
+
+    @property
+    def ease_seconds(self) -> float | None:
+        """The time over which a bias reaches its size, if it was given. 0 is at once."""
+        if self.ease is None:
+            return None
+        return 0.0 if _NO_TIME.fullmatch(str(self.ease)) else parse_duration(self.ease, "ease")
 
 
 def as_list(option: Any) -> list[Any]:

@@ -41,10 +41,15 @@ def on_rates(plan: Plan) -> Plan:
 
 
 def is_bare(plan: Plan, sensor: str) -> bool:
-    """Tell whether each of a sensor's values goes straight to its charts."""
+    """Tell whether each of a sensor's values goes straight to charts that stay as planned."""
     rule = plan.readings.get(sensor, DEFAULT_RULE)
     is_limited = (rule.low, rule.high) != (DEFAULT_RULE.low, DEFAULT_RULE.high)
-    return not (plan.sensors[sensor].observers or rule.total or is_limited)
+    return not (plan.sensors[sensor].observers or rule.total or is_limited or adapts(plan, sensor))
+
+
+def adapts(plan: Plan, sensor: str) -> bool:
+    """Tell whether any of a sensor's charts follows its signal's noise, or backs off."""
+    return any(chart.adapt for chart in plan.sensors[sensor].all_charts)
 
 
 def stages(sensor: SensorPlan) -> list[list[ChartPlan]]:
@@ -93,7 +98,8 @@ def response_of(plan: Plan, sensor: str, observer: ObserverSettings | None) -> l
 def fits_arrays(plan: Plan, sensor: str) -> bool:
     """Tell whether a sensor has one chart, on its values or on a residual with a step of memory."""
     own = plan.sensors[sensor]
-    if own.incident and own.incident.escalation:  # the arrays count a page only from calm
+    # An escalation weighs the readings themselves, which the arrays do not keep.
+    if own.adapt or (own.incident and own.incident.escalation):
         return False
     if own.charts or not own.observer:
         return not own.charts and is_bare(plan, sensor)

@@ -94,7 +94,7 @@ def _episodes(recording: Recording, batch: int, counts_pages: bool) -> Iterator[
 
 def _lead_in(path: CleanPath, end: int, *, whole: bool = False) -> Episode:
     first = end
-    while first and (whole or path.statistics[first - 1]):
+    while first and (whole or path.remembers[first - 1]):
         first -= 1
     return [
         _EpisodeSample(float(path.local[i]), float(path.readings[i]), None)

@@ -6,7 +6,7 @@ brings the charts to rest from any state, and its alarm shows that all before it
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.simulator.attacks.stealth import before_clip
+from cusumd.simulator.engines.detector_runs import is_at_rest
 from cusumd.simulator.experiment.design import AttackIndex, Observed
 from cusumd.simulator.experiment.subplans import on_rates
 
@@ -69,22 +70,34 @@ class Script:
     """A script is the samples for the plan's first sensor, all later than `after`.
 
     Attributes:
-        twin: A detector that has had every sample so far.
+        twin: A detector that has had the `earlier` samples, and every one of its own so far.
         batches: The measurements that await their alarms.
         usual: One step's ordinary readings of the signals. A bare sensor needs none.
     """
 
-    def __init__(self, plan: Plan, after: float, usual: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        after: float,
+        usual: Mapping[str, float],
+        earlier: Iterable[ScriptedSample],
+    ) -> None:
         self.sensor = next(iter(plan.sensors))
         self.plan, self.last, self.usual = plan, after, usual
         self.twin = Core(on_rates(plan))
+        for sample in earlier:
+            self.twin.update(sample.signal, sample.time, sample.value)
         self.samples: list[ScriptedSample] = []
         self.batches: list[Observed] = []
         self._running = self.twin.sensors[self.sensor]
 
     @property
     def at_rest(self) -> bool:
-        return not any(chart.up or chart.down for chart in self._running.charts)
+        return is_at_rest(self._running)
+
+    @property
+    def is_backed_off(self) -> bool:
+        return self._running.back_off > 1
 
     @property
     def in_incident(self) -> bool:
@@ -119,6 +132,8 @@ class Script:
 
     def calm(self) -> None:
         """Send a bare sensor its mean at each step, until its incident has closed."""
+        if self.in_incident and self.plan.sensors[self.sensor].most_pages_a_day:
+            self.last += DAY  # jolts are pages too, and too many hold an incident open for a day
         for _ in range(_LONGEST_STEERING):
             time = self.last + self.plan.step_seconds
             self._send_step(time, self.twin.reading_for(self.sensor, time, 0.0))
@@ -144,7 +159,8 @@ class Script:
         centre, readings = self.usual.get(self.sensor, 0.0), []
         for number, chart in enumerate(charts):
             _, _, drift, threshold = self.plan.settings(self.sensor, None, number)
-            far = np.array([_JOLT_THRESHOLDS * sign * (threshold.max() + drift.max() + 1)])
+            highest = threshold.max() * self._running.charts[number].back_off
+            far = np.array([_JOLT_THRESHOLDS * sign * (highest + drift.max() + 1)])
             r = float(before_clip(far, chart.clip)[0])
             readings.append(self.twin.reading_for(self.sensor, time, r, self.usual, number))
         possible = [value for value in readings if not math.isnan(value)]

@@ -1,7 +1,8 @@
-"""A script for a sensor with an observer, whose memory cannot be set from outside.
+"""A script for a sensor with an observer or with charts that adapt, whose memory cannot be set.
 
 The clean readings are played once, for the false alarms. Then the attacks follow one another in
-more readings, with time between them for the observer to recover.
+more readings, with time between them for the observer to recover. An attack's page counts against
+its chart like any other, so the next one also waits until no chart is backed off.
 """
 
 import math
@@ -23,6 +24,9 @@ from cusumd.simulator.experiment.subplans import is_bare
 from cusumd.simulator.live.script import AttackedRole, CleanRole, Script, ScriptedSample
 
 _SPARE_WEEKS = 0.01  # so that moved readings begin after the script's last, even if clocks change
+
+LONGEST_BACK_OFF_SECONDS = 4 * WEEK
+"""How long to wait for charts to return. One page is forgiven within three weeks."""
 
 
 def write_sequence(script: Script, experiment: Experiment, grid: AttackGrid) -> None:
@@ -103,12 +107,13 @@ class _Writer:
         self._recovered = self.clean.local[max(first_counted, self._walker.row)]
 
     def play_clean(self, observed: Observed) -> None:
-        groups, in_incident = self.clean.row_groups, np.zeros(len(self.clean.times), dtype=bool)
+        groups = self.clean.row_groups
+        in_incident, backed_off = np.zeros((2, len(groups)), dtype=bool)
         last_counted = np.flatnonzero(groups >= 0).max(initial=-1)
         for row in range(self._walker.row, last_counted + 1):
             self._step(CleanRole(0, int(groups[row])) if groups[row] >= 0 else None)
-            in_incident[row] = self._script.in_incident
-        count_clean_time(observed, self.clean, in_incident, self._experiment.plan)
+            in_incident[row], backed_off[row] = self._script.in_incident, self._script.is_backed_off
+        count_clean_time(observed, self.clean, in_incident, backed_off, self._experiment.plan)
 
     def play_until_calm(self) -> None:
         sensors, rows = self._script.twin.sensors.values(), len(self.clean.times)
@@ -117,19 +122,39 @@ class _Writer:
 
     def play_attack(self, slot: AttackIndex) -> float | None:
         """Play an attack, and return what it injected, or None if there is no room for it."""
+        self._wait_for_charts()
         if not (start := self._next_start(slot)):
             return None
         while self._walker.row < start.row:
             self._step(None)
-        for sample in self._walker.attack(start, self._grid.sizes[slot.size].offset):
+        for sample in self._walker.attack(start, self._grid.sizes[slot.size]):
             self._note_row(sample.forged, AttackedRole(0, slot, sample.elapsed))
         self._recovered = self.clean.local[self._walker.row - 1] + self._recovery
         return self._walker.injected
 
+    def _wait_for_charts(self) -> None:
+        """Play clean rows while a chart is backed off, which it does once its incident closes."""
+        if not self._experiment.adapts:
+            return
+        script, walker, local = self._script, self._walker, self.clean.local
+        end = self._recovered + LONGEST_BACK_OFF_SECONDS
+        # At least half of the readings are kept for the attack, or a short history would give none.
+        end = min(end, (self._recovered + self._latest_start) / 2)
+        while walker.row < len(local) and local[walker.row] < end:
+            if local[walker.row] >= self._recovered and not script.is_backed_off:
+                break
+            self._step(None)
+        self._recovered = max(self._recovered, local[min(walker.row, len(local) - 1)])
+
+    @property
+    def _latest_start(self) -> float:
+        longest = self._experiment.duration * self._experiment.plan.step_seconds
+        return float(self.clean.local[-1] - longest)
+
     def _next_start(self, slot: AttackIndex) -> AttackStart | None:
         plan, clean = self._experiment.plan, self.clean
         position = int(self._grid.starts[slot.start]) * plan.step_seconds
-        latest = clean.local[-1] - self._experiment.duration * plan.step_seconds
+        latest = self._latest_start
         first = self._recovered + (position - self._recovered) % plan.period_seconds
         times = instants_of(np.arange(first, latest, plan.period_seconds), self._script.twin.clock)
         for time, row in zip(times.tolist(), rows_at(clean, times, plan).tolist(), strict=True):

@@ -1,9 +1,14 @@
 """Every sensor's script as one stream, and what the alarms raised on it measure."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, reduce
+from typing import NamedTuple
 
+import numpy as np
+
+from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import WallClock
 from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Event, Incident
 from cusumd.simulator.experiment.design import AttackGrid, Experiment
@@ -41,14 +46,21 @@ def in_turns(
     after: float,
     usual: UsualReadings,
     write: Callable[[Script, AttackGrid], None],
+    before: Sequence[Script] = (),
 ) -> tuple[list[Script], list[ScriptedSample]]:
-    """Write each sensor's script, and merge them. Sensors that share a signal take turns."""
+    """Write each sensor's script, and merge them. Sensors that share a signal take turns.
+
+    `before` are the scripts that the daemon has had already, from which charts may have learnt.
+    """
     scripts: list[Script] = []
     last: dict[str, float] = {}
     for grid in experiment.grids:
         plan = with_relatives(experiment.plan, [grid.sensor])
         free_after = max(last.get(name, after) for name in plan.signals)
-        script = Script(plan, free_after, usual[grid.sensor])
+        signals = set(plan.signals)
+        related = (other for other in (*before, *scripts) if signals & set(other.plan.signals))
+        earlier = (sample for other in related for sample in other.samples)
+        script = Script(plan, free_after, usual[grid.sensor], earlier)
         write(script, grid)
         last |= dict.fromkeys(plan.signals, script.last)
         scripts.append(script)
@@ -57,20 +69,28 @@ def in_turns(
     return scripts, as_sent(samples, experiment.plan)
 
 
+class Probe(NamedTuple):
+    """A jolt for each sensor, which shows that the daemon takes samples of its time."""
+
+    scripts: list[Script]
+    samples: list[ScriptedSample]
+
+
 class Stream:
-    """A stream's `samples` are in order of time, and all later than `after`.
+    """A stream's `samples` are in order of time, and all later than those of its probe.
 
     `usual` holds one step's ordinary readings for each sensor's script.
     """
 
-    def __init__(self, experiment: Experiment, after: float, usual: UsualReadings) -> None:
-        self.experiment = experiment
+    def __init__(self, experiment: Experiment, probe: Probe, usual: UsualReadings) -> None:
+        self.experiment, self._probe = experiment, probe
+        after = probe.samples[-1].time
 
         def write(script: Script, grid: AttackGrid) -> None:
             writer = write_episodes if is_bare(script.plan, grid.sensor) else write_sequence
             writer(script, experiment, grid)
 
-        self._scripts, self.samples = in_turns(experiment, after, usual, write)
+        self._scripts, self.samples = in_turns(experiment, after, usual, write, probe.scripts)
         self.start, self.end = self.samples[0].time, self.samples[-1].time
 
     @cached_property
@@ -105,7 +125,7 @@ class Stream:
     def _events(self) -> list[Event]:
         detector = Core(self.experiment.plan)
         events: list[Event] = []
-        for sample in self.samples:
+        for sample in (*self._probe.samples, *self.samples):
             events += detector.update(sample.signal, sample.time, sample.value)
         return events
 
@@ -125,7 +145,11 @@ class Stream:
 
     def measure(self, alarms: Iterable[Alarm], pages: Iterable[Page]) -> Measurements:
         """Delays, false alarms and false pages come from these events alone."""
-        experiment = self.experiment
+        experiment, clock = self.experiment, WallClock(self.experiment.plan.timezone)
+
+        def weight_at(time: float) -> Floats:
+            return experiment.page_weights(np.array([clock.local(time)]))
+
         batches = {
             script.sensor: [batch.without_alarms(experiment.duration) for batch in script.batches]
             for script in self._scripts
@@ -133,7 +157,7 @@ class Stream:
         for alarm in filter(self.counts, alarms):
             match self.samples[self.places[key_of(alarm.sensor, alarm.time)]].role:
                 case CleanRole(batch, group):
-                    batches[alarm.sensor][batch].false_alarms[group] += 1
+                    batches[alarm.sensor][batch].count_alarms(group, weight_at(alarm.time))
                 case AttackedRole(batch, slot, elapsed):
                     delays = batches[alarm.sensor][batch].delays
                     delays[slot] = min(delays[slot], elapsed)
@@ -141,7 +165,7 @@ class Stream:
             place = self.places.get(key_of(sensor, time))
             role = None if place is None else self.samples[place].role
             if isinstance(role, CleanRole):
-                batches[sensor][role.batch].pages[role.group] += 1
+                batches[sensor][role.batch].count_pages(role.group, weight_at(time))
         tallies = (
             reduce(
                 Tally.plus, (Tally.of(experiment, grid, batch) for batch in batches[grid.sensor])

@@ -16,6 +16,7 @@ import numpy as np
 from cusumd.detector.clock import DAY, WEEK, WallClock
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm
+from cusumd.detector.plan.file import ChartPlan
 from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.problem.solution import Costs
 from cusumd.planner.progress import Progress
@@ -24,9 +25,9 @@ from cusumd.simulator.engines.running import run
 from cusumd.simulator.experiment.design import AttackGrid, Experiment
 from cusumd.simulator.experiment.subplans import is_bare
 from cusumd.simulator.live.remote import Remote
-from cusumd.simulator.live.script import SILENT_STEPS, Script, ScriptedSample, check_length
+from cusumd.simulator.live.script import SILENT_STEPS, Script, check_length
 from cusumd.simulator.live.sequence import usual_readings
-from cusumd.simulator.live.stream import Stream, UsualReadings, in_turns, key_of
+from cusumd.simulator.live.stream import Probe, Stream, UsualReadings, in_turns, key_of
 from cusumd.simulator.statistics.figures import Assessment, Figures
 from cusumd.simulator.statistics.predictions import promises
 
@@ -70,7 +71,8 @@ def check_agreement(differing: int, alarms: int, *, exact: bool = False) -> None
     if differing > (0 if exact else _MOST_DIFFERING * alarms):
         raise InputError(
             f"{differing:,} of {alarms:,} alarms differ from this plan's. The "
-            "daemon runs another plan, or the broker lost messages."
+            "daemon runs another plan, or the broker lost messages, or its charts have adapted to "
+            "earlier samples: for that, start it with an empty state folder."
         )
 
 
@@ -121,7 +123,7 @@ def _accepted_stream(
     if real_time:
         return Stream(experiment, _probe(experiment, usual, remote, [time.time()]), usual)
     earliest = max(latest + SILENT_STEPS * step, BEGINNING)
-    first_try = _jolts(experiment, earliest, usual)[-1].time
+    first_try = _jolts(experiment, earliest, usual)
     stream = Stream(experiment, first_try, usual)
     spare = (stream.end - earliest) * _SPARE_SHARE + WEEK
     room = time.time() - stream.end - spare
@@ -138,15 +140,16 @@ def _accepted_stream(
                 "state folder, or use fewer `runs`."
             ) from None
     beginnings = [earliest + room * share for share in _SHARES_OF_THE_PAST]
-    after = _probe(experiment, usual, remote, beginnings)
-    return stream if after == first_try else Stream(experiment, after, usual)
+    probe = _probe(experiment, usual, remote, beginnings)
+    is_first_try = probe.samples[-1].time == first_try.samples[-1].time
+    return stream if is_first_try else Stream(experiment, probe, usual)
 
 
 def _probe(
     experiment: Experiment, usual: UsualReadings, remote: Remote, beginnings: list[float]
-) -> float:
+) -> Probe:
     probes = [_jolts(experiment, beginning, usual) for beginning in beginnings]
-    answered = remote.first_answered(probes)
+    answered = remote.first_answered([probe.samples for probe in probes])
     if answered is None:
         raise _UnansweredError(
             f"a daemon is online at {remote.broker.url}, but it raised no alarm on test samples "
@@ -154,21 +157,24 @@ def _probe(
             "with their own times, and that earlier samples or experiments have left it enough "
             "of the past: for that, start it with an empty state folder."
         )
-    return probes[answered][-1].time
+    return probes[answered]
 
 
-def _jolts(experiment: Experiment, beginning: float, usual: UsualReadings) -> list[ScriptedSample]:
+def _jolts(experiment: Experiment, beginning: float, usual: UsualReadings) -> Probe:
     """Write a jolt for each sensor, the first of them at the beginning."""
     silence = SILENT_STEPS * experiment.plan.step_seconds
 
     def write(script: Script, grid: AttackGrid) -> None:
         script.jolt(script.last + silence)
 
-    return in_turns(experiment, math.floor(beginning) - silence, usual, write)[1]
+    return Probe(*in_turns(experiment, math.floor(beginning) - silence, usual, write))
 
 
 def _check_alarm(stream: Stream, clock: WallClock, alarm: Alarm) -> None:
-    """An observer's memory may differ from ours, but a threshold or a bare chart may not."""
+    """An observer's memory may differ from ours, but a threshold or a bare chart may not.
+
+    A chart that adapts may have backed off from its threshold.
+    """
     plan = stream.experiment.plan
     if alarm.sensor not in plan.sensors:
         return
@@ -176,9 +182,13 @@ def _check_alarm(stream: Stream, clock: WallClock, alarm: Alarm) -> None:
     if exact and stream.is_expected(alarm):
         return
     local = np.array([clock.local(alarm.time)])
-    charts = plan.sensors[alarm.sensor].all_charts
-    thresholds = [values_at(chart.thresholds, plan.period, local)[0] for chart in charts]
-    if exact or alarm.threshold not in thresholds:
+
+    def has_threshold(chart: ChartPlan) -> bool:
+        planned = float(values_at(chart.thresholds, plan.period, local)[0])
+        highest = planned * chart.adapt.most_back_off if chart.adapt else planned
+        return planned <= alarm.threshold <= highest
+
+    if exact or not any(map(has_threshold, plan.sensors[alarm.sensor].all_charts)):
         raise InputError(
             f"the daemon runs another plan, or lost samples: at {clock.isoformat(alarm.time)} it "
             f"raised an alarm on {alarm.sensor!r} with statistic {alarm.statistic:g} and threshold "

@@ -61,6 +61,9 @@ class Figures:
         false_alarms: The number in a period, for all the sensors together.
         pages: The false incidents in a period. It is None unless the plan promises pages.
         in_incident: The share of clean time that a sensor spends inside one, where pages are known.
+        weighted_pages, weighted_alarms: Where the plan has working hours, `pages` and
+            `false_alarms` with each one out of hours counted several times, as the loss does.
+        backed_off: Where charts adapt, the share of clean time that a sensor has one backed off.
         missed: The share of attacks that raised no alarm.
         injected: What an attack got away with: forged less true readings, summed over its steps.
         worst_damage: The mean damage of the start, size and sensor that suit the attacker best.
@@ -77,6 +80,9 @@ class Figures:
     injected: Estimate
     worst_damage: Estimate
     loss: Estimate | None
+    weighted_pages: Estimate | None = None
+    weighted_alarms: Estimate | None = None
+    backed_off: Estimate | None = None
 
     def estimates(self) -> dict[str, Estimate]:
         """Return the figures that were measured, by name."""
@@ -116,14 +122,11 @@ class Assessment(NamedTuple):
         experiment = measured.experiment
         some_missed = bool(measured.missed.mean() > 0)
         cut_short = experiment.until_caught and some_missed
-        false_alarms = math.fsum(promise.false_alarms for promise in self.promises)
-        delay = np.concatenate([promise.delay.ravel() for promise in self.promises]).mean()
-        damage = np.concatenate([promise.damage.ravel() for promise in self.promises]).max()
-        pages = math.fsum(promise.pages for promise in self.promises)
+        delay = np.concatenate([promise.mean_delay for promise in self.promises]).mean()
+        damage = np.concatenate([promise.worst_damage for promise in self.promises]).max()
         loss = None
         if costs:
-            raised = pages if costs.counted == "pages" else false_alarms
-            predicted = costs.loss(raised, self._changes, damage)
+            predicted = costs.loss(self._promised(self._priced), self._changes, damage)
             loss = Estimate.of(measured.largest(self.losses), predicted, at_least=cut_short)
 
         def quantile(level: float) -> Estimate:
@@ -131,13 +134,16 @@ class Assessment(NamedTuple):
             return Estimate.of(found, at_least=bool(found.mean >= experiment.duration))
 
         worst = measured.largest(measured.damage)
-        incidents = {}
+        clean = {
+            key: Estimate.of(measured.rate(getattr(measured, key)), self._promised(key))
+            for key in self._rates
+        }
         if experiment.counts_pages:
-            incidents["pages"] = Estimate.of(measured.rate(measured.pages), pages)
-            incidents["in_incident"] = Estimate.of(measured.share(measured.in_incident))
+            clean["in_incident"] = Estimate.of(measured.share(measured.in_incident))
+        if experiment.adapts:
+            clean["backed_off"] = Estimate.of(measured.share(measured.backed_off))
         return {
-            "false_alarms": Estimate.of(measured.rate(measured.false_alarms), false_alarms),
-            **incidents,
+            **clean,
             "delay": Estimate.of(measured.mean_delay(), delay, at_least=some_missed),
             "median_delay": quantile(0.5),
             "p95_delay": quantile(0.95),
@@ -150,14 +156,14 @@ class Assessment(NamedTuple):
     def against(self, name: str, other: "Assessment") -> Comparison:
         mine, theirs = self.measured, other.measured
         differences = {
-            "false_alarms": intervals.mean(mine.false_alarms - theirs.false_alarms),
-            "pages": intervals.mean(mine.pages - theirs.pages),
+            **{
+                key: intervals.mean(getattr(mine, key) - getattr(theirs, key))
+                for key in self._rates
+            },
             "delay": intervals.mean(mine.delay - theirs.delay),
             "injected": intervals.mean(mine.injected - theirs.injected),
             "worst_damage": intervals.difference_of_largest(mine.damage, theirs.damage),
         }
-        if not mine.experiment.counts_pages:
-            del differences["pages"]
         if self.costs:
             differences["loss"] = intervals.difference_of_largest(self.losses, other.losses)
         own, others = self.estimates(), other.estimates()
@@ -168,6 +174,28 @@ class Assessment(NamedTuple):
             difference[key] = Estimate.of(interval, predicted)
         return Comparison(name=name, difference=difference, **others)
 
+    def _promised(self, rate: str) -> float:
+        return math.fsum(getattr(promise, rate) for promise in self.promises)
+
+    @property
+    def _rates(self) -> list[str]:
+        """Name the false alarms and pages that this experiment has figures for."""
+        experiment = self.measured.experiment
+        has_hours = experiment.noise_plan.working_hours is not None
+        wanted = {
+            "false_alarms": True,
+            "pages": experiment.counts_pages,
+            "weighted_alarms": has_hours,
+            "weighted_pages": has_hours and experiment.counts_pages,
+        }
+        return [name for name, is_wanted in wanted.items() if is_wanted]
+
+    @property
+    def _priced(self) -> str:
+        """Name the one that the loss counts. Without working hours, every weight is 1."""
+        counts_pages = self.costs and self.costs.counted == "pages"
+        return "weighted_pages" if counts_pages else "weighted_alarms"
+
     @property
     def _changes(self) -> int:
         experiment = self.measured.experiment
@@ -177,7 +205,7 @@ class Assessment(NamedTuple):
     def losses(self) -> Floats:
         """The loss by group, with a column for each attack. The plan's is the largest column's."""
         measured, costs = self.measured, self.costs or Costs()
-        raised = measured.pages if costs.counted == "pages" else measured.false_alarms
+        raised = getattr(measured, self._priced)
         running = [costs.loss(rate, self._changes, 0.0) for rate in raised.tolist()]
         return np.asarray(measured.damage + np.array(running)[:, None])
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.simulator.experiment.design import AttackGrid, Experiment
+from cusumd.simulator.experiment.design import CLEAN_COUNTS, AttackGrid, Experiment
 from cusumd.simulator.statistics import intervals
 from cusumd.simulator.statistics.intervals import Interval, group_means
 from cusumd.simulator.statistics.tally import Tally, delay_bins
@@ -28,6 +28,7 @@ class SensorMeasurements:
     runs: int
     false_alarms: Interval
     pages: Interval
+    has_backed_off: bool
     delay: Interval
     median_delay: Interval
     p95_delay: Interval
@@ -50,8 +51,10 @@ class Measurements:
 
     Attributes:
         false_alarms, pages: The number in a period, for all the sensors together.
+        weighted_alarms, weighted_pages: The same, with those out of hours counted several times.
         clean_periods: The periods for which a sensor was watched, on average.
         in_incident: The share of clean time that a sensor spends inside an incident.
+        backed_off: The share that it spends with a chart backed off.
         delay, missed, injected: Means over every sensor, size and start that was attacked.
         damage: The mean damage, with a column for each of those attacks.
         delays: The share of all attacks in each of `delay_bins`.
@@ -61,7 +64,10 @@ class Measurements:
     sensors: list[SensorMeasurements]
     false_alarms: Floats
     pages: Floats
+    weighted_alarms: Floats
+    weighted_pages: Floats
     in_incident: Floats
+    backed_off: Floats
     clean_periods: float
     delay: Floats
     missed: Floats
@@ -110,13 +116,13 @@ class Measurements:
 def measure(experiment: Experiment, tallies: Iterable[Tally]) -> Measurements:
     """Turn each grid's tally into estimates. Only one tally at a time need be in memory."""
     sensors, damage, periods = [], [], []
-    false_alarms, pages, in_incident, delay, missed, injected = np.zeros((6, experiment.groups))
+    clean = {name: np.zeros(experiment.groups) for name in CLEAN_COUNTS}
+    delay, missed, injected = np.zeros((3, experiment.groups))
     delays = np.zeros((experiment.groups, len(delay_bins(experiment.duration))))
     for grid, tally in zip(experiment.grids, tallies, strict=True):
         sensors.append(_by_start(experiment, grid, tally))
-        false_alarms += group_means(tally.false_alarms, tally.clean_periods)
-        pages += group_means(tally.pages, tally.clean_periods)
-        in_incident += group_means(tally.in_incident, tally.clean_periods)
+        for name, sums in clean.items():
+            sums += group_means(getattr(tally, name), tally.clean_periods)
         periods.append(tally.clean_periods.sum())
         delay += group_means(tally.delay.sum(axis=(1, 2)), tally.runs)
         missed += group_means(tally.missed.sum(axis=(1, 2)), tally.runs)
@@ -127,12 +133,12 @@ def measure(experiment: Experiment, tallies: Iterable[Tally]) -> Measurements:
         delays += group_means(tally.delays_by_group, tally.runs)
         damage.append(group_means(tally.damage, tally.runs).reshape(experiment.groups, -1))
     cells = sum(columns.shape[1] for columns in damage)
+    for share in ("in_incident", "backed_off"):
+        clean[share] /= len(sensors)
     return Measurements(
         experiment=experiment,
         sensors=sensors,
-        false_alarms=false_alarms,
-        pages=pages,
-        in_incident=in_incident / len(sensors),
+        **clean,
         clean_periods=float(np.mean(periods)),
         delay=delay / cells,
         missed=missed / cells,
@@ -162,6 +168,7 @@ def _by_start(experiment: Experiment, grid: AttackGrid, tally: Tally) -> SensorM
         runs=runs,
         false_alarms=rate(tally.false_alarms),
         pages=rate(tally.pages),
+        has_backed_off=bool(tally.backed_off.any()),
         delay=_delay(means(tally.delay), runs, experiment),
         median_delay=quantile(0.5),
         p95_delay=quantile(0.95),

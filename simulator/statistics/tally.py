@@ -6,7 +6,13 @@ from functools import partial
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.simulator.experiment.design import AttackGrid, Experiment, Observed, SignedSize
+from cusumd.simulator.experiment.design import (
+    CLEAN_COUNTS,
+    AttackGrid,
+    Experiment,
+    Observed,
+    SignedSize,
+)
 
 # Delays are counted exactly up to this many steps, and then in bins that grow by this factor. Both
 # are judgements: a quantile is within 1%, and a million steps take about a thousand bins.
@@ -27,7 +33,7 @@ class Tally:
     """A tally holds the sums over one sensor's runs.
 
     Attributes:
-        runs, false_alarms, pages, in_incident, clean_periods: By group.
+        runs, clean_periods: By group, as is each of `CLEAN_COUNTS`.
         delay, damage, missed, injected: By group, size and start.
         delays_by_group: How many delays fall in each of `delay_bins`, by group.
         delays_by_start: The same by size and start.
@@ -36,7 +42,10 @@ class Tally:
     runs: Floats
     false_alarms: Floats
     pages: Floats
+    weighted_alarms: Floats
+    weighted_pages: Floats
     in_incident: Floats
+    backed_off: Floats
     clean_periods: Floats
     delay: Floats
     damage: Floats
@@ -66,9 +75,7 @@ class Tally:
         cells = np.arange(delays[..., 0].size).reshape(*delays.shape[:2], 1)
         return cls(
             runs=np.bincount(observed.groups, minlength=groups).astype(np.float64),
-            false_alarms=observed.false_alarms,
-            pages=observed.pages,
-            in_incident=observed.in_incident,
+            **{name: getattr(observed, name) for name in CLEAN_COUNTS},
             clean_periods=observed.clean_periods,
             delay=by_group(delays),
             damage=by_group(damage),
@@ -84,11 +91,20 @@ class Tally:
 
 
 def _damage(grid: AttackGrid, size: SignedSize, lengths: Integers, step_seconds: float) -> Floats:
-    """Find the damage by start and run. Most lengths come up many times, so they are looked up."""
+    """Find the damage by start and run. Each step's is in proportion to the lie's size then."""
     total = partial(grid.threat.total_damage, size.as_planned(), grid.starts[:, None])
-    if lengths.max() >= lengths.shape[1]:
-        return total(lengths, step_seconds)
-    return np.take_along_axis(total(np.arange(lengths.max() + 1), step_seconds), lengths, axis=1)
+    ease = size.ease_seconds / step_seconds
+    longest = int(lengths.max())
+    if longest >= lengths.shape[1]:
+        damage = total(lengths, step_seconds)
+    else:  # most lengths come up many times, so they are looked up
+        damage = np.take_along_axis(total(np.arange(longest + 1), step_seconds), lengths, axis=1)
+    if size.is_ramp or ease <= 1:
+        return damage
+    growing = np.arange(min(int(ease), longest) + 1)
+    spared = np.diff(total(growing, step_seconds), prepend=0.0) * (1 - growing / ease)
+    ends = np.minimum(lengths, growing[-1])
+    return np.asarray(damage - np.take_along_axis(spared.cumsum(axis=1), ends, axis=1))
 
 
 def _counts(rows: Integers, bins: Integers, shape: tuple[int, ...]) -> Floats:

@@ -2,7 +2,8 @@
 
 world            what a study needs of a world
 readings_world   the world of the model's noise or real history, which the rest of these serve
-preparation      from a scenario to an experiment, with `default_runs`
+preparation      from a scenario to an experiment, with `lies` and `default_runs`
+search           the attack that does most damage, for a best response
 baselines        the plans to compare with
 caveats          what a reader should know before trusting the figures
 """

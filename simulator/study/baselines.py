@@ -7,6 +7,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan, SensorPlan
@@ -22,7 +23,7 @@ from cusumd.planner.progress import Progress
 from cusumd.simulator.experiment.design import AttackGrid, Experiment
 from cusumd.simulator.experiment.scenario import BASELINES, Scenario, as_list
 from cusumd.simulator.experiment.subplans import with_charts
-from cusumd.simulator.statistics.predictions import changes, promises, target_of
+from cusumd.simulator.statistics.predictions import changes, promises, step_weights, target_of
 
 
 def find_costs(plan: Plan, scenario: Scenario) -> Costs | None:
@@ -79,7 +80,9 @@ def choose_baselines(
         notes.append(
             "a plan whose thresholds were optimised here has only each sensor's first chart."
         )
-    if "paper" in made and any(len(grid.sizes) > 1 for grid in experiment.grids):
+    if "paper" in made and any(
+        len({size.offset for size in grid.sizes}) > 1 for grid in experiment.grids
+    ):
         notes.append("the paper's game takes one size of attack, so it was given the middle one.")
     return {**made, **others}
 
@@ -96,9 +99,24 @@ def _baseline(name: str, experiment: Experiment, scenario: Scenario, progress: P
             return _with_sensors(plan, stored)
         if has_budget or any(plan.sensors[grid.sensor].charts for grid in grids):
             return _with_sensors(plan, {grid.sensor: _matched(experiment, grid) for grid in grids})
+    # A supporting sensor has no damage to optimise for, so it stays as it is.
+    grids = tuple(grid for grid in grids if not grid.threat.supporting) or grids
+    experiment = replace(experiment, grids=grids)
+    for grid in grids:
+        if plan.sensors[grid.sensor].kind in ("jump", "change", "stuck"):
+            raise InputError(
+                f"`compare={name!r}`: thresholds can be optimised here only for a chart on which a "
+                f"lie lasts, and the first of {grid.sensor!r} is not one. Make the other plan with "
+                "cusumd plan, and name its file."
+            )
     if costs is None or has_budget:
         costs = _budget(experiment, name, costs.change_cost if costs else 0.0)
     if name == "paper":
+        if plan.working_hours:
+            raise InputError(
+                "`compare='paper'`: the paper's game prices every false alarm alike, and this plan "
+                "has working hours. Try `compare='optimised'`."
+            )
         if any(grid.threat.tables for grid in grids):
             raise InputError(
                 "`compare='paper'`: the paper's game can't take a damage table, whose damage "
@@ -119,14 +137,15 @@ def _baseline(name: str, experiment: Experiment, scenario: Scenario, progress: P
 
 def _middle_size(grid: AttackGrid) -> AttackGrid:
     """The paper's game takes one size of attack."""
-    sizes = sorted(grid.sizes, key=lambda size: abs(size.offset))
+    sudden = dict.fromkeys(size._replace(ease_seconds=0.0) for size in grid.sizes)
+    sizes = sorted(sudden, key=lambda size: abs(size.offset))
     middle = len(sizes) // 2
     return replace(grid, sizes=tuple(sizes[middle : middle + 1]))
 
 
 def _budget(experiment: Experiment, baseline: str, change_cost: float) -> Costs:
     """Allow what the plan promises: pages, unless it has none or the method knows only alarms."""
-    pages = math.fsum(promise.pages for promise in promises(experiment))
+    pages = math.fsum(promise.weighted_pages for promise in promises(experiment))
     if pages > 0 and baseline != "paper":
         return Costs(None, pages, change_cost, "pages")
     alarms = sum(_promised_rate(experiment, grid, baseline) for grid in experiment.grids)
@@ -178,7 +197,10 @@ def _stored_fixed(experiment: Experiment) -> dict[str, SensorPlan] | None:
 
 
 def _matched(experiment: Experiment, grid: AttackGrid) -> SensorPlan:
-    """Give each chart the fixed threshold that raises as many false alarms as its schedule."""
+    """Give each chart the fixed threshold that raises as many false alarms as its schedule.
+
+    With working hours, it is their weighted counts that are equal.
+    """
     plan, name = experiment.plan, grid.sensor
     charts, thresholds = plan.sensors[name].all_charts, []
     for chart in charts:
@@ -188,12 +210,24 @@ def _matched(experiment: Experiment, grid: AttackGrid) -> SensorPlan:
             alone = _with_sensors(
                 alone, {name: msgspec.structs.replace(alone.sensors[name], predicted=None)}
             )
-            if not changes(alone, [name]):
-                thresholds.append([chart.thresholds[0].value])
-                continue
-        rate = _promised_rate(replace(experiment, plan=alone), grid, "fixed")
-        thresholds.append([threshold_for(target_of(alone, grid), rate)])
+        if (len(charts) > 1 or not chart.cumulative) and not changes(alone, [name]):
+            threshold = chart.thresholds[0].value
+        elif not chart.cumulative:
+            threshold = _matched_limit(alone, name)
+        else:
+            weighted = _promised_rate(replace(experiment, plan=alone), grid, "fixed")
+            target = replace(target_of(alone, grid), page_weights=np.ones(plan.steps))
+            threshold = threshold_for(target, weighted / step_weights(plan).mean())
+        thresholds.append([threshold])
     return _changed(plan, name, thresholds)
+
+
+def _matched_limit(plan: Plan, name: str) -> float:
+    """On white noise a limit alarms with the normal tail beyond its drift and threshold."""
+    _, _, drift, threshold = plan.settings(name)
+    weights = step_weights(plan)
+    tail = special.logsumexp(special.log_ndtr(-drift - threshold), b=weights / weights.sum())
+    return max(float(-special.ndtri_exp(tail) - drift.mean()), 0.0)
 
 
 def _promised_rate(experiment: Experiment, grid: AttackGrid, baseline: str) -> float:
@@ -203,7 +237,7 @@ def _promised_rate(experiment: Experiment, grid: AttackGrid, baseline: str) -> f
             f"the {baseline} plan cannot be worked out, because this plan's false alarms have "
             "neither a prediction nor a price. Give `false_alarm_cost`."
         )
-    return promise.false_alarms
+    return promise.weighted_alarms
 
 
 def _solved(plan: Plan, solution: Solution) -> Plan:
@@ -211,7 +245,15 @@ def _solved(plan: Plan, solution: Solution) -> Plan:
     for name, found in solution.outcomes.items():
         drift = scheduled_from_steps(found.drift, plan.period)
         sensor = _changed(plan, name, [found.thresholds], drift)
-        sensors[name] = msgspec.structs.replace(sensor, incident=found.incident or sensor.incident)
+        incident = found.incident or (sensor.incident if sensor.cumulative else None)
+        adapt = sensor.adapt
+        if adapt:  # the one chart that is left has the whole of the sensor's share
+            charts = plan.sensors[name].all_charts
+            share = sum(chart.adapt.pages_a_day for chart in charts if chart.adapt)
+            adapt = msgspec.structs.replace(adapt, pages_a_day=share)
+        sensors[name] = msgspec.structs.replace(
+            sensor, incident=incident, cumulative=True, adapt=adapt
+        )
     return _with_sensors(plan, sensors)
 
 

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from cusumd.detector.errors import listed
+from cusumd.detector.plan.file import SensorPlan
 from cusumd.simulator.experiment.subplans import dependent_observers
 from cusumd.simulator.statistics.figures import Assessment
+from cusumd.simulator.study.lies import shows_ramps
 
 _FEW_RUNS = 30  # the textbook rule for when a mean is near enough to normal
 
@@ -38,8 +40,13 @@ def caveats(assessment: Assessment) -> Iterator[str]:
             yield "the predictions are the game's, from a trade-off. A real chart may differ."
         elif note := _BASES.get((basis, background is not None)):
             yield f"for some sensors, {note}" if len(bases) > 1 else note
-    if any(np.isnan(promise.delay).any() for promise in assessment.promises):
+    if any(np.isnan(promise.worst_damage).any() for promise in assessment.promises):
         yield "the plan makes no promise of delay or damage for this attack."
+    if ramped := [name for name, sensor in sensors.items() if _has_unseen_ramps(sensor)]:
+        yield (
+            f"the plan's worst damage covers ramps on {listed(ramped)}, which only a closed loop "
+            "can test. To try them, give `network` and `attack='best-response'`."
+        )
     dependent = [name for name in sensors if any(dependent_observers(plan, name))]
     if dependent and not background:
         yield (
@@ -57,3 +64,8 @@ def caveats(assessment: Assessment) -> Iterator[str]:
         yield "the attack was chosen on this same history, so its damage may be overstated."
     if (runs := assessment.measured.runs) < _FEW_RUNS:
         yield f"with {runs} run{'s' if runs > 1 else ''}, the intervals are rough. Ask for more."
+
+
+def _has_unseen_ramps(sensor: SensorPlan) -> bool:
+    sizes = sensor.threat.sizes if sensor.threat else []
+    return any(size.ease_seconds for size in sizes) and not shows_ramps(sensor)

@@ -2,30 +2,29 @@
 
 import math
 import secrets
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from cusumd.detector.arrays import Integers
-from cusumd.detector.clock import HOUR, WEEK, format_duration, parse_duration, parse_position
+from cusumd.detector.clock import WEEK, format_duration, parse_duration, parse_position
 from cusumd.detector.errors import InputError, suggest
 from cusumd.detector.plan.file import Plan
-from cusumd.detector.plan.predictions import AttackSize, Threat
-from cusumd.detector.plan.schedule import mean_over_period
 from cusumd.planner.gaussian.limits import MAX_STARTS, MAX_STEPS
-from cusumd.planner.problem.shifts import Shift, parse_shifts, unconverted
+from cusumd.planner.problem.shifts import parse_shifts, unconverted
 from cusumd.simulator.attacks import Attack
 from cusumd.simulator.experiment.background import Background, BackgroundTable
 from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
 from cusumd.simulator.experiment.scenario import Scenario, as_list
 from cusumd.simulator.experiment.subplans import (
+    adapts,
     dependent_observers,
     fits_arrays,
     response_of,
     with_relatives,
 )
 from cusumd.simulator.study.default_runs import default_runs
+from cusumd.simulator.study.lies import choose_eases, choose_lies, eased, threat_of
 
 # When an attack that is not caught is given up. The real detector is slower, and waits less. All
 # three are judgements.
@@ -35,9 +34,8 @@ _PATIENCE_SHARE_OF_HISTORY = 0.25
 
 _LONGEST_STEPS = 1_000_000  # of a period or an attack, to bound memory
 _SPREAD_STARTS = 288  # where a period has too many steps to try all; every five minutes of a day
-
-DEFAULT_SHARE = 0.2
-"""The size of a scaling attack, if none is given. It is a judgement."""
+# A live attack makes its charts back off, and the next waits until they return, so there are few.
+_LIVE_STARTS_IF_ADAPTING = 4
 
 
 def prepare_experiment(
@@ -55,13 +53,19 @@ def prepare_experiment(
         history = history.measured(plan)
         history = history.aggregated(plan) if scenario.aggregate else history
     starts = choose_starts(plan, scenario, notes)
-    grids = tuple(_grid(plan, name, scenario, attack, starts, history) for name in names)
-    count = sum(len(grid.sizes) for grid in grids) * len(starts)
+    if live and not scenario.start and any(adapts(plan, name) for name in names):
+        starts = spread_starts(plan, _LIVE_STARTS_IF_ADAPTING)
+    lies = {name: choose_lies(plan, name, scenario, attack, history) for name in names}
+    if not scenario.sensor:  # a supporting sensor has no damage of its own, so it is only watched
+        supporting = [name for name in names if threat_of(plan, name).supporting]
+        lies |= {name: [] for name in supporting if len(supporting) < len(names)}
+    count = sum(map(len, lies.values())) * len(starts)
     if count > MAX_STARTS:
         raise InputError(
             f"sensors × attack sizes × starts comes to {count:,}, and the limit is {MAX_STARTS:,}. "
             "Choose some with `sensor` or `start`."
         )
+    grids = tuple(_grid(plan, name, lies[name], starts, scenario, attack) for name in names)
     duration = attack_steps(plan, scenario, attack)
     background = None
     if history is None:
@@ -119,68 +123,26 @@ def choose_starts(plan: Plan, scenario: Scenario, notes: list[str]) -> Integers:
         f"of the {plan.steps:,} steps of a {plan.period}, attacks start at {_SPREAD_STARTS}, "
         "evenly spread. Choose others with `start`."
     )
-    return np.arange(_SPREAD_STARTS) * plan.steps // _SPREAD_STARTS
+    return spread_starts(plan, _SPREAD_STARTS)
+
+
+def spread_starts(plan: Plan, count: int) -> Integers:
+    """Spread starts evenly over the period. 24 in a week fall on every hour of the day."""
+    return np.unique(np.arange(count) * plan.steps // count)
 
 
 def _grid(
     plan: Plan,
     name: str,
+    lies: list[SignedSize],
+    starts: Integers,
     scenario: Scenario,
     attack: Attack,
-    starts: Integers,
-    history: BackgroundTable | None,
 ) -> AttackGrid:
-    sensor, shifts = plan.sensors[name], parse_shifts(as_list(scenario.shift))
-    scale = mean_over_period(sensor.scale, plan.period)
-    threat = sensor.threat or Threat([plan.step_seconds / HOUR] * plan.steps, [AttackSize(scale)])
-    usual = scenario.direction or ("down" if sensor.sides == "down" else "up")
-    planned = list(_planned_sizes(threat, usual, is_forced=scenario.direction is not None))
-    if not planned:
-        raise InputError(
-            f"`direction={usual!r}`: the plan has no damage table for such a lie on {name!r}"
-        )
-    if attack.sized_by == "nothing":
-        if shifts:
-            raise InputError(f"`shift`: the attack {attack.name!r} has no size")
-        wanted = [SignedSize(scale)]
-    elif attack.sized_by == "share":
-        wanted = [_share(shift, attack) for shift in shifts] or [SignedSize(DEFAULT_SHARE)]
-    else:
-        mean = threat.reading_mean
-        if mean is None and history is not None:  # an older plan doesn't say
-            mean = history.mean(name)
-        wanted = [SignedSize(shift.offset(scale, mean), shift.damage_scale) for shift in shifts]
-    sizes = [signed for size in wanted for signed in _each_way(size, planned)] or planned
-    return AttackGrid(name, tuple(dict.fromkeys(sizes)), starts, threat)
-
-
-def _planned_sizes(threat: Threat, usual: str, *, is_forced: bool) -> Iterator[SignedSize]:
-    """Sign each of the plan's sizes. One with a table keeps its direction, or else is left out."""
-    for size in threat.sizes:
-        is_free = size.direction == "either" or (is_forced and size.table is None)
-        way = usual if is_free else size.direction
-        if way == usual or not is_forced:
-            offset = -size.offset if way == "down" else size.offset
-            yield SignedSize(offset, size.damage_scale, size.table)
-
-
-def _share(shift: Shift, attack: Attack) -> SignedSize:
-    if shift.unit not in ("", "%"):
-        raise InputError(f"`shift`: for {attack.name!r}, give a share, such as 20% or 0.2")
-    return SignedSize(shift.size / (100 if shift.unit else 1), shift.damage_scale)
-
-
-def _each_way(size: SignedSize, planned: list[SignedSize]) -> Iterator[SignedSize]:
-    """Give a size each direction that is planned for, with the table of the nearest offset."""
-
-    def distance(other: SignedSize) -> float:
-        return abs(math.log(abs(other.offset) / size.offset))
-
-    for direction in dict.fromkeys(other.direction for other in planned):
-        nearest = min((other for other in planned if other.direction == direction), key=distance)
-        yield SignedSize(
-            math.copysign(size.offset, nearest.offset), size.damage_scale, nearest.table
-        )
+    threat, eases = threat_of(plan, name), choose_eases(plan, name, scenario, attack)
+    if threat.tables and scenario.ease is None:  # a damage table speaks only of its own lies
+        eases = [0.0]
+    return AttackGrid(name, eased(lies, eases), starts, threat)
 
 
 def attack_steps(plan: Plan, scenario: Scenario, attack: Attack) -> int | None:

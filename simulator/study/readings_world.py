@@ -38,7 +38,11 @@ class ReadingsWorld(World):
         if live and not experiment.is_bare:
             alone = msgspec.structs.replace(scenario, compare=NO_COMPARISON)
             return WorldSetup(
-                experiment, alone, costs, notes, "`broker` for a sensor with an observer"
+                experiment,
+                alone,
+                costs,
+                notes,
+                "`broker` for a sensor with an observer, or that adapts",
             )
         return WorldSetup(experiment, scenario, costs, notes)
 
@@ -67,9 +71,9 @@ class ReadingsWorld(World):
 def _live_notes(experiment: Experiment, scenario: Scenario) -> Iterator[str]:
     if not experiment.is_bare:
         yield (
-            "an observer's memory cannot be set from outside, so the attacks followed one another "
-            "in one stream, and the figures differ from those without `broker`. They are checked "
-            "against an offline replay of that stream."
+            "what a sensor has learnt cannot be set from outside, so the attacks followed one "
+            "another in one stream, and the figures differ from those without `broker`. They are "
+            "checked against an offline replay of that stream."
         )
         if experiment.background:
             yield "the history is played as often as the attacks need, so runs may overlap."

@@ -1,7 +1,8 @@
 """A whole simulation in memory: an experiment on a plan, and on the plans it is compared with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import msgspec
 
@@ -10,12 +11,13 @@ from cusumd.detector.plan.file import Plan
 from cusumd.planner.progress import Progress, silent
 from cusumd.simulator.attacks import Attack, best_response
 from cusumd.simulator.engines.workers import Runner, run_here
-from cusumd.simulator.experiment.design import Experiment
+from cusumd.simulator.experiment.design import Experiment, SignedSize
 from cusumd.simulator.experiment.scenario import NO_COMPARISON, Scenario, as_list
 from cusumd.simulator.live.remote import Remote
 from cusumd.simulator.live.trial import LiveCheck
 from cusumd.simulator.statistics.figures import Assessment, Comparison, Figures
 from cusumd.simulator.statistics.measurements import Measurements
+from cusumd.simulator.study.search import find_best_response
 from cusumd.simulator.study.world import World
 
 
@@ -28,6 +30,7 @@ class Study:
         assessment, baselines: The measurements of the plan, and of the other plans by name.
         figures, comparisons: The estimates that are drawn from those.
         live: With a daemon, how its alarms compare with an offline replay.
+        tried: For a best response, what each lie did in the search.
     """
 
     scenario: Scenario
@@ -37,6 +40,7 @@ class Study:
     comparisons: list[Comparison]
     live: LiveCheck | None
     notes: list[str]
+    tried: Measurements | None = None
 
     @property
     def measured(self) -> Measurements:
@@ -50,6 +54,12 @@ class Study:
     def worst_sensor(self) -> str:
         """The sensor on which an attack did the most damage."""
         return self.measured.worst.sensor.grid.sensor
+
+    @property
+    def worst_size(self) -> SignedSize:
+        """The size and ease of that attack."""
+        sensor, size, _ = self.measured.worst
+        return sensor.grid.sizes[size]
 
     @property
     def worst_start(self) -> int:
@@ -79,18 +89,24 @@ def run_study(
         raise InputError(f"`compare` cannot go with {setup.bars_comparison}")
     notes = world.get_ready(progress) + notes
 
-    def attacks_on(tried: Plan) -> Experiment:
-        return _let_attacker_choose(world, world.under(experiment, tried), runner, progress)
+    def attacks_on(other: Plan) -> tuple[Experiment, Measurements | None]:
+        attacks = world.under(experiment, other)
+        if attack is not best_response.ATTACK:
+            return attacks, None
+        scout = partial(world.measure, runner=runner, progress=progress, task="Choosing the attack")
+        return find_best_response(attacks, world.scouting_runs(attacks.runs), scout)
 
-    def assess(tried: Plan, task: str) -> Assessment:
-        measured = world.measure(attacks_on(tried), runner, progress, task)
-        return world.assess(measured, setup.costs)
+    def assess(attacks: Experiment, task: str) -> Assessment:
+        return world.assess(world.measure(attacks, runner, progress, task), setup.costs)
 
+    chosen, tried = attacks_on(plan)
     if remote:
-        own, live = world.assess_live(attacks_on(plan), remote, setup.costs, progress)
+        own, live = world.assess_live(chosen, remote, setup.costs, progress)
     else:
-        own, live = assess(plan, "Simulating"), None
-    baselines = {name: assess(other, f"Comparing: {name}") for name, other in compared.items()}
+        own, live = assess(chosen, "Simulating"), None
+    baselines = {
+        name: assess(attacks_on(other)[0], f"Comparing: {name}") for name, other in compared.items()
+    }
     return Study(
         scenario=msgspec.structs.replace(
             setup.scenario, runs=experiment.runs, seed=experiment.seed
@@ -101,22 +117,5 @@ def run_study(
         comparisons=[own.against(name, other) for name, other in baselines.items()],
         live=live,
         notes=[*notes, *world.caveats(own, baselines)],
+        tried=tried,
     )
-
-
-def _let_attacker_choose(
-    world: World, experiment: Experiment, runner: Runner, progress: Progress
-) -> Experiment:
-    """Narrow a best response to the one attack that does most damage. Others have no choice.
-
-    It is chosen on other random numbers, because the luckiest of many would overstate the damage.
-    """
-    if experiment.attack is not best_response.ATTACK:
-        return experiment
-    scouting = replace(experiment, scouting=True)
-    sensor, size, start = world.measure(scouting, runner, progress, "Choosing the attack").worst
-    chosen = sensor.grid.narrowed(size, start)
-    grids = (
-        chosen if grid is sensor.grid else replace(grid, sizes=()) for grid in experiment.grids
-    )
-    return replace(experiment, grids=tuple(grids))

@@ -60,6 +60,10 @@ class World(ABC):
         """Put the same attacks to another plan."""
         return replace(experiment, plan=plan)
 
+    def scouting_runs(self, runs: int) -> int:
+        """Return the runs with which to choose a best response that is then run so many times."""
+        return runs
+
     @abstractmethod
     def measure(
         self, experiment: Experiment, runner: Runner, progress: Progress, task: str

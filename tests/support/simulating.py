@@ -150,6 +150,30 @@ def slow_signal(days, seed=0):
     return plan, {"p1": 7 + 0.2 * correlated(np.random.default_rng(seed), 24 * days, 0.97)}
 
 
+def limit(threshold, **settings):
+    """A chart that judges each sample alone, and adapts."""
+    adapt = {"pages_a_day": 0.03, "most_back_off": 32, "usual_noise": 1.0}
+    incident = {"drift": 3.0, "cap": 3.0, "either_side": True}
+    return chart(threshold, 0.0, cumulative=False, adapt=adapt, incident=incident) | settings
+
+
+def river(days, seed=0):
+    """A plan that watches only for changes and a stuck value, and a history of a random walk."""
+
+    def change(hours):
+        observer = {"kind": "change", "span_seconds": hours * 3600}
+        kind = "jump" if hours == 1 else "change"
+        return limit(4.5, kind=kind, scale=0.05 * hours**0.5, observer=observer)
+
+    stuck = chart(1.0, 0.0, kind="stuck", sides="abs", scale=3.5, cumulative=False)
+    stuck |= {"observer": {"kind": "stillness"}, "incident": {"drift": 1.0, "cap": 1.0}}
+    plan = several_charts(change(1), change(4), change(24), stuck, format=3)
+    threat = {"damage": [1.0] * 24, "sizes": [{"offset": 1.0}], "reading_mean": 300.0}
+    plan["sensors"]["p1"] |= {"most_pages_a_day": 3, "threat": threat}
+    steps = np.random.default_rng(seed).standard_normal(24 * days)
+    return plan, {"p1": 300 + 0.05 * np.cumsum(steps)}
+
+
 def town(days, seed=0):
     """Two meters that share the weather, with a holiday on the history's second Wednesday."""
     data = several_charts(chart(5.0, observer=_seasonal(20)), chart(1.5, 1.5), _STUCK)

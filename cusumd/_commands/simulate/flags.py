@@ -26,6 +26,12 @@ from cusumd._cli.table_options import table_options
     "a range (10%..40%). With --network also 12m or, for a ramp, 2cm/h. Default: the plan's.",
 )
 @click.option("--direction", type=click.Choice(["up", "down"]), help="Default: a watched side.")
+@click.option(
+    "--ease",
+    metavar="TIME",
+    help="A bias reaches its size over this time, such as 4h. Default: at once, or for "
+    "best-response the worst.",
+)
 @click.option("--duration", metavar="TIME", help="Such as 6h. Default: until it is caught.")
 @click.option("--sensor", multiple=True, metavar="NAME", help="A sensor to attack. Default: each.")
 @click.option("--start", multiple=True, metavar="HH:MM", help="A start. Default: every step.")
@@ -36,6 +42,12 @@ from cusumd._cli.table_options import table_options
 @click.option("--hold", metavar="TIME", help="Silence in it means unchanged, for up to this long.")
 @click.option("--network", metavar="FILE", help="An EPANET file: close the loop, and measure harm.")
 @click.option("--demand-noise", type=float, metavar="SHARE", help="With --network. Default: 0.1.")
+@click.option(
+    "--conceal",
+    multiple=True,
+    metavar="NAME",
+    help="With --network, a signal that replays the day before while an attack lasts.",
+)
 @click.option(
     "--compare",
     multiple=True,

@@ -39,6 +39,7 @@ def simulate(
     attack: str | Forge | None = None,
     shift: str | float | Sequence[str | float] = (),
     direction: Literal["up", "down"] | None = None,
+    ease: str | float | None = None,
     duration: str | None = None,
     sensor: str | Sequence[str] = (),
     start: str | Sequence[str] = (),
@@ -49,6 +50,7 @@ def simulate(
     hold: str | float | None = None,
     network: StrPath | None = None,
     demand_noise: float | None = None,
+    conceal: str | Sequence[str] = (),
     compare: Plan | StrPath | Sequence[Plan | StrPath] = (),
     false_alarm_cost: float | None = None,
     change_cost: float | None = None,
@@ -72,6 +74,8 @@ def simulate(
         shift: Sizes, in standard deviations (`1.5`), the sensor's units (`"0.8L/s"`) or shares of
             its mean reading (`"20%"`), or ranges (`"10%..40%"`). By default the plan's, or 1.
         direction: By default `up`, unless the sensor is watched only for a fall.
+        ease: The time over which a bias reaches its size, such as `4h`. By default it comes at
+            once, but `best-response` picks its own unless this is given, as `0` for instance.
         duration: Such as `6h`. By default an attack lasts until it is caught.
         sensor: The sensors to watch and attack, one at a time. By default all.
         start: Times of the period, such as `07:00`. By default every step.
@@ -82,6 +86,8 @@ def simulate(
         hold: For a `background` logged only on change, how long a value stands, such as `"6h"`.
         network: An EPANET file, whose hydraulics close the loop. It needs the extra `epanet`.
         demand_noise: The standard deviation of the network's demands, as a share. By default 0.1.
+        conceal: Signals of the network that report their readings of a day earlier during an
+            attack. If the forged level is one, its controls see the lie and the detector does not.
         compare: `fixed`, `paper`, `optimised`, `none`, or other plans. By default a schedule is
             compared with `fixed`.
         false_alarm_cost: For the loss, in place of the plan's price.
@@ -107,6 +113,7 @@ def simulate(
         "attack": None if callable(attack) else attack,
         "shift": shift,
         "direction": direction,
+        "ease": ease,
         "duration": duration,
         "sensor": sensor,
         "start": start,
@@ -117,6 +124,7 @@ def simulate(
         "hold": None if hold is None else str(hold),
         "network": network,
         "demand_noise": demand_noise,
+        "conceal": conceal,
         "compare": [other for other in others if not isinstance(other, Plan)],
         "false_alarm_cost": false_alarm_cost,
         "change_cost": change_cost,
@@ -181,7 +189,7 @@ def _own_attack(forge: Forge) -> Attack:
         raise InputError("`attack` must be a function of one argument, an AttackStep") from None
     except ValueError:  # compiled, with no signature to check
         pass
-    return Attack(getattr(forge, "__name__", type(forge).__name__), forge)
+    return Attack(getattr(forge, "__name__", type(forge).__name__), forge, eases=True)
 
 
 def _inputs(study: Study, history: BackgroundTable | None) -> dict[str, Any]:

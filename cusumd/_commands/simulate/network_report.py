@@ -7,6 +7,7 @@ from itertools import cycle
 import numpy as np
 
 from cusumd._commands.simulate import network_summary as summary
+from cusumd._commands.simulate.network_lies import name_attack
 from cusumd._commands.simulate.summary import (
     baseline_name,
     comparison_table,
@@ -25,13 +26,23 @@ from cusumd.detector.files import StrPath
 from cusumd.simulator.closed_loop.figures import on_network
 from cusumd.simulator.closed_loop.runs import AttackEpisode, AttackOutcome
 from cusumd.simulator.experiment.design import Experiment
+from cusumd.simulator.hydraulics.harm import HARMFUL
 from cusumd.simulator.study.running import Study
 
 _COLOURS: tuple[Colour, ...] = ("blue", "green", "purple", "ink", "grey")
 
+_TERMS = (
+    "A page is the message that calls an operator, when the detector opens an incident. Each "
+    "attack forges a tank's level, and is taken to end at the first page.",
+    "Harm is the water that customers go without, or that tanks spill, beyond what the same day "
+    f"loses with no attack. A page is too late if the attack has done over {HARMFUL:g} m³ by then.",
+    "The worst harm is the mean harm of the level, lie and start that suit an attacker best.",
+)
+
 
 def write_network_report(path: StrPath, study: Study, digests: dict[str, str]) -> None:
-    experiment = study.experiment
+    experiment, worst_harm = study.experiment, study.figures.worst_damage.mean
+    has_starts = len(study.measured.worst.sensor.grid.starts) > 1
     tone: page.Tone = "good"
     if summary.figures_of(study).too_late.mean:
         tone = "bad"
@@ -43,14 +54,16 @@ def write_network_report(path: StrPath, study: Study, digests: dict[str, str]) -
             "What was measured",
             page.paragraph(summary.describe(study)),
             page.table(*figure_table(study, summary.labels(study))),
+            page.bullets(_TERMS),
+            *map(page.paragraph, summary.describe_search(study)),
             page.table(*summary.attack_table(study)),
             page.bullets(f"Note: {note}" for note in study.notes),
         ),
         page.section(
-            "The worst single attack",
-            *_episode(experiment, *on_network(study.assessment).worst_attack),
+            "One example of the worst attack",
+            *_episode(experiment, *on_network(study.assessment).example(worst_harm)),
         ),
-        page.section("By start time", *_by_start(study)),
+        *([page.section("By start time", *_by_start(study))] if has_starts else []),
     ]
     blocks += [
         page.section(
@@ -91,8 +104,13 @@ def _episode(
 
     yield page.paragraph(_story(experiment, outcome, episode))
     unattacked = [row.levels[level] for row in episode.clean]
+    shown_to_controls = []
+    if tank.sensor in experiment.concealed:
+        forged = [row.levels[level] + row.lie for row in attacked]
+        shown_to_controls = [Line(times[began:], forged, colour="purple", label="the controls saw")]
     yield panel(
         f"{tank.sensor}: level, m",
+        *shown_to_controls,
         Line(edges[[0, -1]], [tank.lowest] * 2, True, colour="grey", label="empty and full"),
         Line(edges[[0, -1]], [tank.highest] * 2, True, colour="grey"),
         Line(times[began:], unattacked, True, colour="green", label="with no attack"),
@@ -122,7 +140,7 @@ def _story(experiment: Experiment, outcome: AttackOutcome, episode: AttackEpisod
         when = f"after {hours_in_words(hours)}" if hours else "at once"
         ending = f"It paged for {listed(pages)} {when}"
     story = (
-        f"The attack was {summary.name_attack(experiment, episode.size)} on "
+        f"On this day the attack was {name_attack(experiment, episode.size)} on "
         f"{episode.target.tank.sensor}, from {began:%H:%M}. {ending}, with "
         f"{volume(outcome.unserved)} m³ unserved and {volume(outcome.spilled)} m³ spilled."
     )
@@ -145,8 +163,9 @@ def _by_start(study: Study) -> Iterator[Html]:
         if (sensor.grid.sensor, sensor.grid.sizes) == (grid.sensor, grid.sizes)
     }
     yield page.paragraph(
-        f"For {summary.name_attack(experiment, grid.sizes[size].offset)} on {grid.sensor}. "
-        "The bands are 95% intervals."
+        f"For {name_attack(experiment, grid.sizes[size])} on {grid.sensor}. The bands are 95% "
+        "intervals. The highest of many noisy means is partly luck, so the worst harm above is "
+        "estimated with that luck taken off."
     )
     step, axis = experiment.plan.step_seconds, period_axis(experiment.plan.period)
     for title, key, unit in (

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from cusumd._commands.simulate import network_summary
+from cusumd._commands.simulate.network_lies import lies_as_json
 from cusumd._commands.simulate.result import SimulationResult
 from cusumd._results import Block
 from cusumd.simulator.closed_loop.figures import NetworkFigures
@@ -13,9 +15,14 @@ from cusumd.simulator.closed_loop.figures import NetworkFigures
 class NetworkResult(SimulationResult, NetworkFigures):
     """A simulation on a network, in which delays are to the first page.
 
-    It adds `unserved`, `spilled`, `too_late`, `named` and `unsound_runs`, here and to each
-    comparison.
+    It adds `unserved`, `spilled`, `too_late`, `named`, `harmful`, `paged_in_time` and
+    `unsound_runs`, here and to each comparison.
     """
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what `--json` prints. For a best response, `lies` are those of its search."""
+        study = self._study
+        return {**super().to_json(), "lies": lies_as_json(study.tried or study.measured)}
 
     def _summary(self) -> Iterator[Block]:
         return network_summary.blocks(self._study)

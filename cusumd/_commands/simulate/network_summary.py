@@ -1,17 +1,24 @@
 """A simulation on a network in words and tables, for the terminal and the report alike."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from cusumd._commands.simulate.summary import baseline_name, comparison_table, figure_table
+from cusumd._commands.simulate.network_lies import lie_table, name_attack
+from cusumd._commands.simulate.summary import (
+    backing_off,
+    baseline_name,
+    comparison_table,
+    figure_table,
+    percent,
+    weighted_label,
+)
+from cusumd._commands.simulate.units import Measure, share
 from cusumd._results import Block, Headline, SummaryTable
-from cusumd._wording import figure, hours_in_words, volume
+from cusumd._wording import figure, volume
 from cusumd.detector.clock import HOUR, format_duration, format_position
-from cusumd.simulator.attacks import ramp
-from cusumd.simulator.closed_loop.design import is_insider
+from cusumd.detector.errors import listed
 from cusumd.simulator.closed_loop.figures import NetworkFigures, on_network
-from cusumd.simulator.experiment.design import Experiment
+from cusumd.simulator.closed_loop.lies import rate_of
 from cusumd.simulator.hydraulics.harm import HARMFUL
 from cusumd.simulator.study.running import Study
 
@@ -22,9 +29,11 @@ def blocks(study: Study) -> Iterator[Block]:
     yield from findings(study)
     yield from ("", describe(study), "")
     yield figure_table(study, labels(study))
-    attacks = attack_table(study)
-    if len(attacks.rows) > 1:
-        yield from ("", attacks)
+    lies = attack_table(study)
+    if len(lies.rows) > 1:
+        yield ""
+        yield from describe_search(study)
+        yield lies
     for comparison in study.comparisons:
         yield from ("", comparison_table(study, comparison, labels(study)))
 
@@ -38,17 +47,20 @@ def network_name(study: Study) -> str:
     return Path(study.scenario.network or "").name
 
 
-def labels(study: Study) -> dict[str, str]:
-    """List the figures that tables show, in order, with their titles."""
+def labels(study: Study) -> dict[str, Measure]:
+    """List the figures that tables show, in order."""
     plan = study.experiment.plan
     return {
-        "too_late": f"Share too late, with over {HARMFUL:g} m³ of harm",
-        "unserved": "Unserved in an attack, m³",
-        "spilled": "Spilled in an attack, m³",
-        "worst_damage": "Harm of the worst attack, m³",
-        "delay": f"Mean delay to a page, in steps of {format_duration(plan.step_seconds)}",
-        "named": "Share that paged for the forged level alone",
-        "pages": f"False pages a {plan.period}",
+        "harmful": share("Attacks that do harm if nothing pages"),
+        "paged_in_time": share("Of those, paged before the harm"),
+        "too_late": share(f"All attacks that did over {HARMFUL:g} m³ of harm"),
+        "unserved": Measure("Mean water unserved, m³"),
+        "spilled": Measure("Mean water spilled, m³"),
+        "worst_damage": Measure("Worst harm, m³"),
+        "delay": Measure("Mean time to a page", plan.step_seconds / HOUR, " h", digits=3),
+        "named": share("Paged for the forged level alone"),
+        "pages": Measure(f"False pages a {plan.period}", digits=3),
+        **weighted_label(study),
     }
 
 
@@ -64,22 +76,19 @@ def headline(study: Study) -> str:
 def findings(study: Study) -> Iterator[str]:
     """Give the verdict's reasons, a sentence each."""
     found, experiment = on_network(study.assessment), study.experiment
-    if figures_of(study).too_late.mean:
-        sensor, size, index = found.worst
-        start = format_position(
-            study.worst_start * experiment.plan.step_seconds, experiment.plan.period
-        )
+    yield from _harmful_attacks(study)
+    if figures_of(study).too_late.mean or study.tried:
         yield (
-            f"The most harmful was {name_attack(experiment, sensor.grid.sizes[size].offset)} on "
-            f"{study.worst_sensor} from {start}, with a mean of "
-            f"{volume(sensor.damage.mean[size, index])} m³ in these runs."
+            f"The worst attack was {worst_attack(study)}. It does "
+            f"{figure(study.figures.worst_damage.mean)} m³ of harm on average."
         )
+    yield from _promised_harm(study)
     masked = [outcome.harm for outcome in found.outcomes if outcome.masked and outcome.too_late]
     if masked:
-        share = sum(masked) / sum(outcome.harm for outcome in found.outcomes)
+        part = sum(masked) / sum(outcome.harm for outcome in found.outcomes)
         yield (
             f"Of those too late, {len(masked):,} began inside a false incident, where an alarm is "
-            f"no new page. That is {share:.0%} "
+            f"no new page. That is {part:.0%} "
             "of all the harm, so look again at an incident that stays open."
         )
     if missed := sum(outcome.delay == experiment.duration for outcome in found.outcomes):
@@ -93,11 +102,8 @@ def findings(study: Study) -> Iterator[str]:
             f"{'more' if pages.mean > pages.predicted else 'less'} than the "
             f"{figure(pages.predicted, 2)} that it promised."
         )
-    if (harm := study.figures.worst_damage).predicted is not None and harm.outside:
-        yield (
-            f"The plan predicted a worst harm of {volume(harm.predicted)} m³. It takes any alarm "
-            "to end an attack, and its damage table to be linear between the rows."
-        )
+    if study.figures.backed_off and study.figures.backed_off.mean:
+        yield from backing_off(study)
     for other in study.comparisons:
         worst, name = other.difference["worst_damage"], baseline_name(other.name)
         if worst.low <= 0 <= worst.high:
@@ -112,18 +118,60 @@ def findings(study: Study) -> Iterator[str]:
         )
 
 
+def worst_attack(study: Study) -> str:
+    """Name the lie, the level and the start that did most harm."""
+    experiment, plan = study.experiment, study.experiment.plan
+    start = format_position(study.worst_start * plan.step_seconds, plan.period)
+    return f"{name_attack(experiment, study.worst_size)} on {study.worst_sensor} from {start}"
+
+
+def _harmful_attacks(study: Study) -> Iterator[str]:
+    harmful = sum(outcome.harmful for outcome in on_network(study.assessment).outcomes)
+    if in_time := figures_of(study).paged_in_time:
+        yield (
+            f"{harmful:,} would have done harm if nothing had paged, and {percent(in_time.mean)} "
+            "of those paged in time."
+        )
+    elif not study.tried:
+        yield "None would have done harm even if nothing had paged, so try a larger lie."
+
+
+def _promised_harm(study: Study) -> Iterator[str]:
+    """Set the worst harm beside the plan's promise, and say where ramps are left out of either."""
+    experiment, harm = study.experiment, study.figures.worst_damage
+    threat = experiment.plan.sensors[study.worst_sensor].threat
+    knows_ramps = threat is not None and any(size.rate for size in threat.sizes)
+    is_ramp = rate_of(experiment, study.worst_size) is not None
+    if knows_ramps and not (study.tried or is_ramp):
+        yield "Slow ramps may do more. The attack best-response searches for the worst."
+    if harm.predicted is None:
+        return
+    promised = f"{volume(harm.predicted)} m³"
+    if harm.mean <= harm.predicted + HARMFUL:
+        if study.tried:
+            yield f"That bears out the plan, which promised at most {promised}."
+    elif is_ramp and not knows_ramps:
+        yield (
+            f"The plan promised {promised}, but its damage table has no ramps. Run cusumd harm "
+            "without an offset, and plan again."
+        )
+    else:
+        doubt = "" if harm.outside else ", but more runs are needed to be sure of it"
+        yield f"That is more than the {promised} that the plan promised{doubt}."
+
+
 def describe(study: Study) -> str:
     """Say what was done, with enough to do it again."""
     experiment = study.experiment
     grids = [grid for grid in experiment.grids if grid.sizes]
     target = grids[0].sensor if len(grids) == 1 else f"each of {len(grids)} levels"
-    lies = dict.fromkeys(
-        name_attack(experiment, size.offset) for grid in grids for size in grid.sizes
-    )
+    lies = dict.fromkeys(name_attack(experiment, size) for grid in grids for size in grid.sizes)
     lasting = "until the first page"
     if not experiment.until_caught:
         lasting += f" or for {format_duration(experiment.duration * experiment.plan.step_seconds)}"
     attack = " or ".join(lies) if len(lies) <= 2 else experiment.attack.name
+    if experiment.concealed:
+        lasting += f", with {listed(experiment.concealed)} concealed"
     return (
         f"Attack: {attack} on {target} of {network_name(study)}, {lasting}. Starts: "
         f"{len(grids[0].starts)}. Runs: {study.measured.runs}, with demand noise of "
@@ -131,41 +179,16 @@ def describe(study: Study) -> str:
     )
 
 
-def name_attack(experiment: Experiment, size: float) -> str:
-    """Name the attack, with its size in the units that suit it."""
-    attack = experiment.attack
-    if attack.forge is ramp.forge:
-        hours = experiment.span * experiment.plan.step_seconds / HOUR
-        return f"{attack.name} {size / hours:+.3g} m/h"
-    if attack.sized_by == "nothing":
-        if not is_insider(attack):
-            return attack.name
-        return f"{attack.name} {'up' if size > 0 else 'down'}"
-    if attack.sized_by == "share":
-        return f"{attack.name} {size:+.0%}"
-    return f"{attack.name} {size:+.4g} m"
-
-
-def _delay_in_words(steps: int, experiment: Experiment) -> str:
-    if steps == 0:
-        return "at once"
-    if steps == experiment.duration:
-        return "never"
-    return hours_in_words(steps * experiment.plan.step_seconds / HOUR)
+def describe_search(study: Study) -> Iterator[str]:
+    """Say how a best response was chosen, if it was."""
+    if tried := study.tried:
+        grids = tried.experiment.grids
+        yield (
+            f"The search tried {sum(len(grid.sizes) for grid in grids)} lies from "
+            f"{len(grids[0].starts)} starts each, on other days than those above."
+        )
 
 
 def attack_table(study: Study) -> SummaryTable:
-    """Make a row for each level and size, over all starts."""
-    found, experiment = on_network(study.assessment), study.experiment
-    rows = []
-    for grid in experiment.grids:
-        for index, size in enumerate(grid.sizes):
-            keys = [(grid.sensor, index, start) for start in range(len(grid.starts))]
-            own = [record.outcomes[key] for record in found.records for key in keys]
-            median = sorted(outcome.delay for outcome in own)[len(own) // 2]
-            late = sum(outcome.too_late for outcome in own)
-            harm = math.fsum(outcome.harm for outcome in own) / len(own)
-            name = f"{grid.sensor}, {name_attack(experiment, size.offset)}"
-            time_to_page = _delay_in_words(median, experiment)
-            rows.append([name, time_to_page, f"{late} of {len(own)}", volume(harm)])
-    return SummaryTable(["Attack", "Median time to page", "Too late", "Mean harm, m³"], rows)
+    """Make a row for each lie that was told, or that the search for a best response tried."""
+    return lie_table(study.tried or study.measured)

@@ -6,15 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cusumd._commands.simulate import summary
-from cusumd._commands.simulate.rows import ESTIMATE, PLACE, figure_rows, start_rows
+from cusumd._commands.simulate import summary, units
+from cusumd._commands.simulate.rows import EASE, ESTIMATE, PLACE, figure_rows, start_rows
 from cusumd._drawing.html import page
 from cusumd._drawing.html.axes import number_axis, period_axis
 from cusumd._drawing.html.charts import chart
 from cusumd._drawing.html.marks import Area, Band, Colour, Line, Mark, Markers, Spans, Steps
 from cusumd._drawing.html.page import Html
 from cusumd._drawing.spreadsheet import Cell, write_csv
-from cusumd._wording import figure
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import format_duration, format_position
 from cusumd.detector.files import StrPath
@@ -27,18 +26,24 @@ _BASELINE_COLOURS: tuple[Colour, ...] = ("orange", "green", "purple", "red")
 _LEAST_LEAD_IN = 12  # the clean steps that are drawn before an attack
 _MOST_MISSED = 0.5  # a plan that misses most attacks gets a bad verdict, whatever it promised
 
+_TERMS = (
+    "An alarm is a chart passing its threshold. A page is the message that calls an operator, when "
+    "an alarm opens an incident. The delay runs from the first forged reading to the first alarm."
+)
+
 
 def write_simulation_csv(path: StrPath, study: Study) -> None:
     """Write a row for each figure of each plan, of each difference, and of each start."""
 
     def cells(place: list[Cell], estimate: Estimate) -> list[Cell]:
-        blanks = [None] * (len(PLACE) - len(place))
+        blanks: list[Cell] = [None] * (len(PLACE) + 1 - len(place))
+        *where, ease = place + blanks
         numbers = [estimate.predicted, estimate.mean, finite(estimate.low), finite(estimate.high)]
         flags = [str(flag).lower() for flag in (estimate.at_least, estimate.outside)]
-        return [*place, *blanks, *numbers, *flags, study.experiment.seed]
+        return [*where, *numbers, *flags, study.experiment.seed, ease]
 
     rows = chain(figure_rows(study), start_rows(study))
-    write_csv(path, [*PLACE, *ESTIMATE, "seed"], starmap(cells, rows))
+    write_csv(path, [*PLACE, *ESTIMATE, "seed", EASE], starmap(cells, rows))
 
 
 def write_simulation_report(path: StrPath, study: Study, digests: dict[str, str]) -> None:
@@ -49,6 +54,7 @@ def write_simulation_report(path: StrPath, study: Study, digests: dict[str, str]
             "Promised and measured",
             page.paragraph(summary.describe(study)),
             page.table(*summary.figure_table(study, summary.labels(study))),
+            page.paragraph(_TERMS),
             page.bullets(f"Note: {note}" for note in study.notes),
         ),
         page.section(f"Damage and thresholds over the {pictures.plan.period}", *pictures.period()),
@@ -89,6 +95,7 @@ class _Pictures:
         self._axis = period_axis(self.plan.period)
         self._start_axis = period_axis(self.plan.period, "start of the attack")
         self._step = format_duration(self.plan.step_seconds)
+        self._delay = units.delay("Delay", self.plan.step_seconds)
         self._has_more_charts = bool(self.plan.sensors[self._name].charts)
         self._of_first = " of the first chart" if self._has_more_charts else ""
         self._baselines = [
@@ -126,7 +133,7 @@ class _Pictures:
         start = format_position(self._study.worst_start * plan.step_seconds, plan.period)
         ending = "is not caught"
         if len(attacked[caught]):
-            ending = f"is caught with a delay of {figure(elapsed[-1])}"
+            ending = f"is caught with a delay of {self._delay.write(elapsed[-1])}"
         yield page.paragraph(f"A typical attack from {start}, the worst start. It {ending}.")
 
         edges = np.append(steps - 0.5, steps[-1] + 0.5)
@@ -152,17 +159,23 @@ class _Pictures:
         )
 
     def delays(self) -> Iterator[Html]:
-        sensor, size = self._sensor, self._size
+        sensor, own, unit = self._sensor, self._study.assessment, self._delay
+
+        def measured(steps: Interval, label: str, colour: Colour) -> list[Mark]:
+            times = Interval(*(bound * unit.factor for bound in steps))
+            return self._measured(own, times, label, colour)
+
+        predicted = self._promise.delay[self._size] * unit.factor
         yield chart(
-            f"Mean delay, in steps of {self._step}",
-            *self._measured(self._study.assessment, sensor.delay, "measured", "blue"),
-            self._by_start(self._promise.delay[size], "predicted", "ink", dashed=True),
+            f"Mean delay,{unit.suffix}",
+            *measured(sensor.delay, "measured", "blue"),
+            self._by_start(predicted, "predicted", "ink", dashed=True),
             x=self._start_axis,
         )
         yield chart(
-            "Median and 95th percentile of delay",
-            *self._measured(self._study.assessment, sensor.median_delay, "median", "blue"),
-            *self._measured(self._study.assessment, sensor.p95_delay, "95th percentile", "purple"),
+            f"Median and 95th percentile of delay,{unit.suffix}",
+            *measured(sensor.median_delay, "median", "blue"),
+            *measured(sensor.p95_delay, "95th percentile", "purple"),
             x=self._start_axis,
         )
         yield page.paragraph("Bands are 95% intervals, for each start by itself.")

@@ -27,6 +27,7 @@ class SimulationResult(Figures, Result):
 
     Attributes:
         worst_sensor, worst_start: Where, and at which step from 0, the mean damage was largest.
+        worst_ease_seconds: The time that this attack took to reach its size. A ramp's is a week.
         runs: For each start.
         seed: The one given, or the one drawn.
         comparisons: Other plans on the same readings.
@@ -37,6 +38,7 @@ class SimulationResult(Figures, Result):
 
     worst_sensor: str
     worst_start: int
+    worst_ease_seconds: float
     runs: int
     seed: int
     comparisons: list[Comparison]
@@ -46,7 +48,7 @@ class SimulationResult(Figures, Result):
     _study: Study = field(repr=False, compare=False)
 
     def by_start(self) -> Iterator[dict[str, Any]]:
-        """Yield each attack's `sensor`, `size`, `start` and `time`, with its estimates."""
+        """Yield the estimates by `sensor`, `size`, `ease_seconds`, `start` and `time`."""
         return rows.estimates_by_start(self._study.assessment)
 
     def to_json(self) -> dict[str, Any]:
@@ -59,6 +61,7 @@ class SimulationResult(Figures, Result):
             **super().to_json(),
             "worst_sensor": self.worst_sensor,
             "worst_start": self.worst_start,
+            "worst_ease_seconds": self.worst_ease_seconds,
             "comparisons": [comparison.to_json() for comparison in self.comparisons],
             "sensors": {
                 sensor.grid.sensor: _sensor_json(sensor, promised, self.pages is not None)
@@ -97,6 +100,7 @@ def make_result(
         **vars(study.figures),
         worst_sensor=study.worst_sensor,
         worst_start=study.worst_start,
+        worst_ease_seconds=study.worst_size.ease_seconds,
         runs=study.measured.runs,
         seed=study.experiment.seed,
         comparisons=study.comparisons,
@@ -116,4 +120,5 @@ def _sensor_json(
         "sizes": [size.offset for size in sensor.grid.sizes],
         "false_alarms": Estimate.of(sensor.false_alarms, promise.false_alarms).to_json(),
         "pages": Estimate.of(sensor.pages, promise.pages).to_json() if counts_pages else None,
+        "backed_off": sensor.has_backed_off,
     }

@@ -14,11 +14,12 @@ from cusumd.simulator.statistics.predictions import Promise
 from cusumd.simulator.study.running import Study
 
 PLACE = ("plan", "measure", "sensor", "size", "start", "time")
+EASE = "ease_seconds"
 ESTIMATE = ("predicted", "mean", "low", "high", "at_least", "outside")
 BY_START = ("delay", "median_delay", "p95_delay", "missed", "injected", "damage")
 
 FigureRow = tuple[list[Any], Estimate]
-"""A row is a figure with its place: the first few of `PLACE`."""
+"""A row is a figure with its place: the first few of `PLACE`, and after all of them `EASE`."""
 
 
 def figure_rows(study: Study) -> Iterator[FigureRow]:
@@ -35,7 +36,7 @@ def start_rows(study: Study) -> Iterator[FigureRow]:
     """List the figures of each plan, sensor, size and start."""
     for name, assessment in [("plan", study.assessment), *study.baselines.items()]:
         for start in estimates_by_start(assessment):
-            place = [start[key] for key in PLACE[2:]]
+            place = [start[key] for key in (*PLACE[2:], EASE)]
             yield from (([name, key, *place], start[key]) for key in BY_START)
 
 
@@ -44,6 +45,8 @@ def as_columns(rows: Iterator[FigureRow]) -> Columns:
     places, estimates = zip(*rows, strict=True)
     columns = dict(zip(PLACE, map(list, zip(*places, strict=True)), strict=False))
     columns |= {key: [getattr(estimate, key) for estimate in estimates] for key in ESTIMATE}
+    if len(places[0]) > len(PLACE):
+        columns[EASE] = [place[-1] for place in places]
     return columns | {"predicted": np.array(columns["predicted"], dtype=np.float64)}
 
 
@@ -66,6 +69,7 @@ def estimates_of_size(
             "size": None if experiment.attack.sized_by == "nothing" else grid.sizes[size].offset,
             "start": start,
             "time": format_position(start * plan.step_seconds, plan.period),
+            EASE: grid.sizes[size].ease_seconds,
         }
         some_missed = columns["missed"][0][index] > 0
         cut_short = {"delay": some_missed, "damage": some_missed and experiment.until_caught}

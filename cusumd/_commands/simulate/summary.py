@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator
 
+from cusumd._commands.simulate.units import Measure, delay, share
 from cusumd._results import Block, Headline, SummaryTable
 from cusumd._tables.table import counted
 from cusumd._wording import figure
-from cusumd.detector.clock import format_duration, format_position
-from cusumd.simulator.experiment.design import Experiment
+from cusumd.detector.clock import HOUR, format_duration, format_position
+from cusumd.detector.errors import listed
+from cusumd.simulator.experiment.design import Experiment, SignedSize
 from cusumd.simulator.statistics.figures import Comparison, Estimate
 from cusumd.simulator.study.running import Study
 
@@ -17,11 +19,14 @@ _DIGEST_SHOWN = 12  # characters
 _NEAR_WIDTHS = 0.8
 _PROMISED = {
     "pages": "false pages",
+    "weighted_pages": "weighted false pages",
     "false_alarms": "false alarms",
+    "weighted_alarms": "weighted false alarms",
     "delay": "delay",
     "worst_damage": "worst damage",
     "loss": "loss",
 }
+_COUNTED = ("weighted_pages", "pages", "weighted_alarms", "false_alarms")  # the first that is known
 _BASELINE_NAMES = {
     "fixed": "the best fixed threshold",
     "paper": "the paper's schedule",
@@ -40,21 +45,46 @@ def blocks(study: Study) -> Iterator[Block]:
         yield comparison_table(study, comparison, labels(study))
 
 
-def labels(study: Study) -> dict[str, str]:
-    """List the figures that tables show, in order, with their titles."""
+def labels(study: Study) -> dict[str, Measure]:
+    """List the figures that tables show, in order."""
     plan = study.experiment.plan
     return {
-        "false_alarms": f"False alarms a {plan.period}",
-        "pages": f"False pages a {plan.period}",
-        "in_incident": "Share of time in a false incident",
-        "delay": f"Mean delay, in steps of {format_duration(plan.step_seconds)}",
-        "median_delay": "Median delay",
-        "p95_delay": "95th percentile of delay",
-        "missed": "Share missed",
-        "injected": "Injected by an attack",
-        "worst_damage": "Worst damage",
-        "loss": "Loss",
+        "false_alarms": Measure(f"False alarms a {plan.period}"),
+        "pages": Measure(f"False pages a {plan.period}"),
+        **weighted_label(study),
+        "in_incident": share("Time in a false incident"),
+        "backed_off": share("Time with a chart backed off"),
+        "delay": delay("Mean delay", plan.step_seconds),
+        "median_delay": delay("Median delay", plan.step_seconds),
+        "p95_delay": delay("95th percentile of delay", plan.step_seconds),
+        "missed": share("Attacks missed"),
+        "injected": Measure("Injected by an attack"),
+        "worst_damage": Measure("Worst damage"),
+        "loss": Measure("Loss"),
     }
+
+
+def weighted_label(study: Study) -> dict[str, Measure]:
+    """Give the row for the weighted pages, or else alarms, of a plan that has working hours."""
+    hours = study.experiment.plan.working_hours
+    if hours is None:
+        return {}
+    key = "weighted_pages" if study.figures.weighted_pages else "weighted_alarms"
+    return {key: Measure(f"The same, counting {hours.out_of_hours_cost:g} for each out of hours")}
+
+
+def backing_off(study: Study) -> Iterator[str]:
+    """Say whether any chart backed off, if the plan lets them."""
+    if not (time := study.figures.backed_off):
+        return
+    names = [sensor.grid.sensor for sensor in study.measured.sensors if sensor.has_backed_off]
+    if not names:
+        yield "No chart had to back off."
+        return
+    yield (
+        f"Charts on {listed(names)} paged above their share and backed off, for "
+        f"{percent(time.mean)} of a sensor's time on average. Attacks in that time page later."
+    )
 
 
 def broken_promises(study: Study) -> list[str]:
@@ -83,7 +113,7 @@ def headline(study: Study) -> str:
     if broken := broken_promises(study):
         return f"The plan did worse than it promised on {_and(broken)}."
     if study.figures.delay.predicted is None or (missed and experiment.until_caught):
-        return f"The plan caught {'all' if missed == 0 else _percent(1 - missed)} of these attacks."
+        return f"The plan caught {'all' if missed == 0 else percent(1 - missed)} of these attacks."
     if study.figures.delay.high >= experiment.duration:
         return "The runs are too few to test the plan's promise."
     if _outside(study):
@@ -94,11 +124,12 @@ def headline(study: Study) -> str:
 def findings(study: Study) -> Iterator[str]:
     """Give the verdict's reasons, a sentence each."""
     experiment = study.experiment
-    outside = _outside(study)
+    outside, measures = _outside(study), labels(study)
     for key, estimate in outside.items():
+        measure = measures[key]
         yield (
-            f"The prediction for {_PROMISED[key]}, {figure(estimate.predicted or 0)}, falls "
-            f"outside the measured 95% interval, {bounds(estimate)}."
+            f"The prediction for {_PROMISED[key]}, {measure.write(estimate.predicted or 0)}, falls "
+            f"outside the measured 95% interval, {bounds(estimate, measure)}."
         )
     if outside and all(map(_is_near, outside.values())):
         yield "One true prediction in twenty misses by as little: try more runs, or another seed."
@@ -113,6 +144,7 @@ def findings(study: Study) -> Iterator[str]:
     has_choice = study.measured.damage.shape[1] > 1
     if (has_choice and study.figures.missed.mean < 1) or experiment.attack.name == "best-response":
         yield _worst_attack(study, experiment)
+    yield from backing_off(study)
     for comparison in study.comparisons:
         yield _compared(comparison, evasive=experiment.attack.evasive)
     if live := study.live:
@@ -130,7 +162,9 @@ def describe(study: Study) -> str:
     target = repr(grids[0].sensor) if len(grids) == 1 else f"each of {len(grids)} sensors"
     size = ""
     if len(grids) == 1 and experiment.attack.sized_by != "nothing":
-        size = " of " + " or ".join(figure(size.offset, 3) for size in grids[0].sizes)
+        size = " of " + " or ".join(map(_name_size, grids[0].sizes))
+    elif ease := study.scenario.ease_seconds:
+        size = f" eased over {format_duration(ease)}"
     lasting = "until it is caught" if experiment.until_caught else f"for {_duration(experiment)}"
     background = "real history" if experiment.background else "the model's noise"
     return (
@@ -146,22 +180,24 @@ def provenance(study: Study, digests: dict[str, str]) -> str:
     return f"Seed {study.experiment.seed}. SHA-256: {shown}."
 
 
-def figure_table(study: Study, titles: dict[str, str]) -> SummaryTable:
+def figure_table(study: Study, measures: dict[str, Measure]) -> SummaryTable:
     rows = []
-    for key, label in titles.items():
+    for key, measure in measures.items():
         if estimate := getattr(study.figures, key):
-            predicted = "" if estimate.predicted is None else figure(estimate.predicted)
-            mark = " (outside)" if estimate.outside else ""
-            rows.append([label, predicted + mark, measured(estimate), bounds(estimate)])
+            predicted = "" if estimate.predicted is None else measure.write(estimate.predicted)
+            predicted += " (outside)" if estimate.outside else ""
+            found = measured(estimate, measure), bounds(estimate, measure)
+            rows.append([measure.title, predicted, *found])
     return SummaryTable(["", "Predicted", "Measured", "95% interval"], rows)
 
 
-def comparison_table(study: Study, other: Comparison, titles: dict[str, str]) -> SummaryTable:
+def comparison_table(study: Study, other: Comparison, measures: dict[str, Measure]) -> SummaryTable:
     rows = []
-    for key, label in titles.items():
+    for key, measure in measures.items():
         if difference := other.difference.get(key):
-            both = (measured(getattr(plan, key)) for plan in (study.figures, other))
-            rows.append([label, *both, figure(difference.mean, 3), bounds(difference, 3)])
+            both = (measured(getattr(plan, key), measure) for plan in (study.figures, other))
+            apart = measure.write(difference.mean, 3), bounds(difference, measure, 3)
+            rows.append([measure.title, *both, *apart])
     return SummaryTable(["", "This plan", other.name, "Difference", "95% interval"], rows)
 
 
@@ -169,20 +205,31 @@ def baseline_name(name: str) -> str:
     return _BASELINE_NAMES.get(name, name)
 
 
-def measured(estimate: Estimate) -> str:
-    return f"{'≥ ' if estimate.at_least else ''}{figure(estimate.mean)}"
+def measured(estimate: Estimate, measure: Measure) -> str:
+    return f"{'≥ ' if estimate.at_least else ''}{measure.write(estimate.mean)}"
 
 
-def bounds(estimate: Estimate, digits: int = 4) -> str:
-    if not math.isfinite(estimate.high):
-        return f"{figure(estimate.low, digits)} or more" if estimate.low > 0 else "too few runs"
-    return f"{figure(estimate.low, digits)} to {figure(estimate.high, digits)}"
+def bounds(estimate: Estimate, measure: Measure, digits: int | None = None) -> str:
+    if math.isfinite(estimate.high):
+        return f"{measure.write(estimate.low, digits)} to {measure.write(estimate.high, digits)}"
+    return f"{measure.write(estimate.low, digits)} or more" if estimate.low > 0 else "too few runs"
+
+
+def percent(part: float) -> str:
+    return "over 99.9%" if 0.999 < part < 1 else f"{figure(100 * part, 3)}%"
 
 
 def _outside(study: Study) -> dict[str, Estimate]:
-    return {
-        key: estimate for key, estimate in study.figures.estimates().items() if estimate.outside
-    }
+    shown = labels(study)
+    estimates = study.figures.estimates().items()
+    return {key: estimate for key, estimate in estimates if estimate.outside and key in shown}
+
+
+def _name_size(size: SignedSize) -> str:
+    if size.is_ramp:
+        return f"{figure(size.offset * HOUR / size.ease_seconds, 3)} an hour"
+    eased = f" eased over {format_duration(size.ease_seconds)}" if size.ease_seconds else ""
+    return figure(size.offset, 3) + eased
 
 
 def _is_near(estimate: Estimate) -> bool:
@@ -192,24 +239,27 @@ def _is_near(estimate: Estimate) -> bool:
 
 def _missed(study: Study, experiment: Experiment) -> str:
     total = study.measured.attacks
-    share = f"{round(study.figures.missed.mean * total):,} of {counted(total, 'attack')}"
+    some = f"{round(study.figures.missed.mean * total):,} of {counted(total, 'attack')}"
     if not experiment.until_caught:
-        return f"{share} ran for {_duration(experiment)} without an alarm."
+        return f"{some} ran for {_duration(experiment)} without an alarm."
     return (
-        f"{share} had raised no alarm after {_duration(experiment)}, and were given up as never "
+        f"{some} had raised no alarm after {_duration(experiment)}, and were given up as never "
         "caught. They count up to then, so delay and damage are lower bounds."
     )
 
 
 def _worst_attack(study: Study, experiment: Experiment) -> str:
     plan = experiment.plan
-    sensor, size, _ = study.measured.worst
+    sensor, size = study.measured.worst.sensor, study.worst_size
     choice = format_position(study.worst_start * plan.step_seconds, plan.period)
     if len(experiment.grids) > 1:
         choice += f" on {study.worst_sensor!r}"
-    if len(sensor.grid.sizes) > 1:
-        choice += f" with a size of {figure(sensor.grid.sizes[size].offset, 3)}"
-    return f"The attack that did most damage started at {choice}."
+    if len(sensor.grid.sizes) > 1 or size.ease_seconds:
+        choice += f" with a size of {_name_size(size)}"
+    sentence = f"The attack that did most damage started at {choice}."
+    if study.tried and size.ease_seconds and study.figures.worst_damage.predicted is None:
+        return f"{sentence} The plan's promise does not cover a lie that is eased in so."
+    return sentence
 
 
 def _compared(other: Comparison, *, evasive: bool) -> str:
@@ -222,10 +272,10 @@ def _compared(other: Comparison, *, evasive: bool) -> str:
     if difference.low <= 0 <= difference.high:
         return f"These runs cannot tell the plan's {words} from that of {name}."
     base = getattr(other, key).mean
-    amount = _percent(abs(difference.mean) / base) if base else figure(abs(difference.mean))
+    amount = percent(abs(difference.mean) / base) if base else figure(abs(difference.mean))
     way = "less" if difference.mean < 0 else "more"
     sentence = f"The plan's {words} is {amount} {way} than with {name}"
-    counted_key = "pages" if "pages" in other.difference else "false_alarms"
+    counted_key = next(key for key in _COUNTED if key in other.difference)
     alarms = other.difference[counted_key]
     if key == "loss" or alarms.low <= 0 <= alarms.high:
         return f"{sentence}."
@@ -237,10 +287,6 @@ def _duration(experiment: Experiment) -> str:
     if experiment.until_caught and not experiment.background:
         return counted(experiment.duration, "step")
     return format_duration(experiment.duration * experiment.plan.step_seconds)
-
-
-def _percent(share: float) -> str:
-    return "over 99.9%" if 0.999 < share < 1 else f"{figure(100 * share, 3)}%"
 
 
 def _and(words: list[str]) -> str:

@@ -1,5 +1,7 @@
 """`simulate --network`, on a cistern whose harm can be worked out by hand."""
 
+import re
+
 import msgspec
 import numpy as np
 import pytest
@@ -42,6 +44,8 @@ def pin_low(step):
         ({"shift": "500cm", "direction": "down"}, 0, 12 * 36),
         ({"shift": "-5m"}, 0, 12 * 36),
         ({"shift": "0.5m"}, 0, 0),
+        # In the tenth step the level is 3.375 m and the lie 0.625 m, so the valve shuts at 2.25 h.
+        ({"shift": "5m", "ease": "20h"}, (24 - 2.25 - 3.375 * 6) * 36, 0),
         ({"attack": "ramp", "shift": "-0.2m/h"}, 0, 12 * 36),
         ({"attack": "scaling", "shift": "-50%"}, 0, 12 * 36),
         ({"attack": "frozen"}, 0, 12 * 36),
@@ -204,7 +208,14 @@ def test_a_plan_from_a_table_meets_its_own_lie_beside_a_fixed_threshold(tmp_path
         for key in ("unserved", "spilled", "too_late"):
             assert figures[key]["low"] <= figures[key]["mean"] <= figures[key]["high"]
     text = assert_legible(report)["text"]
-    assert all(word in text for word in ("reported", "true", "page", "spilled", "Flow through"))
+    assert all(
+        word in text for word in ("reported", "true", "A page is", "spilled", "Flow through")
+    )
+    worst = re.search(r"It does ([\d,.]+) m³", text)[1]
+    assert re.search(rf"Worst harm, m³\s.*\s{worst}\s", text)
+    assert float(worst.replace(",", "")) == pytest.approx(result["worst_damage"]["mean"], rel=1e-3)
+    assert re.search(r"All attacks that did over 10 m³ of harm\s+[\d.]+%", text)
+    assert re.search(r"Mean time to a page\s.*\d h", text)
 
 
 @pytest.mark.parametrize(
@@ -222,6 +233,9 @@ def test_a_plan_from_a_table_meets_its_own_lie_beside_a_fixed_threshold(tmp_path
         (level_plan("L_Town"), {"shift": "-1m..1m"}, "the same sign"),
         (level_plan("L_Town"), {"shift": "1m.."}, "two sizes"),
         (level_plan("L_Town"), {"shift": "1m:2"}, "takes no scale"),
+        (level_plan("L_Town"), {"shift": "1m..2m/h"}, "two lengths, or of two rates"),
+        (level_plan("L_Town"), {"conceal": "L_Twon"}, "`conceal`: .* no signal 'L_Twon'"),
+        (level_plan("L_Town"), {"ease": "1h", "attack": "frozen"}, "`ease` is for the attacks"),
         (level_plan("L_Town"), {"hold": "1h"}, "`hold` needs `background`"),
         (level_plan("L_Town"), {"runs": 10**6}, "the limit for a network"),
         (level_plan("L_Town"), {"compare": level_plan("L_Hill")}, "no sensor 'L_Town'"),
@@ -249,6 +263,9 @@ def test_the_daemons_page_ends_the_attack(simulate, tmp_path, mosquitto, monkeyp
                 0,
             )
             assert result.spilled.mean == pytest.approx((73 / 4 - 12) * 36, abs=1)
+        lies = {"attack": "bias", "shift": ["+9m", "+0.1m"], "duration": "1d"}
+        result = simulate(plan, **options | lies)
+        assert (result.harmful.mean, result.paged_in_time.mean) == (0.5, 1)
 
         monkeypatch.setattr(player, "PATIENCE_SECONDS", 1)
         with pytest.raises(cusumd.InputError, match="runs another plan"):

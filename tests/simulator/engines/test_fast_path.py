@@ -1,5 +1,6 @@
 """The vectorised chart against the detector core, alarm for alarm."""
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm
 from cusumd.detector.plan.predictions import AttackSize, Threat
+from cusumd.detector.plan.working_hours import WorkingHours
 from cusumd.simulator.attacks import ATTACKS
 from cusumd.simulator.engines.batches import Batch, observe
 from cusumd.simulator.engines.charts import ArrayChart
@@ -32,6 +34,8 @@ plans = st.builds(
     sides=st.sampled_from(["up", "down", "both", "abs"]),
     clip=st.sampled_from([None, 1.5]),
     predicted=st.just(PROMISING_PAGES),
+    cumulative=st.booleans(),
+    most_pages_a_day=st.sampled_from([None, 1, 3]),
     incident=st.none()
     | st.fixed_dictionaries(
         {"drift": st.sampled_from([0.25, 1.0]), "cap": st.sampled_from([1.0, 4.0])},
@@ -76,6 +80,7 @@ def test_charts_equal_the_core(plan, rows, second_start):
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(plans, st.sampled_from(sorted(ATTACKS)), st.sampled_from([-2.0, 2.0]))
 def test_whole_runs_equal_the_core(plan, attack, offset):
+    plan = msgspec.structs.replace(plan, working_hours=WorkingHours("08:00-17:00", 5.0))
     grid = AttackGrid(
         "p1", (SignedSize(offset),), np.array([0, 9, 23]), Threat([1.0] * 24, [AttackSize(1.0)])
     )
@@ -105,6 +110,10 @@ def test_whole_runs_equal_the_core(plan, attack, offset):
             states.append((core.sensors["p1"].pages, core.sensors["p1"].incident is not None))
         pages, in_incident = np.array(states).T
         assert observed.pages[run] == pages[-1] - pages[path.groups < 0][-1]
+        hours = path.local // 3600 % 24
+        weights = np.where((hours >= 8) & (hours < 17), 1, 5) * (path.groups >= 0)
+        assert observed.weighted_alarms[run] == counts @ weights
+        assert observed.weighted_pages[run] == np.diff(pages, prepend=0) @ weights
         assert observed.in_incident[run] * 24 == pytest.approx(in_incident[path.groups >= 0].sum())
     assert len(recording.trials) == 9
     for slot, path, first, samples in recording.trials:

@@ -21,11 +21,13 @@ from tests.support.simulating import (
     as_plan,
     chart,
     entries,
+    limit,
     lone_meter_plan,
     make_plan,
     meter,
     plan_data,
     register,
+    river,
     several_charts,
     slow_signal,
     station,
@@ -94,6 +96,29 @@ def test_other_charts_and_attacks_equal_the_offline_run(attack, tmp_path, broker
     with daemon_for(tmp_path, data, broker):
         live = simulate(as_plan(data), broker=broker.url, **options)
     assert without_live(live.to_json()) == simulate(as_plan(data), **options).to_json()
+
+
+@pytest.mark.parametrize("further", [[], [chart(3.0)]])
+def test_eased_lies_on_limits_with_working_hours_equal_the_offline_run(further, tmp_path, broker):
+    hours = {"hours": "08:00-17:00", "out_of_hours_cost": 5}
+    data = several_charts(limit(2.2, adapt=None), *further, format=3, working_hours=hours)
+    data["sensors"]["p1"]["most_pages_a_day"] = 1
+    options = {"ease": "4h", "shift": 3, "runs": 2, "seed": 1, "start": ["02:00", "21:00"]}
+    with daemon_for(tmp_path, data, broker):
+        live = simulate(as_plan(data), broker=broker.url, **options)
+    assert live.weighted_pages.mean > live.pages.mean > 0
+    assert without_live(live.to_json()) == simulate(as_plan(data), **options).to_json()
+
+
+def test_attacks_wait_for_charts_that_their_pages_have_backed_off(tmp_path, broker):
+    data, _ = river(1)
+    with daemon_for(tmp_path, data, broker):
+        live = simulate(
+            as_plan(data), broker=broker.url, shift="0.5m", duration="1d", runs=2, seed=1
+        )
+    # That is ten scales of a jump, which a limit of 4.5 would miss after two doublings.
+    assert (live.live.differing_alarms, live.delay.mean) == (0, 0)
+    assert len(list(live.by_start())) == 4
 
 
 async def test_history_with_gaps_equals_the_offline_run_from_inside_a_loop(tmp_path, broker):

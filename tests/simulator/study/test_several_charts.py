@@ -22,6 +22,7 @@ from tests.support.simulating import (
     entries,
     make_plan,
     register,
+    river,
     several_charts,
     slow_signal,
     station,
@@ -34,7 +35,7 @@ from tests.support.simulating import (
 START = MONDAY.timestamp()
 QUICK = {"sensor": "p1", "seed": 1, "start": ["03:00", "15:00"], "compare": "none"}
 
-every_kind = pytest.mark.parametrize("kind", [slow_signal, town, tank, register])
+every_kind = pytest.mark.parametrize("kind", [slow_signal, river, town, tank, register])
 
 
 def first_alarm(plan, columns, first, offset, duration):

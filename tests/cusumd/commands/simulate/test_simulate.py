@@ -48,7 +48,7 @@ def test_the_summary_says_when_a_promise_is_broken(tmp_path):
     plan = write_plan(tmp_path, plan_data(threat=threat, predicted=boast))
     lines = cusumd("simulate", plan, "--runs", 100, "--seed", 1).stdout.splitlines()
     assert lines[0] == "The plan did worse than it promised on delay."
-    assert lines[1].startswith("The prediction for delay, 1, falls outside the measured 95%")
+    assert lines[1].startswith("The prediction for delay, 1 h, falls outside the measured 95%")
 
 
 def test_help_names_every_attack():
