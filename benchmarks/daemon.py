@@ -11,6 +11,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,6 +31,8 @@ from tests.support.processes import CUSUMD, wait_for
 
 START = 1_600_000_000
 STEP = 60
+BARE_MESSAGES = 30_000
+NO_READINGS = "readings.keep = 0"
 KEPWARE = '[[source]]\nformat = "kepware"\n'
 
 
@@ -104,7 +107,7 @@ def core() -> None:
             update(value)
 
     # In turns, so that a slow spell of the machine falls on both.
-    turns = [(cpu_seconds(rivers), cpu_seconds(ours)) for _ in range(20)]
+    turns = [(cpu_seconds(rivers), cpu_seconds(ours)) for _ in range(8)]
     theirs, mine = (len(values) / min(times) for times in zip(*turns, strict=True))
     report("river's PageHinkley", f"{theirs:,.0f} updates/s")
     figure = f"{mine:,.0f} updates/s"
@@ -135,7 +138,7 @@ def bare_rate(count: int) -> float:
     return bare
 
 
-def throughput(count: int = 30_000) -> None:
+def throughput(count: int = BARE_MESSAGES) -> None:
     bare = bare_rate(count)
     for protocol in ("5", "3.1.1"):
         with running(plan_for(10), f'broker.protocol = "{protocol}"') as (broker, daemon):
@@ -160,22 +163,18 @@ def district_meters(meters: int, weeks: int) -> tuple[np.ndarray, np.ndarray]:
     return START // 900 * 900 + 900 * np.arange(steps), flows.round(3)
 
 
-def charts(meters: int = 10, weeks: int = 8) -> None:
-    """The daemon on a plan as the guides make it. The second `weeks` warm it up."""
-    times, flows = district_meters(meters, 3 * weeks)
-    names, size = [f"s{number}" for number in range(meters)], len(times) // 3
-    history = {"time": times[:size], **dict(zip(names, flows[:size].T, strict=True))}
-    model = cusumd.calibrate(history, readings=True).model
-    planned = cusumd.plan(model=model, pages="1/week").plan
-    assert planned.neighbours, "calibration has not chosen neighbours"
-    load = [
-        (f"sensors/{name}", msgspec.json.encode({"value": value, "time": when}))
-        for when, row in zip(times[size:].tolist(), flows[size:].tolist(), strict=True)
-        for name, value in zip(names, row, strict=True)
-    ]
-    count = size * meters
-    bare = bare_rate(count)
-    with running(msgspec.to_builtins(planned)) as (broker, daemon):
+def wandering_signals(signals: int, weeks: int) -> tuple[np.ndarray, np.ndarray]:
+    """Times, and readings by step and signal, which drift over days as water quality does."""
+    chance, steps = np.random.default_rng(0), weeks * 7 * 288
+    wander = lfilter([1], [1, -0.999], chance.normal(0, 0.01, (steps, signals)), axis=0)
+    readings = 8 + wander + chance.normal(0, 0.002, (steps, signals))
+    return START // 300 * 300 + 300 * np.arange(steps), readings.round(4)
+
+
+def warm_rate(plan: Plan, load: list[tuple[str, bytes]], config: str | None) -> float:
+    """Messages a CPU-second over the second half of a load. The first warms the observers up."""
+    count = len(load) // 2
+    with running(msgspec.to_builtins(plan), config) as (broker, daemon):
         for judged in (count, 2 * count):
             before = cpu_of(daemon)
             flood(broker.port, load[judged - count : judged])
@@ -183,16 +182,61 @@ def charts(meters: int = 10, weeks: int = 8) -> None:
                 assert daemon.metric("cusumd_rejected_total") == 0
                 time.sleep(0.5)  # seldom, since scrapes cost too
             rate = count / (cpu_of(daemon) - before)
-    charts = sum(len(sensor.all_charts) for sensor in planned.sensors.values()) / meters
-    work = f"The daemon, {charts:.1f} charts a meter, neighbours on ({rate / bare:.1f} times)"
-    report(
-        work, f"{rate:,.0f} messages/CPU-s", target="3 times the bare loop", met=rate >= 3 * bare
-    )
+    return rate
 
 
-def delays_at_pace(
-    peer: Peer, sensors: int, *, through_daemon: bool, seconds: int = 10
-) -> np.ndarray:
+def planned_site(times: np.ndarray, readings: np.ndarray) -> tuple[Plan, list[tuple[str, bytes]]]:
+    """A plan as the guides make it, from the first third of the readings, and the rest to send."""
+    names, size = [f"s{number}" for number in range(readings.shape[1])], len(times) // 3
+    history = {"time": times[:size], **dict(zip(names, readings[:size].T, strict=True))}
+    model = cusumd.calibrate(history, readings=True).model
+    load = [
+        (f"sensors/{name}", msgspec.json.encode({"value": value, "time": when}))
+        for when, row in zip(times[size:].tolist(), readings[size:].tolist(), strict=True)
+        for name, value in zip(names, row, strict=True)
+    ]
+    return cusumd.plan(model=model, pages="1/week").plan, load
+
+
+def charts(meters: int = 10, weeks: int = 8) -> None:
+    neighbours = planned_site(*district_meters(meters, 3 * weeks))
+    assert neighbours[0].neighbours, "calibration has not chosen neighbours"
+    wandering = planned_site(*wandering_signals(meters // 2, 3 * weeks // 2))
+    kinds = {chart.kind for sensor in wandering[0].sensors.values() for chart in sensor.all_charts}
+    assert kinds & {"jump", "change"}, "the plan does not watch the wandering signals' changes"
+    bare = bare_rate(BARE_MESSAGES)
+    for site, (plan, load) in (("Neighbours", neighbours), ("Wandering", wandering)):
+        count = np.mean([len(sensor.all_charts) for sensor in plan.sensors.values()])
+        for keeping, config, times in (("readings kept", None, 4), ("none kept", NO_READINGS, 5)):
+            rate = warm_rate(plan, load, config)
+            work = f"{site}, {count:.1f} charts a sensor, {keeping} ({rate / bare:.1f} times)"
+            figure, target = f"{rate:,.0f} messages/CPU-s", f"{times} times the bare loop"
+            report(work, figure, target=target, met=rate >= times * bare)
+
+
+@contextmanager
+def visited(daemon: Daemon, pause: float) -> Iterator[None]:
+    """Meanwhile scrape the metrics, and load the status page and a sensor's view, without end."""
+    done = threading.Event()
+
+    def visit(path: str) -> None:
+        due = time.monotonic()
+        while not done.wait(max(due - time.monotonic(), 0)):
+            due = time.monotonic() + pause
+            status, text = daemon.get(path)
+            assert status == 200, text
+
+    with ThreadPoolExecutor() as pool:
+        visitors = [pool.submit(visit, path) for path in ("/metrics", "/", "/?sensor=s1")]
+        try:
+            yield
+        finally:
+            done.set()
+    for visitor in visitors:
+        visitor.result()
+
+
+def delays_at_pace(peer: Peer, sensors: int, seconds: int, *, through_daemon: bool) -> np.ndarray:
     """Publish 1,000 messages a second, every twentieth a spike, and time what comes back."""
     sent, began, count = [], time.monotonic(), 1000 * seconds
     for number in range(count):
@@ -210,32 +254,21 @@ def spread_of(delays: np.ndarray) -> str:
     return "p50 {:.0f}, p99 {:.0f} ms".format(*np.percentile(delays, [50, 99]))
 
 
-def latency() -> None:
+def latency(seconds: int = 20) -> None:
+    """At 1,000 messages a second, the kept readings are filed once in about 16 seconds."""
     with running(plan_for(10)) as (broker, _), Peer(broker.port, "echo") as peer:
-        delays = delays_at_pace(peer, 10, through_daemon=False)
+        delays = delays_at_pace(peer, 10, seconds // 4, through_daemon=False)
     report("There and back through the broker alone", spread_of(delays))
-    for sensors, pause in ((10, 0.1), (10_000, 1.0)):
+    for sensors, length in ((10, seconds // 2), (10_000, seconds)):
         with (
             running(plan_for(sensors)) as (broker, daemon),
             Peer(broker.port, "cusumd/alarms/#") as peer,
+            visited(daemon, pause=1.0),
         ):
-            done = threading.Event()
-
-            def scrape(daemon: Daemon = daemon, done: threading.Event = done, pause=pause) -> None:
-                while not done.wait(pause):
-                    daemon.get("/metrics")
-
-            scraper = threading.Thread(target=scrape)
-            scraper.start()
-            try:
-                delays = delays_at_pace(peer, sensors, through_daemon=True)
-            finally:
-                done.set()
-                scraper.join()
-        work = f"Publish to alarm, {sensors:,} sensors, scraped each {pause:g} s"
-        report(
-            work, spread_of(delays), target="p99 under 100 ms", met=np.percentile(delays, 99) < 100
-        )
+            delays = delays_at_pace(peer, sensors, length, through_daemon=True)
+        work = f"Publish to alarm, {sensors:,} sensors, pages and metrics each second"
+        met = np.percentile(delays, 99) < 100
+        report(work, spread_of(delays), target="p99 under 100 ms", met=met)
 
 
 def batches(sensors: int = 100, steps: int = 3000) -> None:
@@ -268,17 +301,20 @@ def sensors(batch: int = 100_000) -> None:
         for first in range(0, 11 * batch, batch):
             costs.append(cost_of(broker, daemon, with_end(10_000, batch, first)))
             sizes.append(megabytes_of(daemon, "VmRSS"))
-        for count, zone in enumerate(("UTC", "Europe/Rome"), 1):
-            daemon.reload(plan_for(10_000) | {"timezone": zone})
-            daemon.wait_for(lambda n=count: daemon.log.count("reloaded") == n, "the reload")
+        with visited(daemon, pause=1.0):
+            for count, zone in enumerate(("UTC", "Europe/Rome"), 1):
+                daemon.reload(plan_for(10_000) | {"timezone": zone})
+                daemon.wait_for(lambda n=count: daemon.log.count("reloaded") == n, "the reload")
+        kept = sum(path.stat().st_size for path in (daemon.state_dir / "readings").iterdir())
         peak = megabytes_of(daemon, "VmHWM")
     many = float(np.median(costs)) / batch * 1e6
     work = f"A sample's cost at 10,000 sensors ({many / few:.2f} times)"
     report(work, f"{many:.1f} µs", target="within 2 times", met=many <= 2 * few)
-    work = "Peak memory at 10,000 sensors, with scrapes and reloads"
+    work = "Peak memory at 10,000 sensors, with pages, scrapes and reloads"
     report(work, f"{peak:.0f} MB", target="under 300 MB", met=peak < 300)
     figure, is_flat = f"{sizes[0]:.0f} to {sizes[-1]:.0f} MB", sizes[-1] < 1.05 * sizes[0]
     report("Memory over a million messages", figure, target="flat, within 5%", met=is_flat)
+    report("Disk for a kept sample at 10,000 sensors", f"{kept / (11 * batch):.0f} bytes")
 
 
 def main() -> None:
