@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from cusumd._commands.demo.function import demo as demo
     from cusumd._commands.demo.result import DemoResult as DemoResult
     from cusumd._commands.demo.servers import DemoError as DemoError
+    from cusumd._commands.export.function import export as export
+    from cusumd._commands.export.result import ExportResult as ExportResult
     from cusumd._commands.generate.function import generate as generate
     from cusumd._commands.generate.result import GenerateResult as GenerateResult
     from cusumd._commands.harm.function import harm as harm
@@ -69,6 +71,8 @@ _HOMES = {
     "demo": "cusumd._commands.demo.function",
     "DemoResult": "cusumd._commands.demo.result",
     "DemoError": "cusumd._commands.demo.servers",
+    "export": "cusumd._commands.export.function",
+    "ExportResult": "cusumd._commands.export.result",
     "generate": "cusumd._commands.generate.function",
     "GenerateResult": "cusumd._commands.generate.result",
     "harm": "cusumd._commands.harm.function",

@@ -30,6 +30,7 @@ _COMMANDS = (
     "run",
     "decode",
     "accept",
+    "export",
     "replay",
     "simulate",
 )

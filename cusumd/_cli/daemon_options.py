@@ -1,4 +1,4 @@
-"""The arguments that `run`, `check` and `accept` share."""
+"""The arguments that the daemon's commands share."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

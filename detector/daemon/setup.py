@@ -66,3 +66,11 @@ def prepare(
         folder=folder,
         subscriptions=subscriptions,
     )
+
+
+def find_used_folder(state_dir: StrPath | None, config: StrPath | None) -> StateFolder:
+    """Find the state folder of a daemon that has run, for an operator's command."""
+    configured = load_config(config).state_dir
+    folder = StateFolder(configured if state_dir is None else state_dir)
+    folder.check_used()
+    return folder

@@ -25,6 +25,7 @@ POLL_SECONDS = 0.05
 """How often a process looks again for the lock, or for an answer in the folder. A judgement."""
 
 _ROOT = 0
+_SIDE_FILES = ("-wal", "-shm", "")  # the endings of the files that make one SQLite database
 
 
 class FolderInUseError(InputError):
@@ -53,7 +54,7 @@ class StateFolder:
             raise self._unusable(f"{nearest} is not a folder")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise self._unusable(f"no permission to write in {nearest}")
-        for path, needed in self._own_files():
+        for path, needed in self.own_files().items():
             if not os.access(path, needed) and path.exists():
                 raise self._not_permitted(path, "this user")
 
@@ -64,10 +65,32 @@ class StateFolder:
         """
         if not self.path.is_dir() or (folder := self.path.stat()).st_uid == _ROOT:
             return
-        for path, needed in self._own_files():
+        for path, needed in self.own_files().items():
             with suppress(FileNotFoundError):
                 if _permissions(path.stat(), folder.st_uid, folder.st_gid) & needed != needed:
                     raise self._not_permitted(path, "the folder's owner")
+
+    def check_used(self) -> None:
+        """Refuse a folder in which no daemon has run."""
+        try:
+            is_used = self.database.exists()
+        except OSError as error:
+            raise self._unusable(error.strerror) from error
+        if not is_used:
+            raise InputError(
+                f"{self.path}: no daemon has run here. Give its folder as `state_dir`."
+            )
+
+    def own_files(self) -> dict[Path, int]:
+        """Return the files that a daemon may use, each with the access that it needs."""
+        stores = [f"{name}.db{side}" for name in ("state", "waiting") for side in _SIDE_FILES]
+        written = [self._lock, *(self.path / name for name in stores)]
+        read = [self.path / "client-id", *self.readings.glob("[0-9]*")]
+        return {
+            **dict.fromkeys(written, os.R_OK | os.W_OK),
+            self.readings: os.R_OK | os.W_OK | os.X_OK,
+            **dict.fromkeys(read, os.R_OK),
+        }
 
     def identity(self) -> list[int | None]:
         """Return what changes if a file that a running daemon holds open is deleted or replaced."""
@@ -113,7 +136,7 @@ class StateFolder:
         """Move a damaged file, with any of SQLite's side files, to a name that is not yet taken."""
         kept = self.name_aside(path)
         try:
-            for suffix in ("-wal", "-shm", ""):
+            for suffix in _SIDE_FILES:
                 if (part := Path(f"{path}{suffix}")).exists():
                     part.rename(f"{kept}{suffix}")
         except OSError as error:
@@ -127,15 +150,6 @@ class StateFolder:
     def damaged_files(self) -> list[Path]:
         kept = self.path.glob("*.damaged-*")
         return sorted(path for path in kept if not path.name.endswith(("-wal", "-shm")))
-
-    def _own_files(self) -> Iterator[tuple[Path, int]]:
-        """Give the files that a daemon may use, each with the access that it needs."""
-        for path in (self._lock, *self.path.glob("*.db"), *self.path.glob("*.db-*")):
-            yield path, os.R_OK | os.W_OK
-        yield self.path / "client-id", os.R_OK
-        yield self.readings, os.R_OK | os.W_OK | os.X_OK
-        for path in self.readings.glob("[0-9]*"):
-            yield path, os.R_OK
 
     def _make_lock(self) -> None:
         """Make the lock's file if there is none. One that root made would shut the daemon out."""

@@ -45,6 +45,10 @@ class Samples(NamedTuple):
     value: Floats
     mark: Integers
 
+    def one_by_one(self) -> Iterator[tuple[int, float, float, int]]:
+        columns = (self.signal, self.time, self.value, self.mark)
+        return zip(*(column.tolist() for column in columns), strict=True)
+
 
 class Judged(NamedTuple):
     """One sensor's readings as they were judged, with NaN for what is unknown."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from math import nan
 
+from cusumd.detector.core.chart import Chart
 from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Sensor
 from cusumd.detector.daemon.state.kept.records import Kind, pack, packed, series_of
@@ -17,8 +18,11 @@ class RecordingCore(Core):
     def __init__(self, plan: Plan, *, aggregate: bool) -> None:
         self._append: Callable[[bytes], None] = lambda _: None
         self._samples = {name: series_of(Kind.SAMPLE, name) for name in plan.signals}
-        self._verdicts = {name: series_of(Kind.VERDICT, name) for name in plan.sensors}
         super().__init__(plan, aggregate=aggregate, trace=self._record_verdict)
+        self._verdicts = {
+            name: (series_of(Kind.VERDICT, name), _usual_chart(sensor))
+            for name, sensor in self.sensors.items()
+        }
 
     def record_into(self, records: bytearray) -> None:
         self._append = records.extend
@@ -37,22 +41,22 @@ class RecordingCore(Core):
         return events
 
     def _record_verdict(self, sensor: Sensor) -> None:
-        """Record the chart that is nearest to an alarm, or else the first cumulative one."""
-        shown, highest = None, 0.0
+        """Record the chart that is nearest to an alarm, or else the usual one."""
+        series, shown = self._verdicts[sensor.name]
+        statistic = highest = 0.0
         for chart in sensor.charts:
-            if chart.up or chart.down:
-                if (level := chart.level) > highest:
-                    shown, highest = chart, level
-            elif shown is None and chart.cumulative:
-                shown = chart
-        shown = shown or sensor.charts[0]
-        statistic = shown.up if shown.up > shown.down else shown.down
-        series = self._verdicts[sensor.name]
+            higher = chart.up if chart.up > chart.down else chart.down
+            if higher and (level := higher / (chart.threshold or 1.0)) > highest:
+                shown, statistic, highest = chart, higher, level
         time, reading = sensor.last_judged or 0.0, sensor.reading
         try:
             self._append(pack(series, time, reading, sensor.expected, statistic, shown.threshold))
         except OverflowError:
             self._append(packed(series, time, reading, sensor.expected, statistic, shown.threshold))
+
+
+def _usual_chart(sensor: Sensor) -> Chart:
+    return next((chart for chart in sensor.charts if chart.cumulative), sensor.charts[0])
 
 
 def alarm_record(alarm: Alarm) -> bytes:
