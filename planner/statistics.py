@@ -20,6 +20,9 @@ _MIDDLE_90_WIDTH = 3.29
 # From the normal distribution: the size that 95% of its values stay within.
 _SIZE_AT_95 = 1.96
 
+# Values that differ by less than this share of their size differ only by a float's rounding.
+_DUST = 1e-11
+
 # A robust deviation limits every residual to so many times its own result.
 _MOST_DEVIATIONS = 4
 # The rounds in which that result settles.
@@ -102,11 +105,20 @@ def mean_present(values: Floats, axis: int | tuple[int, ...]) -> Floats:
         return np.asarray(np.where(known, values, 0.0).sum(axis) / known.sum(axis))
 
 
+def median_present(rows: Floats) -> Floats:
+    """`np.nanmedian` down the rows, many times faster and without its warning."""
+    ordered, counts = np.sort(rows, axis=0), (~np.isnan(rows)).sum(0)
+    columns = np.arange(rows.shape[1])
+    return np.asarray((ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2)
+
+
 def inferred_resolution(values: Floats) -> float:
     """The smallest change that the signal shows. Two states or one say nothing, so guess small."""
     levels = np.unique(thinned(values))
-    if len(levels) > 2:
-        return float(np.diff(levels).min())
+    changes = np.diff(levels)
+    changes = changes[changes > _DUST * np.abs(levels[1:])]
+    if len(changes) > 1:
+        return float(changes.min())
     between_states = 0.01 * float(np.ptp(levels))
     return between_states or 1e-3 * max(abs(float(levels[0])), 1.0)
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from cusumd.detector.arrays import Floats, step_means
+from cusumd.detector.arrays import Floats, Integers, step_means
 from cusumd.detector.clock import DAY, WEEK, WallClock, format_duration
 from cusumd.detector.errors import InputError
 from cusumd.planner.readings.sampling import MOST_CELLS, sampling_interval, sampling_phase
@@ -69,6 +69,16 @@ class Grid:
         """None unless steps divide the day."""
         count = round(DAY / self.step_seconds)
         return count if count and abs(count * self.step_seconds - DAY) < 1e-6 else None
+
+    @property
+    def days(self) -> int:
+        """The number of local days that the history touches."""
+        first, last = self.first, self.first + self.steps - 1
+        return int(last * self.step_seconds // DAY - first * self.step_seconds // DAY) + 1
+
+    def steps_of_rows(self, signal: int) -> Integers:
+        """The step to which each row of the table belongs."""
+        return self._containing if self.aggregated[signal] else self._nearest
 
     def column(self, signal: int) -> Floats:
         """One signal's value at each step, NaN in gaps."""

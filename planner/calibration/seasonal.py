@@ -22,6 +22,7 @@ from cusumd.detector.plan.schedule import scheduled_from_steps
 from cusumd.planner.calibration.candidate import Candidate, TrainingSet, describe, fit_level
 from cusumd.planner.statistics import (
     mean_present,
+    median_present,
     present,
     robust_deviation,
     rounded,
@@ -87,7 +88,7 @@ def fit_baselines(training: TrainingSet) -> Iterator[Candidate]:
 def _fit_seasonal(training: TrainingSet, signal: int) -> Candidate | None:
     """The best of a daily and a weekly profile. None if the history is too short for either."""
     grid, steps_a_day = training.grid, training.grid.steps_a_day
-    if steps_a_day is None:
+    if steps_a_day is None or grid.days < LEAST_DAYS["day"]:  # before whole weeks are laid out
         return None
     slots = _parts_of_day(steps_a_day, _SHORTEST_SLOT)
     weeks, history = grid.in_rows(grid.column(signal), 7 * steps_a_day)
@@ -239,10 +240,10 @@ def _profile(usual: Floats, days: int, parts_a_day: int) -> tuple[Floats, Floats
         return np.repeat(repeated, usual[0].size // parts_a_day).reshape(usual.shape)
 
     # The season is taken out first, or gaps would leave their season's mark on the profile.
-    daily = mean_present(usual - by_step(_median(by_period(usual))), (1, 2))
+    daily = mean_present(usual - by_step(median_present(by_period(usual))), (1, 2))
     weeks = np.lib.stride_tricks.sliding_window_view(np.pad(daily, 3, constant_values=np.nan), 7)
     periods = by_period(usual - mean_present(weeks, 1)[:, None, None])
-    middle = _median(periods)
+    middle = median_present(periods)
     limit = _PROFILE_LIMIT * robust_deviation(periods - middle)
     periods = np.clip(periods, middle - limit, middle + limit)
     known = ~np.isnan(periods)
@@ -251,13 +252,6 @@ def _profile(usual: Floats, days: int, parts_a_day: int) -> tuple[Floats, Floats
         others = (own.sum(0) - own) / (known.sum(0) - known)
     others[~np.isfinite(others)] = np.nan
     return _with_gaps_filled(mean_present(periods, 0)), by_step(others)
-
-
-def _median(periods: Floats) -> Floats:
-    """`np.nanmedian` down the periods, many times faster."""
-    ordered, counts = np.sort(periods, axis=0), (~np.isnan(periods)).sum(0)
-    columns = np.arange(periods.shape[1])
-    return np.asarray((ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2)
 
 
 def _with_gaps_filled(profile: Floats) -> Floats:

@@ -1,21 +1,32 @@
-"""Calibration of a table as it was logged: the rules are applied, and go into the model."""
+"""Calibration of a table as it was logged: its rules are applied, and its faults are mended."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, WallClock
-from cusumd.detector.errors import InputError
+from cusumd.detector.errors import InputError, listed
 from cusumd.detector.plan.file import Holidays
 from cusumd.planner.calibration import calibrate
+from cusumd.planner.calibration.choice import LEAST_SAMPLES
+from cusumd.planner.calibration.screening import Stretch, screen, stretch_notes
 from cusumd.planner.model import Model
 from cusumd.planner.progress import Progress, silent
+from cusumd.planner.readings.exclusions import Exclusion, exclusions_of, is_excluded
 from cusumd.planner.readings.interpretation import Declared, interpret
 
 # Residuals that follow their last value more closely than this are probably raw readings. It is a
 # judgement.
 _RAW_AUTOCORRELATION = 0.7
+
+
+class Calibration(NamedTuple):
+    model: Model
+    notes: list[str]
+    stretches: list[Stretch]
 
 
 def calibrate_table(
@@ -28,9 +39,11 @@ def calibrate_table(
     timezone: str,
     step_seconds: float | None = None,
     holidays: Holidays | None = None,
+    screening: bool = True,
     progress: Progress = silent,
-) -> tuple[Model, list[str]]:
-    """Return a model of the columns of `values`, and notes on it. `values` is changed in place."""
+) -> Calibration:
+    """Fit a model to the columns of `values`, which is changed in place."""
+    exclusion_notes = _check_exclusions(times, values, names, declared.exclusions, timezone)
     history = interpret(
         times,
         values,
@@ -40,6 +53,16 @@ def calibrate_table(
         declared=declared,
         progress=progress,
     )
+    stretches = []
+    if screening:
+        stretches = screen(
+            history.times,
+            history.values,
+            names,
+            timezone=timezone,
+            holidays=holidays.local_days if holidays else (),
+            progress=progress,
+        )
     only_totals = sum(rule.total for rule in history.rules.values()) == len(names)
     try:
         model, notes = calibrate(
@@ -63,7 +86,47 @@ def calibrate_table(
     if holidays:
         notes += _holiday_notes(model, holidays, times)
     rules = {name: rule for name, rule in history.rules.items() if name in model.sensors}
-    return replace(model, readings=rules), [*history.notes, *notes]
+    notes = [*exclusion_notes, *history.notes, *stretch_notes(stretches, timezone), *notes]
+    return Calibration(replace(model, readings=rules), notes, stretches)
+
+
+def _check_exclusions(
+    times: Floats,
+    values: Floats,
+    names: Sequence[str],
+    exclusions: Sequence[Exclusion],
+    timezone: str,
+) -> list[str]:
+    """Refuse exclusions that leave too little, and return notes on what they leave out."""
+    if not exclusions:
+        return []
+    clock = WallClock(timezone)
+    first, last = (clock.isoformat(time)[:10] for time in times[[0, -1]])
+    span = f"The history runs from {first} to {last}."
+    lost, left = {}, {}
+    for name, column in zip(names, values.T, strict=True):
+        own = times[np.isfinite(column)]
+        count = np.count_nonzero(is_excluded(own, own, exclusions_of(name, exclusions)))
+        left[name] = len(own) - count
+        if count:
+            lost[name] = count
+    if lost and max(left.values()) < LEAST_SAMPLES:
+        raise InputError(
+            f"`exclude` leaves too little: no sensor keeps {LEAST_SAMPLES} values. {span}"
+        )
+    named = {exclusion.sensor for exclusion in exclusions}
+    if emptied := [name for name in lost if name in named and left[name] < LEAST_SAMPLES]:
+        raise InputError(
+            f"`exclude` leaves too little of {listed(emptied)}: fewer than {LEAST_SAMPLES} values. "
+            f"{span} To leave a sensor out altogether, use `ignore`."
+        )
+    notes = []
+    if lost:
+        notes.append(f"`exclude` left out {sum(lost.values()):,} values of {listed(list(lost))}.")
+    if outside := sum(end < times[0] or start > times[-1] for start, end, _ in exclusions):
+        which = "a stretch that lies" if outside == 1 else f"{outside} stretches that lie"
+        notes.append(f"`exclude` has {which} outside the history. {span}")
+    return notes
 
 
 def _holiday_notes(model: Model, holidays: Holidays, times: Floats) -> list[str]:

@@ -13,6 +13,7 @@ from cusumd.detector.errors import InputError, listed
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE, ReadingRule
 from cusumd.planner.progress import Progress, silent
 from cusumd.planner.readings.codes import find_missing, is_invalid
+from cusumd.planner.readings.exclusions import Exclusion, exclusions_of, is_excluded
 from cusumd.planner.readings.holding import held_samples, reports_on_change
 from cusumd.planner.readings.sampling import MOST_CELLS, sampling_phase
 from cusumd.planner.readings.steps import choose_step
@@ -39,6 +40,7 @@ class Declared:
     missing: Mapping[str, Sequence[float]] = field(default_factory=dict)
     hold_seconds: float | None = None
     resolution: float | None = None
+    exclusions: Sequence[Exclusion] = ()
 
 
 class InterpretedTable(NamedTuple):
@@ -99,6 +101,9 @@ def interpret(
     rules: dict[str, ReadingRule] = {}
     for name, column in zip(names, values.T, strict=True):
         progress("Checking the readings", len(rules) / len(names))
+        if exclusions := exclusions_of(name, declared.exclusions):
+            # Infinity is invalid under any rule, so it ends a hold.
+            column[is_excluded(times, times, exclusions) & ~np.isnan(column)] = np.inf
         rules[name] = _find_rule(name, column, declared, notes)
         if not hold:  # else an invalid report must still end the hold before it
             column[is_invalid(column, rules[name])] = np.nan
@@ -125,8 +130,9 @@ def interpret(
                 if rules[name].total and (tick := declared.resolution):
                     valid = ~is_invalid(reports[1], rules[name])
                     reports[1][valid] = np.round(reports[1][valid] / tick) * tick
+                exclusions = exclusions_of(name, declared.exclusions)
                 rules[name], changed[index] = _resampled(
-                    reports, rules[name], step, hold, clock, end=times[-1]
+                    reports, rules[name], step, hold, clock, end=times[-1], exclusions=exclusions
                 )
         if hold:
             notes.append(
@@ -134,6 +140,8 @@ def interpret(
                 f'and give the daemon\'s source `hold_for = "{format_duration(hold)}"`.'
             )
         times, values = _with_columns(times, values, changed)
+    if declared.exclusions:
+        times, values = _without_empty_ends(times, values)
     special = {name: rule for name, rule in rules.items() if rule != DEFAULT_RULE}
     return InterpretedTable(times, values, special, step_seconds, notes)
 
@@ -205,6 +213,7 @@ def _resampled(
     clock: WallClock,
     *,
     end: float,
+    exclusions: Sequence[Exclusion],
 ) -> tuple[ReadingRule, Samples]:
     """A signal's held samples or rates, with the rule that now says how to find those rates."""
     times, values = reports
@@ -216,11 +225,21 @@ def _resampled(
             held += (phase - clock.local_array(held) + step / 2) % step - step / 2
         order = np.argsort(np.concatenate([times, held]), kind="stable")
         times, values = np.append(times, held)[order], np.append(values, values[source])[order]
-    times, values = _reports(times, np.where(is_invalid(values, rule), np.nan, values))
+    unusable = is_invalid(values, rule) | is_excluded(times, times, exclusions)
+    times, values = _reports(times, np.where(unusable, np.nan, values))
     if not rule.total:
         return rule, (times, values)
-    rule = replace(rule, rate_range=rate_range(times, values, step), phase_seconds=phase)
-    return rule, rates(times, values, rule, step, clock)
+    bounds = rate_range(times, values, step, exclusions)
+    rule = replace(rule, rate_range=bounds, phase_seconds=phase)
+    ends, increases = rates(times, values, rule, step, clock)
+    kept = ~is_excluded(ends - step, ends, exclusions)
+    return rule, (ends[kept], increases[kept])
+
+
+def _without_empty_ends(times: Floats, values: Floats) -> Samples:
+    filled = np.flatnonzero(~np.isnan(values).all(axis=1))
+    rows = slice(filled[0], filled[-1] + 1) if len(filled) else slice(0)
+    return times[rows], values[rows]
 
 
 def _with_columns(times: Floats, values: Floats, columns: dict[int, Samples]) -> Samples:

@@ -1,5 +1,6 @@
 """Running totals in a history: which columns are, and what their rules should say."""
 
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -8,6 +9,7 @@ from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.clock import HOUR, WallClock
 from cusumd.detector.core.totals import NEAR_ZERO, Register
 from cusumd.detector.plan.reading_rules import ReadingRule
+from cusumd.planner.readings.exclusions import Exclusion, is_excluded
 from cusumd.planner.readings.faults import find_faults
 
 # The tuned values below are judgements, unless their comment names a source.
@@ -82,9 +84,15 @@ def rates(
     return ends, values
 
 
-def rate_range(times: Floats, totals: Floats, step_seconds: float) -> tuple[float, float] | None:
-    """Bounds that an honest rate keeps well within. None if the total never rises."""
+def rate_range(
+    times: Floats, totals: Floats, step_seconds: float, exclusions: Sequence[Exclusion] = ()
+) -> tuple[float, float] | None:
+    """Bounds that an honest rate keeps well within. None if the total never rises.
+
+    Across an exclusion the meter may have been stopped or replaced, so that change doesn't count.
+    """
     changes = np.diff(totals)
+    changes[is_excluded(times[:-1], times[1:], exclusions)] = np.nan
     if not (changes > 0).any():
         return None
     changes[_restarts(totals)] = np.nan
@@ -93,6 +101,7 @@ def rate_range(times: Floats, totals: Floats, step_seconds: float) -> tuple[floa
     first_of_step = np.unique(times // step_seconds, return_index=True)[1]
     times, totals = times[first_of_step], totals[first_of_step]
     speeds = np.diff(totals) / np.maximum(np.diff(times), step_seconds / 2) * HOUR
+    speeds[is_excluded(times[:-1], times[1:], exclusions)] = np.nan
     if not (speeds > 0).any():
         return None
     speeds[_restarts(totals)] = np.nan

@@ -1,4 +1,4 @@
-"""What `total`, `valid`, `missing` and `hold` say of the sensors, however it was written."""
+"""What `total`, `valid`, `missing`, `hold` and `exclude` say of the sensors."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from cusumd._tables.names import NameIndex
 from cusumd.detector.clock import parse_duration
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.errors import InputError, suggest
-from cusumd.planner.readings import Declared
+from cusumd.planner.readings import Declared, Exclusion
 
 Valid = str | tuple[float | None, float | None]
 Missing = str | float
@@ -25,9 +25,14 @@ class Declarations:
     hold_seconds: float | None
     resolution: float | None
 
-    def for_sensors(self, names: Sequence[str]) -> Declared:
-        """Match the names to a table's sensors, regardless of spaces and letter case."""
-        index = NameIndex(names)
+    def for_sensors(
+        self, names: Sequence[str], exclusions: Sequence[Exclusion], ignored: Sequence[str]
+    ) -> Declared:
+        """Match the names to a table's sensors, regardless of spaces and letter case.
+
+        An exclusion may also name an ignored sensor, so that one file serves every choice of them.
+        """
+        index, ignored_index = NameIndex(names), NameIndex(ignored)
 
         def found(argument: str, name: str) -> str:
             matches = index.find(name)
@@ -47,7 +52,14 @@ class Declarations:
             sensors = names if name is None else [found("missing", name)]
             for sensor in sensors:
                 missing.setdefault(sensor, []).append(value)
-        return Declared(totals, not_totals, valid, missing, self.hold_seconds, self.resolution)
+        excluded = [
+            Exclusion(start, end, name and found("exclude", name))
+            for start, end, name in exclusions
+            if not (name and ignored_index.find(name))
+        ]
+        return Declared(
+            totals, not_totals, valid, missing, self.hold_seconds, self.resolution, excluded
+        )
 
 
 def parse_declarations(

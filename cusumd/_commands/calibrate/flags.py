@@ -19,6 +19,19 @@ from cusumd._cli.table_options import table_options
 @click.option("--sensor", metavar="NAME", multiple=True, help="Use this column.")
 @click.option("--ignore", metavar="NAME", multiple=True, help="Leave this column out.")
 @click.option(
+    "--exclude",
+    metavar="[NAME=]FROM..TO",
+    multiple=True,
+    help="Leave this stretch out, or those in a file.",
+)
+@click.option(
+    "--no-screening",
+    "screening",
+    flag_value=False,
+    default=True,
+    help="Keep the stretches and steps that look like faults.",
+)
+@click.option(
     "--holidays", metavar="WHERE", help="A country or region, such as IT-TS, or a file of dates."
 )
 @click.option("--total", metavar="NAME", multiple=True, help="This column is a running total.")

@@ -7,6 +7,7 @@ from typing import Annotated
 import msgspec
 
 from cusumd._commands.calibrate.declarations import Missing, Valid, parse_declarations
+from cusumd._commands.calibrate.exclusions import ExcludeLike, exclusion_entries, read_exclusions
 from cusumd._commands.calibrate.holidays import HolidaysLike, find_holidays
 from cusumd._commands.calibrate.result import CalibrateResult
 from cusumd._tables import TableFormat, TableLike, read_series, table_name
@@ -30,6 +31,8 @@ def calibrate(
     resolution: Annotated[float, msgspec.Meta(ge=1e-30, le=LARGEST)] | None = None,
     sensor: str | Sequence[str] = (),
     ignore: str | Sequence[str] = (),
+    exclude: ExcludeLike = (),
+    screening: bool = True,
     holidays: HolidaysLike | None = None,
     total: str | Sequence[str] = (),
     not_total: str | Sequence[str] = (),
@@ -51,6 +54,11 @@ def calibrate(
         resolution: What the live readings will be rounded to, if the history is finer.
         sensor: The columns to use, as sensors and as observer inputs. By default, all.
         ignore: Columns to leave out.
+        exclude: Stretches to leave out, each as `"2024-03-01..2024-03-05"` for all sensors or as
+            `"p1=2024-03-01T08:00.."` for one. Either end may be open, both are included, and a
+            date is its whole day in `timezone`. A file or frame of `start`, `end` and an optional
+            `sensor` works too, and so does a list of `(start, end)` or `(sensor, start, end)`.
+        screening: Look for spoiled stretches and lasting steps, and keep them out of the model.
         holidays: Days to take for Sundays: a country such as `"IT"`, a region such as `"IT-TS"`, a
             file of dates, or the dates themselves.
         total: Columns that are running totals, whose increase an hour is to be watched. One that
@@ -70,29 +78,32 @@ def calibrate(
     zone = find_zone(timezone)
     step_seconds = None if step is None else parse_duration(step)
     declarations = parse_declarations(total, not_total, valid, missing, hold, resolution)
-    check_outputs([output], [history, holidays])
+    check_outputs([output], [history, holidays, *exclusion_entries(exclude)])
+    exclusions = read_exclusions(exclude, timezone, table_format)
+    ignored = [ignore] if isinstance(ignore, str) else ignore
     series = read_series(
         history,
         argument="history",
         timezone=timezone,
         table_format=table_format,
         sensors=[sensor] if isinstance(sensor, str) else sensor,
-        ignore=[ignore] if isinstance(ignore, str) else ignore,
+        ignore=ignored,
         faults=hold is not None,
         progress=progress,
     )
     first_year = datetime.fromtimestamp(series.times[0], zone).year
     calendar = None if holidays is None else find_holidays(holidays, first_year, table_format)
     try:
-        model, notes = calibrate_table(
+        model, notes, stretches = calibrate_table(
             series.times,
             series.values,
             series.names,
-            declarations.for_sensors(series.names),
+            declarations.for_sensors(series.names, exclusions, ignored),
             readings=readings,
             timezone=timezone,
             step_seconds=step_seconds,
             holidays=calendar,
+            screening=screening,
             progress=progress,
         )
     except InputError as error:
@@ -101,4 +112,4 @@ def calibrate(
         notes.append("the times keep summer time, as demand does, so name their `timezone`.")
     if output is not None:
         model.save(output)
-    return CalibrateResult(model, (*series.notes, *notes))
+    return CalibrateResult(model, (*series.notes, *notes), tuple(stretches))

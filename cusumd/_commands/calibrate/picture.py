@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cusumd._commands.calibrate.figures import residual_record
 from cusumd._drawing.canvas import FIXED, SCHEDULED, new_figure
 from cusumd.detector.clock import DAY
 from cusumd.planner.model import Model
@@ -21,14 +22,15 @@ def draw_residuals(model: Model) -> "Figure":
     sensors = list(model.sensors.items())[:_MOST_SENSORS]
     figure = new_figure(9, 0.9 + 1.4 * len(sensors))
     panels = figure.subplots(len(sensors), sharex=True, squeeze=False)[:, 0]
-    first = min((sensor.record.first_step for _, sensor in sensors if sensor.record), default=0)
-    for panel, (name, sensor) in zip(panels, sensors, strict=True):
+    records = {name: residual_record(sensor, model.step_seconds) for name, sensor in sensors}
+    first = min((record[0] for record in records.values() if record), default=0)
+    for panel, (name, record) in zip(panels, records.items(), strict=True):
         panel.axhspan(-_USUAL_SCALES, _USUAL_SCALES, color=FIXED, alpha=0.12, linewidth=0)
         panel.set_title(name, loc="left", fontsize="medium", parse_math=False)
         panel.spines[["top", "right"]].set_visible(False)
-        if sensor.record:
-            residuals = sensor.record.unpack()
-            steps = sensor.record.first_step - first + np.arange(len(residuals))
+        if record:
+            first_step, residuals = record
+            steps = first_step - first + np.arange(len(residuals))
             days = steps * model.step_seconds / DAY
             panel.plot(days, residuals, color=SCHEDULED, linewidth=0.6)
         else:

@@ -1,6 +1,6 @@
 """A model in an operator's words: a row for each sensor, and what its observers do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from cusumd._commands.calibrate.figures import SensorFigures, chart_kinds, figures_by_sensor
 from cusumd._results import Block, SummaryTable
@@ -53,6 +53,11 @@ def model_summary(model: Model) -> Iterator[Block]:
     for kind, explanation in _EXPLANATIONS.items():
         if any(sensor["observer"] == kind for sensor in sensors.values()):
             yield explanation
+    if spans := _spans(sensors.values()):
+        yield (
+            f"change: the signal's own value {spans} earlier. It sees a lie that reaches its size "
+            "within that time."
+        )
     for name, sensor in sensors.items():
         if sensor["inputs"]:
             yield f"{name!r} adds up {listed(sensor['inputs'])}, as a tank does its flows."
@@ -64,10 +69,17 @@ def model_summary(model: Model) -> Iterator[Block]:
         yield "The residuals are not white noise, so planning will replay this history."
 
 
+def _spans(sensors: Iterable[SensorFigures]) -> str:
+    """Say over how long changes are watched, as in "15m to 1d". It is empty if they are not."""
+    charts = [chart for sensor in sensors for chart in sensor["charts"]]
+    spans = sorted(chart["span_seconds"] for chart in charts if "span_seconds" in chart)
+    return " to ".join(map(format_duration, dict.fromkeys(spans[:1] + spans[-1:])))
+
+
 def _row(name: str, sensor: SensorFigures) -> list[str]:
     visible = f"{sensor['visible']:.0%}"
     kind = sensor["charts"][0]["kind"]
-    if kind in ("balance", "jump") and not sensor["visible"]:
+    if kind in ("balance", "jump", "change") and not sensor["visible"]:
         visible = "as it starts"
     elif "visible_next_day" in sensor:
         visible += f", day 2: {sensor['visible_next_day']:.0%}"

@@ -2,11 +2,12 @@ from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
 import pytest
+from msgspec import structs
 
 import cusumd
 from tests.support import processes
 from tests.support.processes import cusumd_error, cusumd_json
-from tests.support.signals import SCADA_NAMES, meter, scada, write_table
+from tests.support.signals import SCADA_NAMES, chlorine, meter, scada, write_table
 
 
 @pytest.fixture
@@ -189,3 +190,22 @@ def test_a_stray_date_is_named():
     table = {"time": ["1980-01-01 00:00", "2050-01-01 00:00"], "p1": [1, 2]}
     with pytest.raises(cusumd.InputError, match="from 1980-01-01 to 2050-01-01"):
         cusumd.calibrate(table)
+
+
+def test_a_sensor_that_is_watched_by_its_changes_is_described_and_drawn():
+    times, level = chlorine(30)
+    model = cusumd.calibrate({"time": times, "p1": level}, readings=True).model
+    sensor = model.sensors["p1"]
+    daily = next(
+        residual
+        for residual in sensor.residuals
+        if residual.kind == "change" and residual.observer.span_seconds == 86_400
+    )
+    alone = structs.replace(sensor, **structs.asdict(daily), further=[])
+    result = cusumd.CalibrateResult(structs.replace(model, sensors={"p1": alone}), ())
+    figures = result.to_json()["sensors"]["p1"]
+    assert (figures["samples"], figures["charts"][0]["span_seconds"]) == (29 * 24, 86_400)
+    assert "change: the signal's own value 1d earlier" in str(result)
+    (line,) = result.plot().axes[0].lines
+    changes = (level[24:] - level[:-24]) / daily.scale
+    assert line.get_ydata()[24:] == pytest.approx(changes, abs=1e-3)

@@ -1,0 +1,19 @@
+"""Finds the spoiled stretches and lasting steps in a history, and mends it before it is fitted.
+
+One rule decides what is a fault: it is several times larger than the largest things of its kind
+that the same history shows again and again. So rough weather, which will return, stays in.
+
+    habit       that rule
+    frozen      applies it to how long a value stands still
+    shifts      applies it to abrupt changes of level
+    levels      gives each signal's level, against its own rhythm and against its relatives
+    blame       says which of several related signals has shifted
+    stretch     describes what was found
+
+Start at `screen.py`, which mends the history until nothing more is found.
+"""
+
+from cusumd.planner.calibration.screening.screen import screen
+from cusumd.planner.calibration.screening.stretch import Stretch, stretch_notes
+
+__all__ = ["Stretch", "screen", "stretch_notes"]
