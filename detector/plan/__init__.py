@@ -5,6 +5,7 @@
     working_hours   when a false page costs least
     reading_rules   what a signal's values mean
     predictions     what the plan was made against, and what it promises
+    compact         how the file holds predictions for very many steps
 
 Released pickles hold these classes by name and their fields by position. So keep each class where
 it is, and add a field only at the end, with a default.

@@ -23,6 +23,7 @@ from cusumd.detector.events import ChartKind
 from cusumd.detector.files import StrPath
 from cusumd.detector.noise import MEAN_ABSOLUTE_NOISE
 from cusumd.detector.observers import NeighbourGroup, Observer, RegressionGroup, check_groups
+from cusumd.detector.plan.compact import whole_prediction, whole_threat, write_as_runs
 from cusumd.detector.plan.predictions import Prediction, SensorPrediction, Threat
 from cusumd.detector.plan.reading_rules import ReadingRule
 from cusumd.detector.plan.schedule import Entry, Scheduled, breakpoints, first_day, values_at
@@ -31,6 +32,7 @@ from cusumd.detector.read_only import EMPTY_DICT, EMPTY_LIST, ReadOnlyDocument, 
 from cusumd.detector.related.groups import Group
 
 PLAN_FORMAT: Final = 3
+_FIRST_FORMAT_WITH_RUNS = 3
 
 # With this clip, even a residual of `LARGEST` scales counts for far less than a drift of `LARGEST`.
 _INPUT_CLIP = 1e50
@@ -226,6 +228,7 @@ class Plan(ReadOnlyDocument, frozen=True, kw_only=True):
     working_hours: WorkingHours | None = None
 
     def __post_init__(self) -> None:
+        self._spell_out_runs()
         super().__post_init__()
         check_zone(self.timezone)
         if self.working_hours and self.working_hours.period not in ("day", self.period):
@@ -358,7 +361,23 @@ class Plan(ReadOnlyDocument, frozen=True, kw_only=True):
         for name, sensor in self.sensors.items():
             settings = {key: getattr(sensor, key) for key in ("mean", "scale", "drift", "sides")}
             data["sensors"][name] = settings | data["sensors"][name]
+            if self.format >= _FIRST_FORMAT_WITH_RUNS:
+                write_as_runs(data["sensors"][name], self.steps)
         save_json(path, data)
+
+    def _spell_out_runs(self) -> None:
+        """Give each sensor whose rows were saved as runs a value for every step."""
+        whole = {}
+        for name, sensor in self.sensors.items():
+            try:
+                threat = whole_threat(sensor.threat, self.steps)
+                predicted = whole_prediction(sensor.predicted, self.steps)
+            except ValueError as error:
+                raise ValueError(f"sensor {name!r}: {error}") from None
+            if threat is not sensor.threat or predicted is not sensor.predicted:
+                whole[name] = msgspec.structs.replace(sensor, threat=threat, predicted=predicted)
+        if whole:
+            msgspec.structs.force_setattr(self, "sensors", {**self.sensors, **whole})
 
     def _as_input(self, name: str, group: Group) -> Input:
         if name in self.inputs:

@@ -14,6 +14,8 @@ from cusumd.detector.read_only import EMPTY_LIST, ReadOnlyDocument
 Basis = Literal["gaussian", "history", "tradeoff"]
 Counted = Literal["alarms", "pages"]
 Direction = Literal["up", "down", "either"]
+Runs = list[tuple[Annotated[int, msgspec.Meta(ge=1)], NonNegative]]
+"""A row as pairs of a number of steps and their value. Only a file has them: see `compact`."""
 
 
 class DamageTable(ReadOnlyDocument, frozen=True):
@@ -92,6 +94,7 @@ class Threat(ReadOnlyDocument, frozen=True):
     tables: list[DamageTable] = EMPTY_LIST
     reading_mean: Number | None = None
     supporting: bool = False
+    damage_runs: Runs = EMPTY_LIST
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -160,6 +163,8 @@ class SensorPrediction(ReadOnlyDocument, frozen=True):
     pages: NonNegative | None = None
     by_speed: list[LiePrediction] = EMPTY_LIST
     out_of_hours_share: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0
+    delay_runs: list[Runs] = EMPTY_LIST
+    damage_runs: list[Runs] = EMPTY_LIST
 
 
 class Prediction(Document, frozen=True):

@@ -59,7 +59,7 @@ def values_at(schedule: Scheduled, period: Period, local: Floats) -> Floats:
 def entries_from_steps(values: Sequence[float] | Floats, period: Period) -> list[Entry]:
     """Return the fewest entries that give one value to each of the equal steps of a period."""
     step_seconds = PERIOD_SECONDS[period] / len(values)
-    changes = [step for step in range(len(values)) if values[step] != values[step - 1]]
+    changes = np.flatnonzero(np.not_equal(values, np.roll(values, 1))).tolist()
     return [
         Entry(format_position(step * step_seconds, period), float(values[step]))
         for step in changes or [0]

@@ -13,12 +13,14 @@ from cusumd.detector.plan.file import PLAN_FORMAT, ChartPlan, Plan, SensorPlan
 from cusumd.detector.plan.predictions import Prediction, SensorPrediction
 from cusumd.detector.plan.schedule import each_day, entries_from_steps, scheduled_from_steps
 from cusumd.planner.problem.formulation import PlannedSensor, Problem
-from cusumd.planner.problem.solution import Outcome, Solution
+from cusumd.planner.problem.solution import Outcome, Solution, Solutions
 
 # The significant digits in a plan file. Damage is an input to later work, so it keeps more. Both
 # are judgements.
 _DAMAGE_DIGITS = 12
 _PREDICTION_DIGITS = 7
+
+_FOLLOW_THE_SCHEDULE = ("thresholds", "adapt")
 
 # So many pages in a day are a storm, unless a large budget makes that many usual. A judgement.
 _STORM_PAGES, _STORM_TIMES_THE_USUAL, _MOST_STORM_PAGES = 3, 3, 10_000
@@ -40,7 +42,16 @@ def check_can_write(problem: Problem) -> None:
         )
 
 
-def build_plan(problem: Problem, solution: Solution, fixed: Solution) -> Plan | None:
+def build_plans(problem: Problem, found: Solutions) -> tuple[Plan | None, Plan | None]:
+    """Build the scheduled plan and the fixed one, which are one plan where no schedule pays."""
+    scheduled, fixed = found.scheduled, found.fixed
+    fixed_plan = _build_plan(problem, fixed, fixed)
+    if all(outcome is fixed.outcomes[name] for name, outcome in scheduled.outcomes.items()):
+        return fixed_plan, fixed_plan
+    return _build_plan(problem, scheduled, fixed), fixed_plan
+
+
+def _build_plan(problem: Problem, solution: Solution, fixed: Solution) -> Plan | None:
     """Build the plan, unless a trade-off lacks thresholds or its steps don't fill the period."""
     timeline = problem.timeline
     if not (problem.has_thresholds and timeline.fills_period):
@@ -101,7 +112,7 @@ def _sensor_plan(
     )
     # The fixed plan can be rebuilt from its thresholds only if it has the same charts.
     further = fixed.plan.charts if fixed.plan else []
-    alike = list(map(_without_thresholds, further)) == list(map(_without_thresholds, plan.charts))
+    alike = _have_same_charts(fixed, outcome)
     return structs.replace(
         plan,
         threat=structs.replace(
@@ -129,8 +140,13 @@ def _most_pages_a_day(outcome: Outcome, period: Period) -> int:
     return int(np.clip(np.ceil(_STORM_TIMES_THE_USUAL * usual), _STORM_PAGES, _MOST_STORM_PAGES))
 
 
-def _without_thresholds(chart: ChartPlan) -> ChartPlan:
-    return structs.replace(chart, thresholds=[], adapt=None)
+def _have_same_charts(first: Outcome, second: Outcome) -> bool:
+    def settings(outcome: Outcome) -> list[object]:
+        charts = outcome.plan.all_charts if outcome.plan else []
+        fields = [name for name in ChartPlan.__struct_fields__ if name not in _FOLLOW_THE_SCHEDULE]
+        return [getattr(chart, name) for chart in charts for name in fields]
+
+    return settings(first) == settings(second)
 
 
 def _rounded(values: Floats | list[float], digits: int) -> list[float]:

@@ -15,7 +15,7 @@ from cusumd.planner.problem.costs import make_costs
 from cusumd.planner.problem.hours import parse_working_hours, planned_period
 from cusumd.planner.problem.options import BasisChoice, Horizon, Method, settle_options
 from cusumd.planner.progress import Progress, silent
-from cusumd.planner.solving.assembly import build_plan, check_can_write
+from cusumd.planner.solving.assembly import build_plans, check_can_write
 from cusumd.planner.solving.doubts import doubts_about_table, doubts_about_white_noise
 from cusumd.planner.solving.methods import Solver
 from cusumd.planner.solving.reach import with_pages
@@ -132,9 +132,10 @@ def plan(
     answer = with_pages(problem, answer)
     found = answer.found.scheduled
     predicted = answer.predicted
+    scheduled_plan, fixed_plan = build_plans(problem, predicted)
     result = PlanResult(
-        plan=build_plan(problem, predicted.scheduled, predicted.fixed),
-        fixed_plan=build_plan(problem, predicted.fixed, predicted.fixed),
+        plan=scheduled_plan,
+        fixed_plan=fixed_plan,
         loss=answer.loss(found),
         fixed_loss=answer.loss(answer.found.fixed),
         worst_damage=found.worst_damage,

@@ -47,8 +47,8 @@ def draw_thresholds(problem: Problem, answer: Answer, curve: BySize | None) -> "
     if curve:
         panels = (figure.add_subplot(grid[-1, 0]), figure.add_subplot(grid[-1, 1]))
         draw_sizes(*panels, problem, names[0], outcomes[names[0]], curve)
-    shown = f"The {len(names)} most exposed of {len(outcomes)} sensors"
-    title = shown if len(outcomes) > len(names) else None
+    shown = f"The {len(names)} most exposed of {len(exposed)} sensors"
+    title = shown if len(exposed) > len(names) else None
     figure.legend(
         handles=handles,
         loc="outside upper center",

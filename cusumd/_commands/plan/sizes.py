@@ -76,9 +76,8 @@ def _size_table(problem: Problem, name: str, curve: BySize) -> SummaryTable:
     columns["Hours to page"] = [
         figure(round(wait, 3), 3) if wait < _YEAR_HOURS else "over a year" for wait in hours
     ]
-    # A table knows the damage of its own offsets only.
-    title = "Worst damage, pro rata" if problem.sensors[name].target.tables else "Worst damage"
-    columns[title] = [figure(damage) for damage in curve.damage]
+    if not problem.sensors[name].target.tables:  # a table knows only its own lies' damage
+        columns["Worst damage"] = [figure(damage) for damage in curve.damage]
     shares = {"Within an hour": curve.within_hour, "Within a day": curve.within_day}
     if curve.ever.min() < 1:
         shares["Ever"] = curve.ever
