@@ -87,7 +87,10 @@ def incident_rule(target: Target, period: Period, pages: float | None = None) ->
 def sample_incidents(
     target: Target, thresholds: Floats, rule: IncidentRule, period: Period, sensors: int = 1
 ) -> PerAlarm:
-    """Run false incidents on seeded noise. Among many `sensors`, each gets fewer."""
+    """Run false incidents on seeded noise. Among many `sensors`, each gets fewer.
+
+    The share is good to a few percent, or to about 20% if a sensor is mostly inside incidents.
+    """
     chart = SensorPlan(
         drift=scheduled_from_steps(target.drift, period),
         sides=target.sides,

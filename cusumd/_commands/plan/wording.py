@@ -79,7 +79,11 @@ def name_size(problem: Problem, name: str, attack: int) -> str:
     sign = {"up": "+", "down": "-", "either": ""}[size.direction]
     if size.ease_seconds:
         return f"{sign}{figure(size.rate, 3)} an hour"
-    return sign + (str(shifts[attack % len(shifts)]) if shifts else figure(size.offset, 3))
+    return sign + (_size_alone(shifts[attack % len(shifts)]) if shifts else figure(size.offset, 3))
+
+
+def _size_alone(shift: Shift) -> str:
+    return str(shift._replace(damage_scale=1.0))
 
 
 def counted_noun(answer: Answer) -> str:

@@ -4,7 +4,8 @@ While both are positive their sum falls by twice the drift each step. So an alar
 side at zero, unless the threshold has dropped faster than that. Where it has, the sum
 A(up) + B(down) of `passes` is wrong at those alarms. This module follows the pair
 (up, down) on a square lattice and adds up that error. The lattice is coarse, but it only has to
-measure a small correction.
+measure a small correction. Its work is capped, so a schedule with hundreds of steps, a shift near
+0.25 and drops from 30 to 0 can be off by 10%.
 """
 
 import math

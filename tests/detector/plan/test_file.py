@@ -39,7 +39,7 @@ def test_a_hand_written_plan_opens_and_survives_saving(path, encoding):
         ('"both"', '"boht"', r"at sensors\.p1\.sides.*Did you mean 'both'"),
         ('"both"', '"abs"', "the drift must exceed 0.80"),
         ('"format": 1', '"format": 4, "new": 1', "format 4, which is newer.*Upgrade"),
-        ('"format": 1', '"format": "1"', 'at format: expected 1 or 2, got "1"'),
+        ('"format": 1', '"format": "1"', 'at format: expected 1 or 2 or 3, got "1"'),
         ("Europe/Rome", "Europe/Roma", "unknown time zone"),
         ('"scale": 1', '"scale": 0', "sensor 'p1': the scale must be above 0"),
         ("8.0", "-8.0", "thresholds cannot be negative"),

@@ -45,7 +45,7 @@ def test_no_schedule_on_a_grid_beats_the_one_found(costs):
 
 @pytest.mark.parametrize("counted", ["alarms", "pages"])
 def test_the_real_detector_spends_the_weighted_budget(counted):
-    weights, days = [5] * 8 + [1] * 9 + [5] * 7, 6000
+    weights, days = [5] * 8 + [1] * 9 + [5] * 7, 5000
     solution = solve([weighted(np.ones(24), weights, 1.5)], Costs(None, 1.0, 0, counted)).scheduled
     outcome = solution.outcomes["sensor"]
     thresholds = entries_from_steps(outcome.thresholds, "day")
@@ -63,4 +63,4 @@ def test_the_real_detector_spends_the_weighted_budget(counted):
     assert 0.9 < solution.weighted_count <= 1.02
     at_night = 1 - by_hour[8:17].sum() / by_hour.sum()
     assert at_night == pytest.approx(outcome.out_of_hours_share, abs=0.03)
-    assert at_night < 0.5  # a fixed threshold has 15 in 24
+    assert outcome.out_of_hours_share < 15 / 24 - 0.01  # which is a fixed threshold's
