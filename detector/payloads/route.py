@@ -13,6 +13,7 @@ from cusumd.detector.payloads.checks.values import read_value
 from cusumd.detector.payloads.formats.decoder import Readings
 from cusumd.detector.payloads.holding import Holds, Report
 from cusumd.detector.payloads.naming.templates import NameMatcher
+from cusumd.detector.payloads.naming.topics import with_slashes
 from cusumd.detector.payloads.readings import (
     NO_LABELS,
     Decoded,
@@ -40,12 +41,14 @@ class Route:
         self._good = source.good or (source.paths.good if source.paths else None)
         self._good_flag: object = None  # the last flag that passed, which needs no second check
         self._signal_named: dict[str, str] = {}
+        self._dotted: dict[str, str] = {}  # the names with dots, by their form with slashes
         self._step_seconds = math.inf
 
     def set_signals(self, signals: Collection[str], step_seconds: float) -> None:
         known = set(signals)
         names = {name: name for name in known} | (self.source.rename or {})
         self._signal_named = {name: signal for name, signal in names.items() if signal in known}
+        self._dotted = {with_slashes(name): name for name in self._signal_named if "." in name}
         self._step_seconds = step_seconds
         self.decoder.set_names(NameMatcher(self._template, self._fields, self._signal_named))
         if self.holds:
@@ -98,7 +101,7 @@ class Route:
             signal = signal_named.get(name)
             if signal is None:
                 if not self.source.ignore_unknown:
-                    results += self._unknown(reading, f"{excerpt(name)} is not in the plan")
+                    results += self._unknown(reading, self._not_in_plan(name))
                 continue
 
             # Check its quality, its value and its time.
@@ -137,6 +140,16 @@ class Route:
             has_held_samples = self._hold(self.holds, reports, results, now)
             in_order = in_order and not has_held_samples
         return results if in_order else _in_time_order(results)
+
+    def _not_in_plan(self, name: str) -> str:
+        detail = f"{excerpt(name)} is not in the plan"
+        dotted = self._dotted.get(with_slashes(name))
+        if dotted and dotted.count("/") < name.count("/"):
+            detail += (
+                f", but {excerpt(dotted)} is. RabbitMQ turns a topic's dots into slashes. "
+                "Publish each dot as %2E, or give the source a 'rename'."
+            )
+        return detail
 
     def _unknown(self, reading: Reading, detail: str) -> list[Rejection]:
         is_flag = type(reading.quality) is FieldFlag and reading.quality.field == reading.field

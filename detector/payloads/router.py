@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from cusumd.detector.events import Rejection
+from cusumd.detector.payloads.naming.topics import TopicPattern, with_slashes
 from cusumd.detector.payloads.readings import Decoded, RejectionError, excerpt
 from cusumd.detector.payloads.route import Route
 from cusumd.detector.payloads.source import Source, subscriptions_for
@@ -28,6 +29,11 @@ class Router:
         sources = sources or [Source()]
         self.subscriptions = subscriptions_for(sources)
         self._routes = [Route(source, max_payload_bytes) for source in sources]
+        self._dotted = [
+            (TopicPattern(with_slashes(topic)), topic)
+            for topic in self.subscriptions
+            if "." in topic
+        ]
         self._max_payload_bytes = max_payload_bytes
         self._last_tick: float | None = None
         self.set_signals(signals, step_seconds, timezone)
@@ -53,9 +59,7 @@ class Router:
                         raise RejectionError("empty", "the payload is empty")
                     readings = route.decoder.decode(topic, payload, now)
                     return route.check(readings, topic, wildcards, now)
-            raise RejectionError(
-                "unknown_topic", f"the sources are {', '.join(self.subscriptions)}"
-            )
+            raise RejectionError("unknown_topic", self._why_unknown(topic))
         except RejectionError as error:
             return [Rejection(error.reason, f"on {excerpt(topic)}: {error.detail}")]
 
@@ -93,6 +97,18 @@ class Router:
             '[[source]] table. If they are UTC, set timezone = "UTC".'
             for route in guessing
         ]
+
+    def _why_unknown(self, topic: str) -> str:
+        for pattern, dotted in self._dotted:
+            if pattern.match(topic) is not None:
+                cure = "Write slashes in the source's topic."
+                if dotted.startswith("spBv1.0/"):
+                    cure = "Set mqtt.sparkplug = true in rabbitmq.conf."
+                return (
+                    f"the source is on {dotted}, but RabbitMQ turns a topic's dots into slashes. "
+                    + cure
+                )
+        return f"the sources are {', '.join(self.subscriptions)}"
 
     def _end_holds(self) -> None:
         for route in self._routes:

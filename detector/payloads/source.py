@@ -20,7 +20,11 @@ _FORMAT_OF_KEY = {"paths": "json", "rebirth": "sparkplug"}
 
 
 class Source(Document, frozen=True, kw_only=True):
-    """One kind of message. docs/gateways.md describes the keys."""
+    """One kind of message. docs/gateways.md describes the keys.
+
+    Sources replace the default one, and an empty table keeps it. `formats` lists the labels that
+    each format offers to `name`. `paths.good` is the same as `good`.
+    """
 
     format: str = "plain"
     topic: str | None = None

@@ -1,5 +1,10 @@
-"""Quality flags on the wire: where they are found, and which of them a source takes for good."""
+"""Quality flags on the wire: where they are found, and which of them a source takes for good.
 
+The usual flags for good are true, a word such as "Good" or "ok", OPC DA's 192, and OPC UA's text
+that ends in "(0x0)". A bare 0 or 1 needs the source's `good`, except for a `StatusCode` of 0.
+"""
+
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -17,7 +22,7 @@ VAGUE_KEYS = (*_VALIDITY_KEYS, "status", "q", "qual", "qc")
 """Names that may mean something else, so that only a plainly bad flag counts under them."""
 
 _KEYS = frozenset((*QUALITY_KEYS, *STATUS_KEYS))
-_LONGEST_CODE = 11  # characters in a 32-bit number with its sign
+_CODE = re.compile(r"-?[0-9]{1,10}(\.0{1,20})?")  # a 32-bit number, perhaps with a point
 
 
 class FieldFlag(NamedTuple):
@@ -56,8 +61,7 @@ def as_flag(key: str, raw: object) -> object:
     if type(raw) is dict:  # OPC UA's JSON: {"Code": 2156658688, "Symbol": "BadSensorFailure"}
         members = {name.lower(): member for name, member in raw.items()}
         raw = next((members[name] for name in ("code", "value", "symbol") if name in members), raw)
-    if type(raw) is str and _is_code(raw):
-        raw = int(raw)
+    raw = _as_code(raw)
     if key in STATUS_KEYS and type(raw) is int:
         return f"StatusCode (0x{raw % 2**32:X})"
     return raw
@@ -65,7 +69,7 @@ def as_flag(key: str, raw: object) -> object:
 
 def is_plainly_bad(key: str, flag: object) -> bool:
     """Say whether a flag under one of `VAGUE_KEYS` is bad."""
-    if key in _VALIDITY_KEYS and flag in (0, "0"):
+    if key in _VALIDITY_KEYS and _as_code(flag) == 0:
         return True
     if flag is False:
         return key != "status"  # a false status may be a pump's own
@@ -78,7 +82,8 @@ def check_quality(flag: object, good: Collection[object] | None) -> None:
     is_certain = type(flag) is not FieldFlag
     if type(flag) is FieldFlag:
         flag = flag.flag
-    is_zero = type(flag) in (int, float) and flag == 0
+    flag = _as_code(flag)
+    is_zero = type(flag) is int and flag == 0
     if good is not None:
         is_good = _is_among(flag, good)
     elif (meaning := quality_of(flag)) is None:
@@ -92,10 +97,15 @@ def check_quality(flag: object, good: Collection[object] | None) -> None:
         raise RejectionError("bad_quality", f"its quality is {excerpt(flag)}{hint}")
 
 
-def _is_code(text: str) -> bool:
-    return len(text) <= _LONGEST_CODE and text.isascii() and text.removeprefix("-").isdigit()
+def _as_code(flag: object) -> object:
+    """Return a whole number as an int, however it is written: `0`, `0.0`, `"0"` or `"0.0"`."""
+    if type(flag) is float and flag.is_integer():
+        return int(flag)
+    if type(flag) is str and _CODE.fullmatch(flag):
+        return int(flag.partition(".")[0])
+    return flag
 
 
 def _is_among(flag: object, flags: Iterable[object]) -> bool:
     # The types are compared too, or `good = [0]` would take false for good.
-    return any(type(other) is type(flag) and other == flag for other in flags)
+    return any(type(other) is type(flag) and other == flag for other in map(_as_code, flags))

@@ -2,6 +2,8 @@
 
 A path's steps are keys or list positions, joined by dots. In the value's path a wildcard, `*` or
 `{label}`, visits every member. In the other paths, each wildcard stands for the same member.
+A dot inside a key is written with a backslash before it. Only what the paths name is read, and a
+sample is rejected if nothing is at the path of its time or its quality.
 """
 
 import re

@@ -10,7 +10,14 @@ _FORBIDDEN = f"\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}"
 _ENCODED = re.compile(f"[#+%{_FORBIDDEN}]")
 _NOT_LITERAL = re.compile(f"[#+{{}}{_FORBIDDEN}]")
 _NAMED_LEVEL = re.compile(r"\{(\w+)(#?)\}")
+# MQTT 5 has $share/. The others are the same thing on EMQX and on older HiveMQ.
+_SHARED = re.compile(r"(\$(?:share|queue))[/:]")
 _LONGEST_TOPIC_BYTES = 2**16 - 1  # MQTT gives its length two bytes
+
+
+def with_slashes(text: str) -> str:
+    """Return a topic, or a name from one, as RabbitMQ delivers it: its dots become slashes."""
+    return text.replace(".", "/")
 
 
 def encode_name(name: str) -> str:
@@ -27,9 +34,9 @@ class TopicPattern:
         """Each named wildcard's place among all the wildcards."""
         if not 0 < len(pattern.encode()) <= _LONGEST_TOPIC_BYTES:
             raise ValueError("the topic must have from 1 to 65,535 bytes")
-        if pattern.startswith("$share/"):
+        if shared := _SHARED.match(pattern):
             raise ValueError(
-                "a $share subscription would split one sensor's samples between daemons. "
+                f"a {shared[1]} subscription would split one sensor's samples between daemons. "
                 "Give each daemon its own topics."
             )
         for level in pattern.split("/"):

@@ -70,6 +70,8 @@ def test_sources_that_clash(topics, message):
         ({"topic": "a/x{b}"}, "whole level"),
         ({"topic": "{a}/{a}"}, "twice"),
         ({"topic": "$share/g/a"}, "split one sensor"),
+        ({"topic": "$share:g:sensors/#"}, "split one sensor"),
+        ({"topic": "$queue/sensors/#"}, "split one sensor"),
         ({"topic": "a/{site}", "name": "{sight}"}, "no label 'sight'"),
         ({"name": "{field"}, "not a name"),
         ({"timezone": "Europe/Rom"}, "Europe/Rome"),

@@ -7,6 +7,8 @@
 - A message that overtook another waits briefly for it. After that, there is a gap in `seq`.
 - A missed birth, a gap, a lost link and a birth that is not of the present are each mended by
   asking the node for a rebirth, if the node matters to the plan.
+- Historical values are judged as stored samples, and never held. A template's members are named
+  `instance/member`. cusumd is not a primary host, and publishes no STATE.
 """
 
 from collections.abc import Iterable, Iterator

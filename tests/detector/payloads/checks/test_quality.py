@@ -64,3 +64,20 @@ def test_a_flag_may_be_a_tag():
     router = router_for(["opcua/flow"], format="influx")
     assert decoded(router, "telegraf/a", r"opcua,Quality=OK\ (0x0) flow=40.1") == GOOD
     assert decoded(router, "telegraf/a", "opcua,Quality=Bad flow=40.1") == BAD
+
+
+@pytest.mark.parametrize("good", [0, "0"])
+def test_a_code_means_the_same_however_it_is_written(good):
+    paths = {"value": "v", "quality": "status", "good": [good]}
+    router = router_for(["opcua/flow"], format="json", paths=paths)
+
+    def read(status):
+        return decoded(router, "sensors/opcua/flow", {"v": 40.1, "status": status})
+
+    assert [read(status) for status in (0, 0.0, "0", "0.0")] == [GOOD] * 4
+    assert [read(status) for status in (2147483648.0, "2147483648", 0.5, False, "")] == [BAD] * 5
+
+
+def test_the_usual_codes_may_have_a_point_too(read):
+    assert [read({"StatusCode": 0.0}), read({"quality": "192.0"})] == [GOOD, GOOD]
+    assert [read({"StatusCode": 2147483648.0}), read({"valid": "0.0"})] == [BAD, BAD]

@@ -2,13 +2,14 @@
 
 import itertools
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from cusumd.detector.payloads import encode_name
 from cusumd.detector.payloads.naming.topics import TopicPattern
-from tests.support.decoding import decoded, router_for
+from tests.support.decoding import NOW, decoded, router_for
 
 
 def test_only_what_a_topic_cannot_hold_is_encoded():
@@ -40,3 +41,19 @@ def test_patterns_agree_with_pahos_matching():
         for g, other in patterns.items():
             assert pattern.covers(other) == (matched[f] >= matched[g]), (f, g)
             assert pattern.overlaps(other) == bool(matched[f] & matched[g]), (f, g)
+
+
+@pytest.mark.parametrize(
+    ("source", "topic", "cure"),
+    [
+        ({}, "sensors/FT101/PV", "%2E"),
+        ({"topic": "plant.a/#"}, "plant/a/FT101", "Write slashes"),
+        ({"format": "sparkplug"}, "spBv1/0/water/NDATA/gw1", "mqtt.sparkplug = true"),
+        ({}, "sensors/FT101/SP", None),
+        ({"topic": "plant.a/#"}, "plant/b/FT101", None),
+    ],
+)
+def test_dots_that_have_become_slashes_are_put_down_to_rabbitmq(source, topic, cure):
+    (rejection,) = router_for(["FT101.PV"], **source).decode(topic, b"1", NOW)
+    assert ("RabbitMQ" in rejection.detail) == bool(cure)
+    assert (cure or "") in rejection.detail
