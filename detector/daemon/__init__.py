@@ -9,8 +9,9 @@ Each part imports only from those below it in this list.
     service.py     the process: its tasks, its signals and its reloads
     setup.py       reads and checks what `run` is given
     monitoring/    the metrics, the HTTP endpoints and systemd
-    session.py     keeps connected and subscribed
+    session.py     keeps connected and subscribed, and `retained.py` keeps the broker's copies true
     intake.py      turns messages into judged samples, with `timing.py` and `waiting.py`
+    timekeeper.py  copes with a wrong clock, with `steady_clock.py` and `postponed.py`
     mqtt/          the connection to the broker
     state/         what outlives the process
     health.py, config.py and logs.py are shared by the others.

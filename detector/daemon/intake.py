@@ -11,7 +11,9 @@ from cusumd.detector.daemon import timing
 from cusumd.detector.daemon.config import Config
 from cusumd.detector.daemon.logs import LONGEST_LOGGED_TOPIC, LimitedLog
 from cusumd.detector.daemon.mqtt.framing import Message
+from cusumd.detector.daemon.postponed import Postponed
 from cusumd.detector.daemon.state.ledger import Ledger
+from cusumd.detector.daemon.timekeeper import Timekeeper
 from cusumd.detector.daemon.timing import Pace, TimeRules
 from cusumd.detector.daemon.waiting import WaitTimers
 from cusumd.detector.events import Rejection
@@ -20,12 +22,16 @@ from cusumd.detector.plan.file import Plan
 
 REASONS = tuple(dict.fromkeys((*payloads.REASONS, *timing.REASONS, *rejections.REASONS)))
 
-# A judgement: the clock has jumped if it moves by more than this against the monotonic one.
-_CLOCK_JUMP_SECONDS = 1.0
-
 
 class Intake:
-    """The way from messages to the core. It leaves its effects in the ledger, to be committed."""
+    """The way from messages to the core. Its effects last once they are committed.
+
+    Whatever judges or commits may raise `sqlite3.Error`.
+
+    Attributes:
+        commands, retained: What is left for the session: messages to publish, and the daemon's
+            own messages that the broker had retained.
+    """
 
     def __init__(self, ledger: Ledger, config: Config) -> None:
         self.ledger = ledger
@@ -35,12 +41,26 @@ class Intake:
         self.rejected = dict.fromkeys(REASONS, 0)
         self.paces: dict[str, Pace] = {}
         self.commands: list[Command] = []
+        self.retained: list[Message] = []
+        self.timekeeper = Timekeeper(Postponed(ledger.folder))
         self._config = config.samples
         output = config.topics.output
         self._own_topics = tuple(f"{output}/{kind}/" for kind in ("alarms", "incidents", "status"))
         self._log = LimitedLog(lines_a_minute=3)
-        self._boot_time = 0.0
         self._follow_plan()
+
+    @property
+    def waiting_samples(self) -> int:
+        """How many samples wait for the clock."""
+        return self.timekeeper.postponed.counts.total()
+
+    def commit(self) -> None:
+        self.ledger.commit()
+        self.timekeeper.postponed.commit()
+
+    def is_own(self, topic: str) -> bool:
+        """Say whether a topic is one that daemons publish on."""
+        return topic.startswith(self._own_topics)
 
     def change_plan(self, plan: Plan) -> None:
         self.ledger.change_plan(plan)
@@ -48,28 +68,49 @@ class Intake:
         self._follow_plan()
 
     def take(self, messages: Sequence[Message]) -> None:
-        self.messages += len(messages)
-        self._check_clock()
+        if not messages:
+            return
+        clock = self.timekeeper.clock
+        self.timekeeper.check_clock()
+        if not clock.is_steady:
+            for message in messages:
+                message.arrived = clock.now()
+        self._judge_due(messages[0].arrived)
         heard = time.monotonic()
         for message in messages:
+            if message.topic.startswith(self._own_topics):
+                self._take_own(message)
+                continue
+            self.messages += 1
             if message.skipped_bytes:
                 size = (
                     f"{message.skipped_bytes:,} bytes on {message.topic[:LONGEST_LOGGED_TOPIC]!r}"
                 )
                 self._reject(Rejection("too_large", size))
-            elif not message.topic.startswith(self._own_topics):
+            else:
                 self._judge(self._decode(message), message, heard)
-            elif message.retained and self.ledger.state_was_lost:
-                self.ledger.resume_incident(message.payload)
 
-    def tick(self, idle_seconds: float) -> None:
-        """Do what is due without a message. Call it often, but only while subscribed."""
-        self._check_clock()
-        now = time.time()
+    def follow_clock(self) -> None:
+        """Judge or reject the samples that need wait no longer. Call it often."""
+        self.timekeeper.check_clock()
+        now = self.timekeeper.clock.now()
+        self._judge_due(now)
+        for stray in self.timekeeper.take_strays(now):
+            if not stray.held:
+                self._reject(timing.early(stray.sensor, (stray.time or now) - now))
+
+    def tick(self, idle_seconds: float, *, link_is_sound: bool = True) -> None:
+        """Do that, and all else that is due without a message. Call it only while subscribed."""
+        self.follow_clock()
+        now = self.timekeeper.clock.now()
         self._judge(self.router.tick(now), Message("", b"", now), time.monotonic())
-        self.ledger.record(self._waiting.release_due(idle_seconds))
+        self.ledger.record(self.waits.release_due(idle_seconds, link_is_sound=link_is_sound))
         for note in self.router.take_notes():
             self._log.write("sources", note)
+
+    def disconnected(self) -> None:
+        self.router.disconnected()
+        self.waits.restart()
 
     def warn_of_fast_sensors(self) -> None:
         if self.aggregate:
@@ -85,6 +126,20 @@ class Intake:
                     "samples.aggregate = true in the config, or plan for its real step.",
                 )
 
+    def _take_own(self, message: Message) -> None:
+        if message.retained:
+            self.retained.append(message)
+            if self.ledger.state_was_lost:  # at once, before a sample can open another incident
+                self.ledger.resume_incident(message.payload)
+
+    def _judge_due(self, now: float) -> None:
+        due = [
+            sample if sample.sensor in self.paces else Rejection("unknown_sensor", sample.sensor)
+            for sample in self.timekeeper.take_due(now)
+        ]
+        if due:
+            self._judge(due, Message("", b"", now), time.monotonic(), has_waited=True)
+
     def _decode(self, message: Message) -> Sequence[Sample | Rejection | Command]:
         try:
             return self.router.decode(message.topic, message.payload, message.arrived)
@@ -94,7 +149,12 @@ class Intake:
             return [Rejection("malformed", cause)]
 
     def _judge(
-        self, decoded: Iterable[Sample | Rejection | Command], message: Message, heard: float
+        self,
+        decoded: Iterable[Sample | Rejection | Command],
+        message: Message,
+        heard: float,
+        *,
+        has_waited: bool = False,
     ) -> None:
         """Pass a message's samples to the core. `heard` is its arrival on the monotonic clock.
 
@@ -102,6 +162,7 @@ class Intake:
         """
         detector = self.ledger.detector
         step_seconds = detector.plan.step_seconds
+        keeper = self.timekeeper
         for item in decoded:
             if not isinstance(item, Sample):
                 if isinstance(item, Rejection):
@@ -112,10 +173,15 @@ class Intake:
 
             pace = self.paces[item.sensor]
             when = self._rules.time_for(item, message, pace)
-            if isinstance(when, Rejection):
-                if not item.held:  # nobody sent a held sample, so it is not counted
-                    self._reject(when)
-                continue
+            if keeper.is_wary or isinstance(when, Rejection):
+                verdict = keeper.admit(item, when, message.arrived, has_waited=has_waited)
+                if verdict is None:
+                    continue
+                if isinstance(verdict, Rejection):
+                    if not item.held:  # nobody sent a held sample, so it is not counted
+                        self._reject(verdict)
+                    continue
+                when = verdict
 
             if item.held:
                 events = detector.update_held(item.sensor, when, item.value)
@@ -144,20 +210,6 @@ class Intake:
         text = f"rejected ({rejection.reason}) {rejection.detail}"
         self._log.write(f"rejections for {rejection.reason}", text, level)
 
-    def _check_clock(self) -> None:
-        """At the start, and after a jump of the clock, rewind the signals left in the future."""
-        now = time.time()
-        boot_time = now - time.monotonic()
-        if abs(boot_time - self._boot_time) > _CLOCK_JUMP_SECONDS:
-            self._boot_time = boot_time
-            for name in self._rules.stranded(now):
-                self.ledger.detector.rewind(name, now)
-                self._log.write(
-                    "the clock",
-                    f"{name!r}: its latest sample is now in the future, so a clock was wrong. "
-                    "Its next sample will be judged, whatever its time.",
-                )
-
     def _follow_plan(self) -> None:
         detector = self.ledger.detector
         now = time.monotonic()
@@ -168,6 +220,6 @@ class Intake:
         }
         self._rules = TimeRules(self._config, detector)
         wait_seconds = parse_duration(self._config.wait)
-        self._waiting = WaitTimers(detector, wait_seconds, aggregate=self.aggregate)
+        self.waits = WaitTimers(detector, wait_seconds, aggregate=self.aggregate)
         self._warned: set[str] = set()
-        self._boot_time = float("-inf")
+        self.timekeeper.follow(detector, self._rules)

@@ -18,17 +18,18 @@ from cusumd.detector.daemon.logs import LONGEST_LOGGED_TOPIC, LimitedLog, log, o
 from cusumd.detector.daemon.mqtt import subscriptions
 from cusumd.detector.daemon.mqtt.broker import Broker
 from cusumd.detector.daemon.mqtt.connector import Connector
+from cusumd.detector.daemon.mqtt.drops import Drops
 from cusumd.detector.daemon.mqtt.failover import Failover
 from cusumd.detector.daemon.mqtt.framing import Message
 from cusumd.detector.daemon.mqtt.link import Link
 from cusumd.detector.daemon.mqtt.outbox import Outbox, Publication
+from cusumd.detector.daemon.retained import Retained
 
 # These are judgements.
 _FIRST_PAUSE_SECONDS = 0.1  # before the first try to connect again; it doubles each time
 _RETRY_SECONDS = 3.0  # the longest such pause, and the one after a refused subscription
 _LEAST_JITTER = 0.7  # a pause is cut to between this share and all of it, to spread daemons out
 _STEADY_SECONDS = 10.0  # a connection that lasts this long counts as steady
-_UNSTABLE_AFTER_DROPS = 3  # so many drops with no steady connection between are a problem
 _DRAIN_SECONDS = 3.0  # how long a stop waits for the broker to take the outbox
 
 
@@ -52,7 +53,8 @@ class Session:
         self._listening = self._warned_of_qos_0 = False
         self._stopping = asyncio.Event()
         self._fault: Exception | None = None
-        self._quick_drops = 0
+        self._drops = Drops(client_id)
+        self._retained = Retained(self._ledger, config.topics.output, self._connector.status_topic)
         self._warnings: list[str] = []
         self._log = LimitedLog(lines_a_minute=5)
 
@@ -81,17 +83,32 @@ class Session:
         self._stopping.set()
 
     def tick(self, idle_seconds: float) -> None:
-        if self._listening and not self._stopping.is_set():
-            self._intake.tick(idle_seconds)
-            while self._intake.commands:
-                command = self._intake.commands.pop()
-                self._outbox.announce(Publication(command.topic, command.payload, qos=0))
+        """Do what is due without a message. Call it several times a second."""
+        if self._stopping.is_set() or "store_failing" in self._health.problems:
+            return
+        try:
+            if self._listening and self._connector.link:
+                self._tick_while_listening(self._connector.link, idle_seconds)
+            else:
+                self._intake.follow_clock()
+        except sqlite3.Error as error:
+            self._report_store(error)
+        else:
             self.commit()
+
+    def _tick_while_listening(self, link: Link, idle_seconds: float) -> None:
+        is_sound = link.take_proof() and idle_seconds > 0  # else a backlog may still be coming
+        self._intake.tick(idle_seconds, link_is_sound=is_sound)
+        if self._intake.waits.is_overdue:
+            link.ping()
+        while self._intake.commands:
+            command = self._intake.commands.pop()
+            self._outbox.announce(Publication(command.topic, command.payload, qos=0))
 
     def commit(self) -> bool:
         """Save what has happened. If that fails, leave the broker until it works again."""
         try:
-            self._ledger.commit()
+            self._intake.commit()
             self._outbox.wake()
         except sqlite3.Error as error:
             self._report_store(error)
@@ -108,6 +125,11 @@ class Session:
         began = time.monotonic()
         try:
             self._intake.take(messages)
+            while self._intake.retained:
+                self._retained.note(self._intake.retained.pop())
+        except sqlite3.Error as error:
+            self._report_store(error)
+            return False
         except Exception as fault:  # aiomqtt would swallow it, and we would run on, half done
             self._fault = fault
             self.stop()
@@ -119,7 +141,8 @@ class Session:
         return committed
 
     def _warn_of_qos_0(self, messages: list[Message]) -> None:
-        if topic := next((message.topic for message in messages if not message.packet_id), None):
+        fleeting = (message.topic for message in messages if not message.packet_id)
+        if topic := next((topic for topic in fleeting if not self._intake.is_own(topic)), None):
             self._warned_of_qos_0 = True
             log.warning(
                 "samples come at QoS 0, as on '%s', so any sent while we are away are lost",
@@ -153,7 +176,7 @@ class Session:
             connector.link = None
             self._listening = False
             self._outbox.withdraw(connector.status_topic)
-            self._intake.router.disconnected()
+            self._intake.disconnected()
         return False
 
     async def _stopped_while_connecting(self) -> None:
@@ -169,12 +192,18 @@ class Session:
         self._health.clear("disconnected")
         self._health.problems["not_subscribed"] = "not yet subscribed"
         self._log_connection(link)
-        if not link.session_present:
-            self._begin_afresh()
+        had_subscribed = subscriptions.ever_subscribed(self._ledger.store)
+        if had_subscribed and not link.session_present:
+            self._health.sessions_lost += 1
+            text = "the broker has no session for us, so samples sent while we were away are lost"
+            self._log.write("lost sessions", text)
+        self._retained.begin(state_was_deleted=link.session_present and not had_subscribed)
+        announced = asyncio.Event()
         await _first_of(
             link.until_lost(),
             self._outbox.run(link),
-            self._listen(link),
+            self._listen(link, announced),
+            self._mend_retained(link, announced),
             self._drain_once_stopped(),
         )
 
@@ -194,18 +223,11 @@ class Session:
                 log.warning("%s", warning)
         self._warnings = warnings
 
-    def _begin_afresh(self) -> None:
-        if subscriptions.ever_subscribed(self._ledger.store):
-            self._health.sessions_lost += 1
-            text = "the broker has no session for us, so samples sent while we were away are lost"
-            self._log.write("lost sessions", text)
-        self._ledger.repeat_open_incidents()
-
-    async def _listen(self, link: Link) -> None:
+    async def _listen(self, link: Link, announced: asyncio.Event) -> None:
         """Subscribe and say so. Never returns."""
         filters = self._intake.router.subscriptions
         if self._ledger.state_was_lost:
-            await subscriptions.fetch_retained(link, f"{self._config.topics.output}/incidents/#")
+            await self._retained.fetch_incidents(link)
         await subscriptions.drop_stale(link, self._ledger.store, filters)
         while True:
             granted = await subscriptions.subscribe(link, filters)
@@ -218,16 +240,31 @@ class Session:
             hint = "" if link.limits.wildcards else ". It allows no wildcards."
             self._health.report("not_subscribed", text + hint)
             self._announce(b"offline")
+            announced.set()
             await asyncio.sleep(_RETRY_SECONDS)
         if 0 in granted.values():
             self._log.write("QoS", "the broker grants only QoS 0, so samples can be lost")
         self._log.write("subscriptions", f"subscribed to {', '.join(filters)}", logging.INFO)
         self._health.clear("not_subscribed")
+        if self._drops.needs_status(link) and self._config.broker.publish:
+            self._drops.note_status(await self._retained.fetch_own_status(link))
         if not self._stopping.is_set():  # or it would take the place of the last "offline"
             self._announce(b"online")
+        announced.set()
         await asyncio.sleep(_STEADY_SECONDS)
-        self._quick_drops = 0
+        self._drops.forget()
         self._health.clear("connection_unstable")
+        await asyncio.Future()
+
+    async def _mend_retained(self, link: Link, announced: asyncio.Event) -> None:
+        """Make the retained incidents true. Never returns."""
+        if self._config.broker.publish and link.limits.retain:
+            await announced.wait()
+            await self._outbox.idle.wait()  # what was in the outbox may be all that is missing
+            async for corrections in self._retained.corrections(link):
+                for correction in corrections:
+                    self._outbox.announce(correction)
+                self.commit()
         await asyncio.Future()
 
     async def _drain_once_stopped(self) -> None:
@@ -247,7 +284,7 @@ class Session:
         link = self._connector.link
         url = self._connector.broker.url
         if link is None or "disconnected" in self._health.problems:
-            self._quick_drops = 0  # the broker itself is away, so no rival is to blame
+            self._drops.forget()  # the broker itself is away, so no rival is to blame
             self._health.report("disconnected", f"cannot connect to {url}: {error}")
             return
         self._health.disconnects += 1
@@ -255,20 +292,8 @@ class Session:
         self._health.report("disconnected", f"lost the connection to {url}{when}: {error}")
         if link.given_up or link.lost_over_publish:
             return
-        self._quick_drops += 1
-        if self._quick_drops >= _UNSTABLE_AFTER_DROPS:
-            text = f"the broker keeps dropping the connection{self._likely_cause(link)}"
+        if text := self._drops.note(link, was_listening=self._listening):
             self._health.report("connection_unstable", text)
-
-    def _likely_cause(self, link: Link) -> str:
-        if link.reason not in (None, "session taken over"):
-            return f": {link.reason}"
-        if link.reason is None and not self._listening:
-            return " before it grants a subscription. It may be refusing one."
-        return (
-            f". Another client may have the same client id, {self._connector.client_id}, and be "
-            "taking some of the samples."
-        )
 
 
 async def _first_of(*work: Coroutine[Any, Any, object]) -> None:

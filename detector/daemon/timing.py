@@ -2,10 +2,12 @@
 
 The live charts take each signal's times in rising order, so one time in the future would make
 every sample until then look old. So a stamp that is more than `max_future` ahead of our clock is
-rejected, and one that is less far ahead is judged *in doubt*: the next may be earlier.
+refused, and one that is less far ahead is judged *in doubt*: the next may be earlier.
 
 A running total, or a sample that waits for the rest of its step or for other signals, can't be in
 doubt. It is taken only if it leads by little more than the stamp before it did.
+
+A refusal is not the last word: `timekeeper` may have the sample wait for the clock.
 """
 
 import math
@@ -27,6 +29,7 @@ _YEAR = 365 * DAY
 _APART_SECONDS = 2e-6  # enough to give two samples' alarms different ids
 
 # The rest are judgements.
+LONGEST_LEAD_SECONDS = 7 * DAY  # a sample that is further ahead does not wait for the clock
 # While our clock is unset, a signal's first stamp is believed up to this time, and each later one
 # up to a year after the one before.
 _LATEST_FIRST_STAMP = CLOCK_SET_AFTER + 15 * _YEAR
@@ -81,8 +84,8 @@ class TimeRules:
 
     def __init__(self, config: SamplesConfig, detector: Core) -> None:
         self._detector = detector
-        self._by_arrival = config.judge_by == "arrival"
-        self._max_future = parse_duration(config.max_future)
+        self.by_arrival = config.judge_by == "arrival"
+        self.max_future = parse_duration(config.max_future)
         self._max_lag = math.inf if config.max_lag is None else parse_duration(config.max_lag)
         half_step = detector.plan.step_seconds / 2
         self._slack = min(max(half_step, _LEAST_SLACK_SECONDS), _MOST_SLACK_SECONDS)
@@ -92,7 +95,7 @@ class TimeRules:
         """Return the time to judge a sample at, or the reason not to judge it."""
         time = sample.time
         now = message.arrived
-        if time is None or self._by_arrival:
+        if time is None or self.by_arrival:
             if message.retained:
                 return Rejection("retained", f"{sample.sensor!r}: its age is unknown")
             last = self._detector.last_time(sample.sensor)
@@ -106,14 +109,14 @@ class TimeRules:
             last = self._detector.last_time(sample.sensor) or 0.0
             believable = last + _YEAR if last > CLOCK_SET_AFTER else _LATEST_FIRST_STAMP
         elif self._detector.judged_at_once(sample.sensor):
-            believable = now + self._max_future
+            believable = now + self.max_future
         else:
-            believable = now + min(pace.lead + self._slack, self._max_future)
-            if time - now <= self._max_future:
+            believable = now + min(pace.lead + self._slack, self.max_future)
+            if time - now <= self.max_future:
                 pace.lead = time - now
         if time <= believable:
             return time
-        return Rejection("future", f"{sample.sensor!r}: {_span(time - now)} ahead of the clock")
+        return early(sample.sensor, time - now)
 
     def is_in_doubt(self, sample: Sample, time: float, message: Message) -> bool:
         """Say whether a time that is ahead of our clock may be followed by an earlier live one.
@@ -127,13 +130,24 @@ class TimeRules:
         silence = time - (detector.last_time(sample.sensor) or -math.inf)
         return time - message.arrived > self._slack or silence <= self._gap_seconds
 
-    def stranded(self, now: float) -> list[str]:
-        """List the signals whose latest time only a wrong clock could have let in."""
-        if now < CLOCK_SET_AFTER:
-            return []
-        detector = self._detector
-        limit = now + self._max_future + self._slack
-        return [name for name in detector.plan.signals if (detector.last_time(name) or 0) > limit]
+    def sure_lead(self, signal: str) -> float:
+        """Return how far ahead of our clock a stamp may be, whatever came before it."""
+        if self._detector.judged_at_once(signal):
+            return self.max_future
+        return min(self._slack, self.max_future)
+
+    def is_on_time(self, time: float, now: float) -> bool:
+        """Say whether a stamp is so recent that its sender's clock must agree with ours."""
+        return now - time <= self.max_future + self._detector.plan.step_seconds
+
+    def is_stranded(self, signal: str, now: float) -> bool:
+        """Say whether a signal's latest time is one that our clock would not let in."""
+        limit = now + self.max_future + self._slack
+        return now >= CLOCK_SET_AFTER and (self._detector.last_time(signal) or 0) > limit
+
+
+def early(signal: str, lead_seconds: float) -> Rejection:
+    return Rejection("future", f"{signal!r}: {_span(lead_seconds)} ahead of the clock")
 
 
 def _span(seconds: float) -> str:

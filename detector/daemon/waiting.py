@@ -2,7 +2,8 @@
 
 The core has no clock, so such samples wait there until a later one comes. Here they are released
 after a wait. The wait counts only time spent listening with nothing to do, so that neither an
-outage nor a backlog cuts a step short.
+outage nor a backlog cuts a step short. A link can be dead for a while before that shows, so a wait
+ends only once the link has proved sound, and starts again after an outage.
 """
 
 from cusumd.detector.core.detector import Core
@@ -19,19 +20,27 @@ class WaitTimers:
         self._detector = detector
         self._wait_seconds = wait_seconds
         self._aggregate = aggregate
+        self.restart()
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether a wait has run out, and lacks only the proof that the link is sound."""
+        return self._steps.is_overdue or self._joins.is_overdue or self._backfills.is_overdue
+
+    def restart(self) -> None:
         self._steps = _Countdown()
         self._joins = _Countdown()
         self._backfills = _Countdown()
 
-    def release_due(self, idle_seconds: float) -> list[Event]:
+    def release_due(self, idle_seconds: float, *, link_is_sound: bool) -> list[Event]:
         """Count some more idle time, and judge whatever has now waited long enough."""
         detector = self._detector
         events: list[Event] = []
-        for signal in self._steps.advance(self._step_waits(), idle_seconds):
+        for signal in self._steps.advance(self._step_waits(), idle_seconds, link_is_sound):
             events += detector.release_step(signal)
-        for sensor in self._joins.advance(self._join_waits(), idle_seconds):
+        for sensor in self._joins.advance(self._join_waits(), idle_seconds, link_is_sound):
             events += detector.release_join(sensor)
-        for signal in self._backfills.advance(self._backfill_waits(), idle_seconds):
+        for signal in self._backfills.advance(self._backfill_waits(), idle_seconds, link_is_sound):
             events += detector.release_backfill(signal)
         return events
 
@@ -63,12 +72,15 @@ class _Countdown:
     """The waits of one kind. A wait starts afresh when another sample is the one that waits."""
 
     def __init__(self) -> None:
+        self.is_overdue = False
         self._waits: _Waits = {}
 
-    def advance(self, waits: _Waits, seconds: float) -> list[str]:
+    def advance(self, waits: _Waits, seconds: float, may_end: bool) -> list[str]:
         """Take the present waits, at their full lengths, and return the names whose time is up."""
         for name, (time, left) in self._waits.items():
             if name in waits and waits[name][0] == time:
                 waits[name] = (time, left - seconds)
         self._waits = waits
-        return [name for name, (_, left) in waits.items() if left <= 0]
+        due = [name for name, (_, left) in waits.items() if left <= 0]
+        self.is_overdue = bool(due) and not may_end
+        return due if may_end else []

@@ -45,6 +45,7 @@ def decode(
         InputError: If the plan or the config is wrong. A bad payload is a result, not an error.
     """
     from cusumd.detector.daemon.config import load_config
+    from cusumd.detector.daemon.timing import LONGEST_LEAD_SECONDS
     from cusumd.detector.payloads import Sample
     from cusumd.detector.payloads.formats.sparkplug.ordering import REORDER_SECONDS
 
@@ -82,7 +83,8 @@ def decode(
                 notes.append(f"rename leads to {name!r}, which is not in the plan")
     rules = settings.samples
     if rules.judge_by == "sample" and latest > now + parse_duration(rules.max_future):
-        notes.append(f"the daemon would reject {clock.isoformat(latest)}, as it is in the future")
+        fate = "reject" if latest > now + LONGEST_LEAD_SECONDS else "wait before it judged"
+        notes.append(f"the daemon would {fate} {clock.isoformat(latest)}, as it is in the future")
     if not samples and not rejected:
         notes.append(
             "there is no value here that the config reads. "

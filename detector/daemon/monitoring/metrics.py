@@ -14,6 +14,7 @@ from cusumd.detector.daemon.intake import Intake
 from cusumd.detector.daemon.monitoring.sensor_metrics import MEANINGS, SensorSlice, slices_of
 from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.daemon.timing import CLOCK_SET_AFTER
+from cusumd.detector.events import Alarm
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.version import __version__
 
@@ -25,6 +26,7 @@ class Metrics:
         self._intake = intake
         self._health = health
         self._folder = folder
+        self._earlier_alarms = dict(intake.ledger.latest_alarms)
         self._plan: Plan | None = None
         self._slices: list[SensorSlice] = []
         self._registry = CollectorRegistry()
@@ -36,7 +38,6 @@ class Metrics:
         intake = self._intake
         detector = intake.ledger.detector
         paces = intake.paces
-        alarms = intake.ledger.latest_alarms
         if detector.plan is not self._plan:
             self._plan = detector.plan
             self._slices = slices_of(detector.plan)
@@ -45,7 +46,7 @@ class Metrics:
         for sensors in self._slices:
             if rendered:
                 await asyncio.sleep(0)
-            rendered.append(sensors.render(detector, paces, alarms, shortest))
+            rendered.append(sensors.render(detector, paces, self._alarm_of, shortest))
         page = []
         for name, meaning in MEANINGS.items():
             if pieces := [lines[name] for lines in rendered if name in lines]:
@@ -53,6 +54,18 @@ class Metrics:
                 head = f"# HELP cusumd_{name} {meaning}\n# TYPE cusumd_{name} {kind}\n"
                 page += [head.encode(), *pieces]
         return [*page, generate_latest(self._registry)]
+
+    def _alarm_of(self, name: str) -> Alarm | None:
+        """Return a sensor's latest alarm, if it is of this run or of an open incident.
+
+        The alert rules take any that is shown just after a start as a reason to page.
+        """
+        ledger = self._intake.ledger
+        alarm = ledger.latest_alarms.get(name)
+        if alarm is None or alarm != self._earlier_alarms.get(name):
+            return alarm
+        sensor = ledger.detector.sensors.get(name)  # a reload may have come between two slices
+        return alarm if sensor and sensor.incident else None
 
     def collect(self) -> Iterator[Metric]:
         """Yield the metrics of the whole daemon."""
@@ -73,7 +86,7 @@ class Metrics:
         build.add_metric([__version__], 1)
         yield from (rejected, problems, build)
         for name, count, meaning in (
-            ("messages", intake.messages, "Messages received."),
+            ("messages", intake.messages, "Messages received from gateways."),
             ("mqtt_disconnects", health.disconnects, "Connections lost."),
             ("mqtt_sessions_lost", health.sessions_lost, "Times the broker forgot the session."),
             ("published", health.published, "Messages that the broker took."),
@@ -91,6 +104,8 @@ class Metrics:
             ("clock_set", time.time() >= CLOCK_SET_AFTER, "0 while the clock is plainly unset."),
         ):
             yield GaugeMetricFamily(f"cusumd_{name}", meaning, value)
+        yield from self._of_waiting_samples()
+        yield from self._of_kept_readings()
         detector = intake.ledger.detector
         if holidays := detector.plan.holidays:
             end = datetime.datetime.combine(holidays.until, datetime.time.max, detector.clock.zone)
@@ -98,4 +113,26 @@ class Metrics:
                 "cusumd_holidays_end_timestamp_seconds",
                 "When the plan's dates of holidays run out.",
                 round(end.timestamp()),
+            )
+
+    def _of_waiting_samples(self) -> Iterator[Metric]:
+        intake = self._intake
+        share = min(intake.timekeeper.signals_held_up / len(intake.paces), 1)
+        yield GaugeMetricFamily(
+            "cusumd_waiting_samples", "Samples that wait for the clock.", intake.waiting_samples
+        )
+        yield GaugeMetricFamily(
+            "cusumd_waiting_signals_ratio", "The share of signals whose newest samples wait.", share
+        )
+
+    def _of_kept_readings(self) -> Iterator[Metric]:
+        if not (keeper := self._intake.ledger.keeper):
+            return
+        yield GaugeMetricFamily("cusumd_kept_bytes", "The kept readings' size.", keeper.bytes)
+        yield CounterMetricFamily(
+            "cusumd_kept_dropped", "Files of readings deleted early.", keeper.dropped_early
+        )
+        if keeper.oldest is not None:
+            yield GaugeMetricFamily(
+                "cusumd_kept_oldest_timestamp_seconds", "The oldest one's time.", keeper.oldest
             )

@@ -7,7 +7,7 @@ here, a slice at a time, and what only a new plan can change is written once.
 import math
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Sensor
@@ -38,6 +38,10 @@ MEANINGS = {
     "step_seconds": "The time between samples that the plan assumes.",
     "promised_false_alarms_per_second": "The rate of false alarms that the plan predicts.",
     "promised_false_pages_per_second": "The rate of false incidents that the plan predicts.",
+    "paused": "1 while an operator's pause is in force.",
+    "noise_factor": "The highest of its charts' scales, as a multiple of the planned one.",
+    "back_off": "The most by which too many pages have multiplied a chart's threshold.",
+    "adaptation_at_limit": "1 while a chart's noise factor or back-off can rise no further.",
     "related_info": "1 for a sensor that is judged with others, which share its sensor_group.",
     "observer_warming_up": "1 while an observer lacks history, and is less sensitive.",
     "observer_frozen": "1 while an incident keeps the baseline from learning.",
@@ -60,6 +64,11 @@ class SensorSlice:
         self._observed = {
             name for name in signals if name in plan.sensors and plan.sensors[name].observers
         }
+        self._adapting = {
+            name
+            for name in signals
+            if name in plan.sensors and any(chart.adapt for chart in plan.sensors[name].all_charts)
+        }
         lines: Lines = defaultdict(list)
         for name, label in self._labels.items():
             lines["step_seconds"].append(f"{label}}} {plan.step_seconds}")
@@ -79,7 +88,7 @@ class SensorSlice:
         self,
         detector: Core,
         paces: Mapping[str, Pace],
-        alarms: Mapping[str, Alarm],
+        alarm_of: Callable[[str], Alarm | None],
         shortest_interval: float,
     ) -> dict[str, bytes]:
         """Write this slice's lines, by metric."""
@@ -97,8 +106,10 @@ class SensorSlice:
                 late_samples, late_alarms = detector.late_counts(name)
                 lines["late_samples_total"].append(f"{label}}} {late_samples}")
                 lines["late_alarms_total"].append(f"{label}}} {late_alarms}")
-                if alarm := alarms.get(name):
+                if alarm := alarm_of(name):
                     _add_alarm(lines, label, alarm)
+                if name in self._adapting:
+                    _add_adaptation(lines, label, sensor)
                 if name in self._observed:
                     for key, value in sensor.health()._asdict().items():
                         lines[f"observer_{key}"].append(f"{label}}} {value:d}")
@@ -141,6 +152,12 @@ def _add_charts(lines: Lines, label: str, sensor: Sensor) -> None:
             lines["chart_statistic"].append(own + end)
             if number == 0:
                 lines["statistic"].append(label + end)
+
+
+def _add_adaptation(lines: Lines, label: str, sensor: Sensor) -> None:
+    lines["noise_factor"].append(f"{label}}} {sensor.noise_factor:.4g}")
+    lines["back_off"].append(f"{label}}} {sensor.back_off:.4g}")
+    lines["adaptation_at_limit"].append(f"{label}}} {sensor.is_at_limit:d}")
 
 
 def _add_alarm(lines: Lines, label: str, alarm: Alarm) -> None:

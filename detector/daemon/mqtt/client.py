@@ -9,7 +9,7 @@ import contextlib
 import logging
 import socket
 import ssl
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any, TypeVar
 
 import aiomqtt
@@ -30,6 +30,8 @@ _DISCONNECT_SECONDS = 1.0  # how long DISCONNECT may wait for room in the socket
 _KEEPALIVE_CHECK_SECONDS = 0.25  # aiomqtt looks once a second, too seldom for a short keep-alive
 
 _unheard = logging.Logger("mqtt", logging.CRITICAL)  # failures are raised, and logged once there
+
+_T = TypeVar("_T")
 
 
 class RefusedError(aiomqtt.MqttError):
@@ -121,6 +123,14 @@ class Client(aiomqtt.Client):
         if self.cause is None:
             self.cause = cause
             self._disconnected.set_exception(aiomqtt.MqttError(cause))
+
+    async def _wait_for(self, fut: Awaitable[_T], timeout: float | None) -> _T:
+        # aiomqtt's `asyncio.wait_for` swallows a cancellation that comes with the answer.
+        try:
+            async with asyncio.timeout(self.timeout if timeout is None else timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("Operation timed out") from None
 
     async def _misc_loop(self) -> None:
         while self._client.loop_misc() == paho.MQTT_ERR_SUCCESS:

@@ -4,6 +4,9 @@ A will is the message that the broker publishes for a client that vanishes. It i
 broker has stated its limits, and a broker refuses the connection if the will is beyond them. On
 MQTT 3.1.1 it does not say why. So after a refusal the connector tries without a will. If that
 works, the will was at fault, and it tries weaker and weaker ones.
+
+A broker that is stalled looks like one that does not know MQTT 5. So the first link that falls back
+to an older MQTT is only a trial. It shows that the broker is answering, and MQTT 5 is tried again.
 """
 
 import contextlib
@@ -38,17 +41,14 @@ class Connector:
         self._config = config
         self._take = take
         self._packet_ids = PacketIds(RECEIVE_MAXIMUM)
+        self._may_fall_back = False
 
     async def open(self) -> None:
         """Connect `link`, and set its limits. Raises `MqttError`."""
+        link = await self._open_with_best_will()
+        if self._is_trial(link.protocol):
+            link = await self._open_after_trial(link)
         settings = self._config.broker
-        best = (settings.qos, settings.retain) if settings.publish else None
-        try:
-            link = await self._open(self.broker, best)
-        except RefusedError as refusal:
-            if best is None:
-                raise
-            link = await self._open_with_weaker_will(best, refusal)
         link.limits = link.limits.narrowed(settings.qos, settings.retain)
         if link.protocol == "5":  # a later hiccup must not pass for a reason to fall back
             self.broker = self._with_protocol_of(link)
@@ -67,6 +67,27 @@ class Connector:
         )
         second.limits = second.limits.narrowed(first.limits.qos, first.limits.retain)
         return second
+
+    async def _open_with_best_will(self) -> Link:
+        settings = self._config.broker
+        best = (settings.qos, settings.retain) if settings.publish else None
+        try:
+            return await self._open(self.broker, best)
+        except RefusedError as refusal:
+            if best is None:
+                raise
+            return await self._open_with_weaker_will(best, refusal)
+
+    async def _open_after_trial(self, trial: Link) -> Link:
+        await trial.close()
+        self._may_fall_back = True
+        try:
+            link = await self._open_with_best_will()
+        except aiomqtt.MqttError:
+            self._may_fall_back = False
+            raise
+        link.session_present &= trial.session_present  # the trial has begun one, if it was lost
+        return link
 
     async def _open_with_weaker_will(self, best: tuple[int, bool], refusal: RefusedError) -> Link:
         try:
@@ -98,9 +119,8 @@ class Connector:
     ) -> Link:
         def make(protocol: str) -> Link:
             will = aiomqtt.Will(self.status_topic, b"offline", *flags) if flags else None
-            self.link = self._make(
-                protocol, self.client_id, will, take or self._take, self._packet_ids
-            )
+            taker = take or (self._take_qos_0 if self._is_trial(protocol) else self._take)
+            self.link = self._make(protocol, self.client_id, will, taker, self._packet_ids)
             return self.link
 
         return await open_newest(broker, make)
@@ -123,6 +143,9 @@ class Connector:
             take=take,
             packet_ids=packet_ids,
         )
+
+    def _is_trial(self, protocol: str) -> bool:
+        return protocol != self.broker.protocols[0] and not self._may_fall_back
 
     def _take_qos_0(self, messages: list[Message]) -> bool:
         """Take only what will not come again. A brief link could lose its acknowledgements."""

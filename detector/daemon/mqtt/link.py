@@ -88,7 +88,7 @@ class Link(Client):
         self._linger: asyncio.TimerHandle | None = None
         self._unsettled: list[Receipt] = []
         self._unanswered: dict[int, Receipt] = {}
-        self._pinged = False
+        self._pinged = self._has_answered_ping = False
         self._answered = asyncio.Event()
         self._verdict_due = -math.inf
         self._for_paho = bytearray()
@@ -98,12 +98,12 @@ class Link(Client):
         self._client._sock_recv = self._feed_paho  # type: ignore[method-assign]
         self._client.loop_read = self._read  # type: ignore[method-assign]
 
-    async def subscribe_to(self, topic: str) -> int | None:
+    async def subscribe_to(self, topic: str, qos: int = 1) -> int | None:
         """Subscribe to a topic filter. Returns the QoS granted, or None if it is refused."""
         if not self.limits.wildcards and {"#", "+"} & set(topic):
             return None
-        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-        request: Any = [(topic, options if self.protocol == "5" else 1)]
+        options = SubscribeOptions(qos, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+        request: Any = [(topic, options if self.protocol == "5" else qos)]
         for answer in await self.subscribe(request):
             code = answer if isinstance(answer, int) else answer.value
             if code in (0, 1, 2):  # any other code is a refusal
@@ -141,8 +141,8 @@ class Link(Client):
         try:
             await self._until(lambda: not self._unanswered)
             if self.is_open and not all(receipt.taken for receipt in self._unsettled):
-                self._pinged = True
-                self._write(framing.PINGREQ)
+                await self._until(lambda: not self._pinged)  # an earlier ping would show nothing
+                self.ping()
                 await self._until(lambda: not self._pinged)
         finally:
             timer.cancel()
@@ -150,6 +150,18 @@ class Link(Client):
             for receipt in self._unsettled:
                 receipt.taken = receipt.refusal is None
         self._unsettled.clear()
+
+    def ping(self) -> None:
+        """Ask the broker for a sign of life, unless it has yet to answer the last such request."""
+        if self.is_open and not self._pinged:
+            self._pinged = True
+            self._write(framing.PINGREQ)
+
+    def take_proof(self) -> bool:
+        """Say whether a ping has been answered since the last call."""
+        has_answered = self._has_answered_ping
+        self._has_answered_ping = False
+        return has_answered
 
     def give_up(self, cause: str) -> None:
         """Drop the connection by our own choice."""
@@ -202,6 +214,7 @@ class Link(Client):
     def _note_answer(self, packet: bytes) -> bytes:
         """Heed a PUBACK or a PINGRESP. Returns the packet in a form that paho accepts."""
         if packet == framing.PINGRESP:
+            self._has_answered_ping |= self._pinged
             self._pinged = False
         elif packet[0] == paho.PUBACK:
             packet_id, refusal = framing.read_puback(packet)

@@ -30,6 +30,13 @@ async def subscribe(link: Link, filters: Sequence[str]) -> dict[str, int]:
 
 
 async def fetch_retained(link: Link, topic: str) -> None:
-    """Have the broker send what it retains on a topic filter, by subscribing for a moment."""
-    if await link.subscribe_to(topic) is not None:
+    """Have the broker send what it retains on a topic filter, by subscribing for a moment.
+
+    At QoS 0, they take no room from samples in the session's queue. A subscription that an outage
+    left behind is dropped first, because only a new one brings them.
+    """
+    if not link.limits.wildcards and "#" in topic:
+        return
+    await link.unsubscribe(topic)
+    if await link.subscribe_to(topic, qos=0) is not None:
         await link.unsubscribe(topic)

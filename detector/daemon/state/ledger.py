@@ -147,12 +147,6 @@ class Ledger:
             self.record(self.detector.accept(sensor))
         return accepted
 
-    def repeat_open_incidents(self) -> None:
-        """Publish the open incidents again, for a broker that has lost its retained messages."""
-        for name, sensor in self.detector.sensors.items():
-            if sensor.incident:
-                self._outgoing.append(self._message("incidents", sensor.incident.event(name)))
-
     def resume_incident(self, retained: bytes) -> None:
         """Take back from the broker an open incident of the lost state. Nothing else closes it."""
         try:

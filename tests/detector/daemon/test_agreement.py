@@ -42,7 +42,11 @@ def run_live(folder, plan, rows, hold):
     """Each cell is sent at its row's time, with the daemon's clock ticking in between."""
     holds = {"hold": True, "hold_for": hold} if hold else {}
     config = Config(sources=[Source(topic="sensors/#", **holds)])
-    with open_ledger(StateFolder(folder), plan) as ledger, patch("time.time") as clock:
+    with (
+        open_ledger(StateFolder(folder), plan) as ledger,
+        patch("time.time", return_value=START) as clock,
+        patch("time.monotonic", clock),
+    ):
         intake = Intake(ledger, config)
         for step, row in enumerate(rows):
             now = clock.return_value = START + step * STEP

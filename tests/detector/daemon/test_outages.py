@@ -23,6 +23,8 @@ from tests.support.samples import (
 # The daemon's clock reads 1970 until a file appears.
 UNSET_CLOCK = """
 import os, time
+from cusumd.detector.daemon import timekeeper
+timekeeper.SETTLE_SECONDS = 0.1
 real, began = time.time, time.time()
 time.time = lambda: real() - (0 if os.path.exists(os.environ["CLOCK_IS_SET"]) else began)
 from cusumd._cli import main
@@ -77,6 +79,7 @@ def test_a_broker_that_restarts_without_its_sessions(tmp_path, mosquitto):
         assert metrics("cusumd_mqtt_disconnects_total") == 1
         with Peer(mosquitto.port, "cusumd/#") as peer:
             wait_for(lambda: statuses(peer) == ["online"], "the status")
+            wait_for(lambda: peer.objects("cusumd/incidents/"), "the incident")
             hear_everything(peer)
             assert [incident["state"] for incident in peer.objects("cusumd/incidents/")] == ["open"]
             peer.publish_all(as_messages(hourly([2.25], first=2)))
@@ -182,7 +185,7 @@ def test_a_clock_that_starts_in_1970_and_jumps(tmp_path, mosquitto):
         send(-300, 70 * 365 * 86400, -200, 86400)  # the last is wrong, but cannot yet be known so
         assert daemon.wait_until_judged(3).nonzero("cusumd_rejected_total") == {"future": 1}
         is_set.touch()
-        send(-100, 86400, -50)
+        send(-100, 8 * 86400, -50)
         metrics = daemon.wait_until_judged(5)
         assert metrics.nonzero("cusumd_rejected_total") == {"future": 2}
         assert metrics("cusumd_statistic", side="up") == 5 * 0.5

@@ -32,7 +32,9 @@ import asyncio, signal
 from cusumd._cli import main
 from cusumd.detector.daemon.mqtt.link import Link
 subscribe, send = Link.subscribe_to, Link.send
-async def stop_and_subscribe(link, topic):
+async def stop_and_subscribe(link, topic, qos=1):
+    if not qos:  # this one only reads what is retained
+        return await subscribe(link, topic, qos)
     link.leaving = asyncio.Event()
     granted = await subscribe(link, topic)
     signal.raise_signal(signal.SIGTERM)

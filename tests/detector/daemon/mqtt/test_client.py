@@ -41,3 +41,14 @@ def test_giving_up_while_connecting_is_quiet_and_leaves_no_socket(mosquitto, soc
 
     assert asyncio.run(give_up()) is None
     assert faults == []
+
+
+async def test_a_cancellation_that_comes_with_the_answer_is_not_lost():
+    client = Client(resolve_broker(), "5")  # it never connects
+    answer = asyncio.get_running_loop().create_future()
+    waiting = asyncio.create_task(client._wait_for(answer, 30))
+    await asyncio.sleep(0)
+    answer.set_result(None)
+    waiting.cancel()
+    await asyncio.wait([waiting])
+    assert waiting.cancelled()
