@@ -24,7 +24,10 @@ route:
 # A cause silences its symptoms. Nothing silences a suspected attack.
 inhibit_rules:
   - source_matchers: ['alertname =~ "Cusumd(Down|BrokerDisconnected|NotReady)"']
-    target_matchers: ['alertname =~ "Cusumd(Sensor.+|OutboxStuck)"']
+    target_matchers: ['alertname =~ "Cusumd(Sensor.+|OutboxStuck|NothingJudged)"']
+    equal: [job, instance]
+  - source_matchers: ['alertname =~ "Cusumd(NothingJudged|ClockBehind)"']
+    target_matchers: ['alertname =~ "CusumdSensor.+"']
     equal: [job, instance]
   - source_matchers: ['alertname = "CusumdSensorSilent"']
     target_matchers: ['alertname =~ "CusumdSensor(Lagging|WrongRate)"']

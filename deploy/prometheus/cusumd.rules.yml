@@ -1,4 +1,4 @@
-# docs/runbook.md says what to do about each alert. To test: promtool test rules tests/*.yml
+# docs/runbook.md says what to do about each alert. After a change, run: promtool test rules tests/*.yml
 groups:
   - name: cusumd-attacks
     rules:
@@ -49,6 +49,7 @@ groups:
             An alarm came from stored samples that arrived late.
             {{- end }}
           runbook: docs/runbook.md#cusumdattacksuspected
+          status_page: "http://{{ $labels.instance }}/sensor?name={{ $labels.sensor | urlquery }}"
 
       # A new incident took the place of an open one, so the alert above has not changed.
       - alert: CusumdAttackGrew
@@ -58,6 +59,7 @@ groups:
         annotations:
           summary: "{{ $labels.sensor }} was already suspect, and has suddenly become far worse."
           runbook: docs/runbook.md#cusumdattackgrew
+          status_page: "http://{{ $labels.instance }}/sensor?name={{ $labels.sensor | urlquery }}"
 
   - name: cusumd-daemon
     rules:
@@ -67,7 +69,9 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "cusumd on {{ $labels.instance }} doesn't answer, so its sensors are unwatched."
+          summary: >-
+            cusumd on {{ $labels.instance }} doesn't answer.
+            Unless a spare is running, nothing judges its sensors.
           runbook: docs/runbook.md#cusumddown
 
       - alert: CusumdAbsent
@@ -150,6 +154,27 @@ groups:
           summary: "The clock on {{ $labels.instance }} is not set, so times can't be checked."
           runbook: docs/runbook.md#cusumdclockunset
 
+      # One gateway's clock may be ahead, but when most signals seem early, ours is the likely fault.
+      - alert: CusumdClockBehind
+        expr: cusumd_waiting_signals_ratio > 0.5
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: >-
+            The clock on {{ $labels.instance }} is behind most sensors' times,
+            so their samples are not being judged as they come.
+          runbook: docs/runbook.md#cusumdclockbehind
+
+      - alert: CusumdSamplesWaiting
+        expr: cusumd_waiting_samples > 0 unless cusumd_waiting_signals_ratio > 0.5
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value }} samples are stamped ahead of the clock on {{ $labels.instance }}, and wait."
+          runbook: docs/runbook.md#cusumdsampleswaiting
+
       - alert: CusumdHolidaysRunOut
         expr: cusumd_holidays_end_timestamp_seconds < time() + 60 * 86400
         labels:
@@ -165,19 +190,41 @@ groups:
       - record: sensor:cusumd_silence_limit:seconds
         expr: 3 * cusumd_step_seconds + 2 * 60
 
+      # The last line remembers it for a day, far more cheaply than a subquery would.
+      - record: instance:cusumd_last_outage:timestamp_seconds
+        expr: |
+          timestamp(
+            max_over_time(cusumd_mqtt_connected[1m]) == 0 or max_over_time(up{job="cusumd"}[1m]) == 0
+          )
+          or instance:cusumd_last_outage:timestamp_seconds > time() - 1440 * 60
+
       # An outage has paged already, and makes every sensor look silent or late. So the sensors are
-      # excused during it, and for one silence limit after it.
+      # excused during it, and for one silence limit after it. A paused sensor is excused too.
       - record: sensor:cusumd_excused:seconds
         expr: |
-          sensor:cusumd_silence_limit:seconds > on (job, instance) group_left ()
-          time() - max_over_time(timestamp(
-            max_over_time(cusumd_mqtt_connected[1m]) == 0 or max_over_time(up{job="cusumd"}[1m]) == 0
-          )[1d:1m])
+          sensor:cusumd_silence_limit:seconds
+            > on (job, instance) group_left () time() - instance:cusumd_last_outage:timestamp_seconds
+          or (sensor:cusumd_silence_limit:seconds and cusumd_paused == 1)
 
-      - alert: CusumdSensorSilent
+      - record: sensor:cusumd_silent:seconds
         expr: |
           cusumd_staleness_seconds > sensor:cusumd_silence_limit:seconds
           unless sensor:cusumd_excused:seconds
+
+      # Only sensors have cusumd_samples_total. A signal that is just an input proves nothing.
+      - alert: CusumdNothingJudged
+        expr: |
+          count by (job, instance) (sensor:cusumd_silent:seconds and cusumd_samples_total)
+          == count by (job, instance) (cusumd_samples_total unless cusumd_paused == 1)
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "cusumd on {{ $labels.instance }} gets no good sample from any sensor, so it is blind."
+          runbook: docs/runbook.md#cusumdnothingjudged
+
+      - alert: CusumdSensorSilent
+        expr: sensor:cusumd_silent:seconds
         for: 2m
         labels:
           severity: warning
@@ -246,6 +293,25 @@ groups:
   - name: cusumd-promise
     interval: 2m
     rules:
+      # With no kept readings to learn from, an observer needs a day to warm up.
+      - alert: CusumdStillWarmingUp
+        expr: cusumd_observer_warming_up == 1 unless cusumd_paused == 1
+        for: 36h
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.sensor }} is still warming up, so it could miss a lie."
+          runbook: docs/runbook.md#cusumdstillwarmingup
+
+      - alert: CusumdChartAtLimit
+        expr: cusumd_adaptation_at_limit == 1
+        for: 1d
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.sensor }} has adapted as far as it may, so only a large lie would page."
+          runbook: docs/runbook.md#cusumdchartatlimit
+
       # Pages are rare, so they are counted over a week. A point every ten minutes keeps that cheap.
       - record: sensor:cusumd_pages:increase7d
         expr: increase(cusumd_pages_total[7d:10m]) and cusumd_promised_false_pages_per_second

@@ -13,5 +13,6 @@ alerting:
 
 scrape_configs:
   - job_name: cusumd # the rules look for this name
+    # List the daemons here, because no alert fires if one drops out of service discovery.
     static_configs:
       - targets: ["127.0.0.1:12878"]

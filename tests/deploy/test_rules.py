@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import pytest
 import yaml
@@ -13,8 +14,15 @@ ALERTS = {rule["alert"]: rule for group in GROUPS for rule in group["rules"] if 
 
 
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
-def test_promtools_cases(path):
-    run_tool("promtool", "test", "rules", path)
+def test_promtools_cases(path, tmp_path):
+    """promtool evaluates every rule at every step, so it gets only the groups that are checked."""
+    cases = yaml.safe_load(path.read_text())
+    checked = {check["alertname"] for case in cases["tests"] for check in case["alert_rule_test"]}
+    groups = [g for g in GROUPS if any(rule.get("alert") in checked for rule in g["rules"])]
+    assert cases["rule_files"] == ["../cusumd.rules.yml"]
+    (tmp_path / "cusumd.rules.yml").write_text(yaml.safe_dump({"groups": groups}))
+    (tmp_path / "tests").mkdir()
+    run_tool("promtool", "test", "rules", shutil.copy(path, tmp_path / "tests"))
 
 
 def test_the_configs_are_valid():

@@ -46,7 +46,8 @@ def plan_with_relatives():
     for name, weights in zip(RELATED, group["precision"], strict=False):
         observer = {"kind": "regression", "intercept": 0, "weights": weights, "fallback_scale": 1}
         sensors[name] = sensors["north"] | {"observer": observer}
-    return PLAN | {"sensors": sensors, "regressions": [group]}
+    sensors["south"] = sensors["south"] | {"adapt": {"pages_a_day": 0.05, "most_back_off": 2}}
+    return PLAN | {"format": 3, "sensors": sensors, "regressions": [group]}
 
 
 def shipped(name, replacements=None):

@@ -33,6 +33,7 @@ tests:
             exp_annotations:
               summary: "Readings from p1 may be forged."
               runbook: docs/runbook.md#cusumdattacksuspected
+              status_page: http://gw/sensor?name=p1
       - { eval_time: 59m, alertname: CusumdAttackSuspected, exp_alerts: *attackSuspected }
       - { eval_time: 61m, alertname: CusumdAttackSuspected, exp_alerts: [] }
 
@@ -54,6 +55,7 @@ tests:
             exp_annotations:
               summary: "p1 was already suspect, and has suddenly become far worse."
               runbook: docs/runbook.md#cusumdattackgrew
+              status_page: http://gw/sensor?name=p1
       - { eval_time: 46m, alertname: CusumdAttackGrew, exp_alerts: [] }
 
   - name: an incident between two scrapes
@@ -178,6 +180,7 @@ tests:
             exp_annotations:
               summary: "Readings from a\"b may be forged. Its jump chart alarmed at a reading of 41.257, where 20 was expected."
               runbook: docs/runbook.md#cusumdattacksuspected
+              status_page: http://gw/sensor?name=a%22b
 
   - name: an alarm on stored samples opens no incident, and still pages
     interval: 1m
@@ -200,6 +203,7 @@ tests:
             exp_annotations:
               summary: "Readings from p1 may be forged. Its offset chart alarmed at a reading of 9. An alarm came from stored samples that arrived late."
               runbook: docs/runbook.md#cusumdattacksuspected
+              status_page: http://gw/sensor?name=p1
       - { eval_time: 16m, alertname: CusumdAttackSuspected, exp_alerts: [] }
 
   - name: an alarm on stored samples before the first scrape pages, and one from an earlier run doesn't
@@ -223,6 +227,7 @@ tests:
             exp_annotations:
               summary: "Readings from p1 may be forged. Its offset chart alarmed at a reading of 9."
               runbook: docs/runbook.md#cusumdattacksuspected
+              status_page: http://gw/sensor?name=p1
       - { eval_time: 26m, alertname: CusumdAttackSuspected, exp_alerts: [] }
 
   - name: a related sensor has its plan's group, also after a reload and while the daemon is down
@@ -246,10 +251,12 @@ tests:
             exp_annotations:
               summary: "Readings from p1 may be forged."
               runbook: docs/runbook.md#cusumdattacksuspected
+              status_page: http://gw/sensor?name=p1
           - exp_labels: { severity: critical, job: cusumd, instance: gw, sensor: p2 }
             exp_annotations:
               summary: "Readings from p2 may be forged."
               runbook: docs/runbook.md#cusumdattacksuspected
+              status_page: http://gw/sensor?name=p2
       - eval_time: 30m
         alertname: CusumdAttackSuspected
         exp_alerts:
@@ -257,7 +264,9 @@ tests:
             exp_annotations:
               summary: "Readings from p1 may be forged."
               runbook: docs/runbook.md#cusumdattacksuspected
+              status_page: http://gw/sensor?name=p1
           - exp_labels: { severity: critical, job: cusumd, instance: gw, sensor: p2 }
             exp_annotations:
               summary: "Readings from p2 may be forged."
               runbook: docs/runbook.md#cusumdattacksuspected
+              status_page: http://gw/sensor?name=p2

@@ -15,7 +15,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, job: cusumd, instance: gw }
             exp_annotations:
-              summary: "cusumd on gw doesn't answer, so its sensors are unwatched."
+              summary: "cusumd on gw doesn't answer. Unless a spare is running, nothing judges its sensors."
               runbook: docs/runbook.md#cusumddown
       - { eval_time: 14m, alertname: CusumdAbsent, exp_alerts: [] }
       - { eval_time: 16m, alertname: CusumdDown, exp_alerts: [] }
@@ -193,3 +193,30 @@ tests:
             exp_annotations:
               summary: "The plan on gw knows no holidays after 1970-03-02 00:10:00 +0000 UTC."
               runbook: docs/runbook.md#cusumdholidaysrunout
+
+  - name: samples wait for one signal, then for most, and then the clock is mended
+    interval: 1m
+    input_series:
+      - series: 'cusumd_waiting_samples{job="cusumd", instance="gw"}'
+        values: 3x9 40x4 0x4
+      - series: 'cusumd_waiting_signals_ratio{job="cusumd", instance="gw"}'
+        values: 0.5x9 0.75x4 0x4
+    alert_rule_test:
+      - { eval_time: 4m, alertname: CusumdSamplesWaiting, exp_alerts: [] }
+      - eval_time: 6m
+        alertname: CusumdSamplesWaiting
+        exp_alerts:
+          - exp_labels: { severity: warning, job: cusumd, instance: gw }
+            exp_annotations:
+              summary: "3 samples are stamped ahead of the clock on gw, and wait."
+              runbook: docs/runbook.md#cusumdsampleswaiting
+      - { eval_time: 11m, alertname: CusumdClockBehind, exp_alerts: [] }
+      - { eval_time: 13m, alertname: CusumdSamplesWaiting, exp_alerts: [] }
+      - eval_time: 13m
+        alertname: CusumdClockBehind
+        exp_alerts:
+          - exp_labels: { severity: critical, job: cusumd, instance: gw }
+            exp_annotations:
+              summary: "The clock on gw is behind most sensors' times, so their samples are not being judged as they come."
+              runbook: docs/runbook.md#cusumdclockbehind
+      - { eval_time: 16m, alertname: CusumdClockBehind, exp_alerts: [] }

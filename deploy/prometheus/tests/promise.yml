@@ -1,5 +1,5 @@
 rule_files: [../cusumd.rules.yml]
-evaluation_interval: 30m
+evaluation_interval: 1h
 
 tests:
   - name: an alarm each hour, against one a week
@@ -97,3 +97,37 @@ tests:
     alert_rule_test:
       - { eval_time: 26h, alertname: CusumdAlarmsAbovePromise, exp_alerts: [] }
       - { eval_time: 26h, alertname: CusumdPagesAbovePromise, exp_alerts: [] }
+
+  - name: a day of warm-up is usual, and so is a short while at the limit
+    interval: 30m
+    input_series:
+      - series: 'cusumd_observer_warming_up{job="cusumd", instance="gw", sensor="p1"}'
+        values: 1x50 0x200
+      - series: 'cusumd_observer_warming_up{job="cusumd", instance="gw", sensor="p2"}'
+        values: 1x250
+      - series: 'cusumd_observer_warming_up{job="cusumd", instance="gw", sensor="p3"}'
+        values: 1x250
+      - series: 'cusumd_paused{job="cusumd", instance="gw", sensor="p3"}'
+        values: 1x250
+      - series: 'cusumd_adaptation_at_limit{job="cusumd", instance="gw", sensor="p1"}'
+        values: 1x9 0x240
+      - series: 'cusumd_adaptation_at_limit{job="cusumd", instance="gw", sensor="p2"}'
+        values: 1x59 0x190
+    alert_rule_test:
+      - { eval_time: 23h, alertname: CusumdChartAtLimit, exp_alerts: [] }
+      - { eval_time: 24h, alertname: CusumdStillWarmingUp, exp_alerts: [] }
+      - eval_time: 25h
+        alertname: CusumdChartAtLimit
+        exp_alerts:
+          - exp_labels: { severity: warning, job: cusumd, instance: gw, sensor: p2 }
+            exp_annotations:
+              summary: "p2 has adapted as far as it may, so only a large lie would page."
+              runbook: docs/runbook.md#cusumdchartatlimit
+      - { eval_time: 31h, alertname: CusumdChartAtLimit, exp_alerts: [] }
+      - eval_time: 37h
+        alertname: CusumdStillWarmingUp
+        exp_alerts:
+          - exp_labels: { severity: warning, job: cusumd, instance: gw, sensor: p2 }
+            exp_annotations:
+              summary: "p2 is still warming up, so it could miss a lie."
+              runbook: docs/runbook.md#cusumdstillwarmingup

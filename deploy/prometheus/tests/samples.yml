@@ -196,3 +196,87 @@ tests:
               summary: "Stored samples reached gw too late to be judged."
               runbook: docs/runbook.md#cusumdsamplestoolate
       - { eval_time: 75m, alertname: CusumdSamplesTooLate, exp_alerts: [] }
+
+  - name: it is critical once the last sensor is silent, whatever a paused one or an input sends
+    interval: 1m
+    input_series:
+      - series: 'cusumd_step_seconds{job="cusumd", instance="gw", sensor="p1"}'
+        values: 60x30
+      - series: 'cusumd_staleness_seconds{job="cusumd", instance="gw", sensor="p1"}'
+        values: 0+60x30
+      - series: 'cusumd_samples_total{job="cusumd", instance="gw", sensor="p1"}'
+        values: 0x30
+      - series: 'cusumd_step_seconds{job="cusumd", instance="gw", sensor="p2"}'
+        values: 60x30
+      - series: 'cusumd_staleness_seconds{job="cusumd", instance="gw", sensor="p2"}'
+        values: 0x9 0+60x9 0x9
+      - series: 'cusumd_samples_total{job="cusumd", instance="gw", sensor="p2"}'
+        values: 0x30
+      - series: 'cusumd_step_seconds{job="cusumd", instance="gw", sensor="paused"}'
+        values: 60x30
+      - series: 'cusumd_staleness_seconds{job="cusumd", instance="gw", sensor="paused"}'
+        values: 0x30
+      - series: 'cusumd_samples_total{job="cusumd", instance="gw", sensor="paused"}'
+        values: 0x30
+      - series: 'cusumd_paused{job="cusumd", instance="gw", sensor="paused"}'
+        values: 1x30
+      - series: 'cusumd_step_seconds{job="cusumd", instance="gw", sensor="input"}'
+        values: 60x30
+      - series: 'cusumd_staleness_seconds{job="cusumd", instance="gw", sensor="input"}'
+        values: 0x30
+    alert_rule_test:
+      - { eval_time: 12m, alertname: CusumdNothingJudged, exp_alerts: [] }
+      - eval_time: 19m
+        alertname: CusumdNothingJudged
+        exp_alerts:
+          - exp_labels: { severity: critical, job: cusumd, instance: gw }
+            exp_annotations:
+              summary: "cusumd on gw gets no good sample from any sensor, so it is blind."
+              runbook: docs/runbook.md#cusumdnothingjudged
+      - { eval_time: 21m, alertname: CusumdNothingJudged, exp_alerts: [] }
+
+  - name: a paused sensor may be silent until its pause ends
+    interval: 1m
+    input_series:
+      - series: 'cusumd_step_seconds{job="cusumd", instance="gw", sensor="p1"}'
+        values: 60x30
+      - series: 'cusumd_staleness_seconds{job="cusumd", instance="gw", sensor="p1"}'
+        values: 0+60x30
+      - series: 'cusumd_samples_total{job="cusumd", instance="gw", sensor="p1"}'
+        values: 0x30
+      - series: 'cusumd_paused{job="cusumd", instance="gw", sensor="p1"}'
+        values: 1x19 0x10
+      - series: 'cusumd_lag_seconds{job="cusumd", instance="gw", sensor="p1"}'
+        values: 900x30
+    alert_rule_test:
+      - { eval_time: 19m, alertname: CusumdSensorSilent, exp_alerts: [] }
+      - { eval_time: 19m, alertname: CusumdSensorLagging, exp_alerts: [] }
+      - { eval_time: 19m, alertname: CusumdNothingJudged, exp_alerts: [] }
+      - eval_time: 23m
+        alertname: CusumdSensorSilent
+        exp_alerts:
+          - exp_labels: { severity: warning, job: cusumd, instance: gw, sensor: p1 }
+            exp_annotations:
+              summary: "No good sample from p1 for 23m 0s."
+              runbook: docs/runbook.md#cusumdsensorsilent
+
+  - name: an outage is not reported again as blindness
+    interval: 1m
+    input_series:
+      - series: 'cusumd_step_seconds{job="cusumd", instance="gw", sensor="p1"}'
+        values: 60x30
+      - series: 'cusumd_staleness_seconds{job="cusumd", instance="gw", sensor="p1"}'
+        values: 0+60x30
+      - series: 'cusumd_samples_total{job="cusumd", instance="gw", sensor="p1"}'
+        values: 0x30
+      - series: 'cusumd_mqtt_connected{job="cusumd", instance="gw"}'
+        values: 1 0x9 1x20
+    alert_rule_test:
+      - { eval_time: 14m, alertname: CusumdNothingJudged, exp_alerts: [] }
+      - eval_time: 19m
+        alertname: CusumdNothingJudged
+        exp_alerts:
+          - exp_labels: { severity: critical, job: cusumd, instance: gw }
+            exp_annotations:
+              summary: "cusumd on gw gets no good sample from any sensor, so it is blind."
+              runbook: docs/runbook.md#cusumdnothingjudged
