@@ -13,7 +13,7 @@ NAMES = ['</a><img src="x">', "a&amp;b=c?%20 `broker`", "Überlauf_" + "N" * 70,
 
 
 def test_names_stay_text_and_every_view_is_legible_on_a_phone(tmp_path, mosquitto):
-    with Daemon(tmp_path, flat_plan(*NAMES), mosquitto.url) as daemon, Peer(mosquitto) as peer:
+    with Daemon(tmp_path, flat_plan(*NAMES), mosquitto.url) as daemon, Peer(mosquitto.port) as peer:
         samples = [sample for name in NAMES for sample in hourly([0, 1, 0.5, 9], name)]
         for message in as_messages(samples):
             peer.publish(*message)
