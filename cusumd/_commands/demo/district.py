@@ -66,9 +66,14 @@ def make_folder(path: StrPath) -> Path:
 
 
 def plan_district(model: Model, demand_table: Path, output: Path, change_cost: float) -> PlanResult:
-    """Plan for one false alarm a week. Damage is the water supplied until the alarm, in m³."""
+    """Plan for one false alarm a week. Damage is the water supplied until the alarm, in m³.
+
+    The meter's noise is Gaussian, so it is planned on that basis: against a sudden lie at the
+    attacker's best time, which is the story that the demo tells.
+    """
     return plan(
         model=model,
+        basis="gaussian",
         damage=demand_table,
         alpha=_CUBIC_METRES_AN_HOUR,
         false_alarms="1/week",

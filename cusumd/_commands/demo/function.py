@@ -66,6 +66,7 @@ def demo(
     random = np.random.default_rng(seed)
     narrate("The district is generated: one inflow meter, with a morning and an evening peak.")
     narrate(f"Calibrating on {HISTORY_DAYS} days, and planning for one false alarm a week.")
+    narrate("The plan takes the noise for Gaussian, and the lie for one that starts suddenly.")
     planned = _calibrate_and_plan(folder, random)
     assert planned.plan
     assert planned.fixed_plan

@@ -105,7 +105,6 @@ def _draw_statistic(
     alarm_times: list[float],
     caught_at: float,
 ) -> None:
-    """Draw the chart that is nearest an alarm, on the scale of the first chart's threshold."""
     _title(axes, "The daemon: evidence builds until it passes the threshold", "CUSUM statistic")
     times = edges[:-1]
     threshold = plan.settings(district.SENSOR, times % DAY).threshold

@@ -51,7 +51,7 @@ def pictures(name: str, history: History, samples: Judged, plan: Plan) -> Iterat
     yield chart(
         "Statistic and threshold",
         Line(*line(statistic), label="statistic", colour="grey"),
-        Line(*line(threshold), label="threshold", colour="ink"),
+        Line(*line(threshold), dashed=True, label="threshold", colour="ink"),
         Markers(samples.time[alarmed], statistic[alarmed], label="alarm", colour="red"),
         x=axis,
         height=140,

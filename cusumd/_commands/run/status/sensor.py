@@ -15,6 +15,7 @@ from cusumd._drawing.html.page import Html
 from cusumd._wording import figure, local_time, rough_duration
 from cusumd.detector.plan.file import Plan
 
+_LEAST_STEPS_OFFERED = 12  # a shorter span has too few samples to be worth a link
 _INCIDENTS_LISTED = 10
 _INCIDENTS_FOLDED = 200  # eight weeks of three a day
 
@@ -94,7 +95,7 @@ def _readings(view: SensorView) -> Iterator[Html]:
         if span != stretch.span
         else rough_duration(seconds)
         for span, seconds in SPANS.items()
-        if seconds > view.plan.step_seconds * 2
+        if span == stretch.span or seconds >= _LEAST_STEPS_OFFERED * view.plan.step_seconds
     ]
     earlier = links.to_stretch("Earlier", name, stretch._replace(end=stretch.start))
     latest = [] if view.is_live else [links.to_sensor("Latest", name, stretch.span)]

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import urllib.request
 from datetime import datetime
 from urllib.parse import urlsplit
 
@@ -19,10 +20,11 @@ QUICKLY = """
 import functools
 from cusumd._commands.demo import function as demo
 from cusumd._commands.demo import district
-district.plan = functools.partial(district.plan, basis="gaussian", fixed=True)
+district.plan = functools.partial(district.plan, fixed=True)
 demo._RUNS, demo.HISTORY_DAYS = 20, 35
 demo.simulate = functools.partial(demo.simulate, start=["03:00", "07:00"])
 """
+NO_PROXY = urllib.request.ProxyHandler({})
 
 
 def patched(code):
@@ -80,6 +82,9 @@ def test_the_whole_demo_and_looking_round_afterwards(tmp_path):
         listening = {opened.laddr for opened in sockets if opened.status == psutil.CONN_LISTEN}
         ports = [urlsplit(result[key]).port for key in ("broker", "metrics_url")]
         assert listening == {("127.0.0.1", port) for port in ports}
+        assert f"Status page:      {result['status_url']}\n" in story
+        with urllib.request.build_opener(NO_PROXY).open(result["status_url"]) as response:
+            assert '<a href="sensor?name=inflow">' in response.read().decode()
         with Peer(ports[0], "cusumd/alarms/#") as peer:
             assert "-t sensors/inflow -m 9999" in story
             peer.publish("sensors/inflow", "9999")
