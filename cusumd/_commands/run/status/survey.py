@@ -5,7 +5,7 @@ import math
 import time
 from typing import NamedTuple
 
-from cusumd._wording import chart_name
+from cusumd._wording import chart_name, counted
 from cusumd.detector.daemon.health import Health
 from cusumd.detector.daemon.intake import Intake
 from cusumd.detector.events import Alarm, Incident
@@ -121,6 +121,9 @@ def daemon_troubles(intake: Intake, health: Health) -> list[str]:
     troubles = []
     if health.problems:
         troubles.append(f"the daemon is not ready ({health.summary})")
+    if waiting := intake.waiting_samples:
+        samples = f"{counted(waiting, 'sample')} {'is' if waiting == 1 else 'are'}"
+        troubles.append(f"{samples} ahead of this machine's clock, and must wait for it")
     if not health.reload_successful:
         troubles.append("the last reload failed, so the old plan runs on")
     return troubles

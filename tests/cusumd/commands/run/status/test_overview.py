@@ -1,5 +1,7 @@
 """The view at `/`. With `flat_plan`, a reading of 4 alarms at once."""
 
+import time
+
 import pytest
 
 from tests.support.samples import HOUR, flat_plan, hourly, observed_plan
@@ -48,6 +50,12 @@ def test_the_daemons_own_trouble_is_in_the_first_sentence(site_of):
         "failed, so the old plan runs on."
     )
     assert "may be out of date" in site.get("/sensor?name=p1").text
+
+
+def test_samples_that_wait_for_the_clock_need_attention(site_of):
+    site = site_of(flat_plan())
+    site.take([("p1", time.time() + hours * HOUR, 0) for hours in (12, 13)])
+    assert "needed: 2 samples are ahead of this machine's clock" in site.get("/").headline
 
 
 def test_a_sensor_that_warms_up_is_listed_and_an_input_has_a_view(site_of):

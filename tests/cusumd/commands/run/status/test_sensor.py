@@ -23,7 +23,9 @@ def plan_with(**settings):
 
 def heights(shown, classes):
     """A line's heights on the grid, in which 0 is the top and 500 the bottom."""
-    [path] = re.findall(rf'<path d="(M\d+ \d+ [^"]*)" class="{classes} (?:dashed)?">', shown.document)
+    [path] = re.findall(
+        rf'<path d="(M\d+ \d+ [^"]*)" class="{classes} (?:dashed)?">', shown.document
+    )
     return [int(number) for number in re.findall(r"\d+", path.removesuffix("h0"))[1::2]]
 
 

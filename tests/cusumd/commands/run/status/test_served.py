@@ -1,6 +1,6 @@
 """The page of a real daemon, in a real browser."""
 
-from urllib.parse import urlencode
+from urllib.parse import quote, urlencode
 
 from tests.support.broker import Peer
 from tests.support.browser import assert_legible, saved
@@ -14,7 +14,7 @@ NAMES = ['</a><img src="x">', "a&amp;b=c?%20 `broker`", "Überlauf_" + "N" * 70,
 
 def test_names_stay_text_and_every_view_is_legible_on_a_phone(tmp_path, mosquitto):
     with Daemon(tmp_path, flat_plan(*NAMES), mosquitto.url) as daemon, Peer(mosquitto.port) as peer:
-        samples = [sample for name in NAMES for sample in hourly([0, 1, 0.5, 9], name)]
+        samples = [sample for name in NAMES for sample in hourly([0, 1, 0.5, 9], quote(name))]
         for message in as_messages(samples):
             peer.publish(*message)
         daemon.wait_until_judged(len(samples))
