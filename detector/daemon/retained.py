@@ -80,6 +80,9 @@ class Retained:
         """Yield the messages to publish, for ever. A closing goes into the ledger instead."""
         self._incidents = {}
         await self._fetch(link, f"{self._prefix}/status/#", f"{self._prefix}/incidents/#")
+        if self._state_was_deleted and self._own_status is None:
+            # RabbitMQ sends no retained message for a wildcard, so ask for each by name.
+            await self._fetch(link, *map(self._topic_of, self._ledger.detector.sensors))
         sensors: Iterable[str] = self._ledger.detector.sensors
         while True:
             self._arrived.clear()
@@ -123,8 +126,10 @@ class Retained:
 
     def _publication(self, incident: Incident) -> Publication:
         payload = msgspec.json.encode(incident.to_json(self._ledger.detector.clock))
-        topic = f"{self._prefix}/incidents/{encode_name(incident.sensor)}"
-        return Publication(topic, payload, retain=True)
+        return Publication(self._topic_of(incident.sensor), payload, retain=True)
+
+    def _topic_of(self, sensor: str) -> str:
+        return f"{self._prefix}/incidents/{encode_name(sensor)}"
 
 
 def _read(payload: bytes) -> Incident | None:

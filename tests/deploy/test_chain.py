@@ -2,6 +2,7 @@
 
 import json
 import re
+import signal
 import threading
 import time
 from contextlib import contextmanager
@@ -121,6 +122,9 @@ def test_an_attack_an_outage_and_a_dead_daemon_each_page(tmp_path):
         assert alert["labels"]["sensor"] == ATTACKED
         assert alert["labels"]["severity"] == "critical"
         assert ATTACKED in alert["annotations"]["summary"]
+        link = alert["annotations"]["status_page"]
+        status, view = daemon.get(link.removeprefix(f"http://{daemon.address}"))
+        assert (status, ATTACKED in view, "south" in view) == (200, True, False)
         values[TOPIC] = -0.4
         daemon.wait_for_metric("cusumd_incident_open", 0)
 
@@ -137,9 +141,20 @@ def test_an_attack_an_outage_and_a_dead_daemon_each_page(tmp_path):
         rules = [rule for group in ask("rules")["groups"] for rule in group["rules"]]
         assert [rule["name"] for rule in rules if rule["health"] != "ok"] == []
 
+        acl = broker.folder / "acl"
+        acl.write_text(acl.read_text().replace("topic read sensors/#", ""))
+        broker.process.send_signal(signal.SIGHUP)
+        assert pager.wait_for("CusumdNothingJudged")["commonLabels"]["severity"] == "critical"
+        assert daemon.is_ready()
+
         daemon.kill()
         assert daemon.address in pager.wait_for("CusumdDown")["commonAnnotations"]["summary"]
         paged = [
             n["groupLabels"]["alertname"] for n in pager.notifications if n["status"] == "firing"
         ]
-        assert paged == ["CusumdAttackSuspected", "CusumdBrokerDisconnected", "CusumdDown"]
+        assert paged == [
+            "CusumdAttackSuspected",
+            "CusumdBrokerDisconnected",
+            "CusumdNothingJudged",
+            "CusumdDown",
+        ]

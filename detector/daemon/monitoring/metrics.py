@@ -132,7 +132,8 @@ class Metrics:
         yield CounterMetricFamily(
             "cusumd_kept_dropped", "Files of readings deleted early.", keeper.dropped_early
         )
-        if keeper.oldest is not None:
-            yield GaugeMetricFamily(
-                "cusumd_kept_oldest_timestamp_seconds", "The oldest one's time.", keeper.oldest
-            )
+        yield GaugeMetricFamily(
+            "cusumd_kept_oldest_timestamp_seconds",
+            "The oldest file's day, or 0.",
+            keeper.oldest or 0,
+        )

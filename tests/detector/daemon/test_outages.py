@@ -31,6 +31,9 @@ from cusumd._cli import main
 main()
 """
 
+# The daemon's clock is 13 hours slow until a file appears.
+STALE_CLOCK = UNSET_CLOCK.replace("else began", "else 13 * 3600")
+
 # The first answer from the broker goes missing.
 IMPATIENT = """
 from cusumd.detector.daemon.mqtt import link
@@ -191,3 +194,20 @@ def test_a_clock_that_starts_in_1970_and_jumps(tmp_path, mosquitto):
         assert metrics("cusumd_statistic", side="up") == 5 * 0.5
         assert metrics("cusumd_clock_set") == metrics("cusumd_ready") == 1
         assert metrics("cusumd_staleness_seconds") < 60
+
+
+def test_a_boot_with_a_stale_clock_and_a_kill_lose_no_sample(tmp_path, mosquitto):
+    now, is_set = time.time(), tmp_path / "set"
+    queued = [("p1", now - hours * 3600, 4) for hours in range(12, 0, -1)]
+    options = {"env": {"CLOCK_IS_SET": str(is_set)}, "command": [sys.executable, "-c", STALE_CLOCK]}
+    with Daemon(tmp_path, flat_plan(), mosquitto.url, **options) as daemon:
+        flood(mosquitto.port, as_messages(queued))
+        daemon.wait_for_metric("cusumd_waiting_samples", 12)
+        daemon.kill()
+        daemon.start()
+        metrics = daemon.metrics()
+        assert (metrics("cusumd_samples_total"), metrics("cusumd_waiting_signals_ratio")) == (0, 1)
+        is_set.touch()
+        metrics = daemon.wait_until_judged(12)
+    assert (metrics("cusumd_alarms_total"), metrics("cusumd_pages_total")) == (12, 1)
+    assert metrics("cusumd_waiting_samples") == metrics("cusumd_late_samples_total") == 0
