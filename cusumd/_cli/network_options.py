@@ -1,4 +1,4 @@
-"""The options that `generate` and `harm` share."""
+"""The options that the commands on a network share."""
 
 import click
 
@@ -13,4 +13,21 @@ demand_noise_option = option_with_default(
 )
 seed_option = click.option(
     "--seed", type=int, metavar="S", help="Default: one is drawn, and recorded."
+)
+required_pressure_option = click.option(
+    "--required-pressure",
+    metavar="X",
+    help="The pressure that serves all of a junction's demand. Default: the file's, or 14m.",
+)
+repeat_timers_option = click.option(
+    "--repeat-timers/--no-repeat-timers",
+    default=True,
+    help="Whether timer controls come round again after the last one. Default: they do.",
+)
+sensor_noise_option = click.option(
+    "--sensor-noise",
+    multiple=True,
+    metavar="[NAME=]X",
+    help="A factor on all sensors' noise, such as 2 or 0. Or one kind's or one signal's noise, "
+    "such as L=5cm or F_9=2%.",
 )

@@ -15,7 +15,8 @@ from cusumd.simulator.closed_loop.lies import choose_lies, watched_ways
 from cusumd.simulator.closed_loop.unattended import unattended_steps
 from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
 from cusumd.simulator.experiment.scenario import Scenario, as_list
-from cusumd.simulator.hydraulics.harm import HARMFUL, STARTS
+from cusumd.simulator.hydraulics.harm import HARMFUL
+from cusumd.simulator.hydraulics.lies import STARTS
 from cusumd.simulator.hydraulics.network import Network, Tank
 from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, whole_step

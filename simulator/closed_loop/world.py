@@ -85,7 +85,7 @@ class NetworkWorld(World):
         return {**baselines, **others}
 
     def get_ready(self, progress: Progress) -> list[str]:
-        self._network = survey(self._network, progress)
+        self._network = survey(self._network, progress, self._conditions.step_seconds)
         return list(self._network.notes)
 
     def under(self, experiment: Experiment, plan: Plan) -> Experiment:

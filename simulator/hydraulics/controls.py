@@ -41,21 +41,24 @@ def move_set_points(project: Project, tank: Tank, points: list[float]) -> None:
 class Timers:
     """Controls and premises on the time since the start, repeated over the whole days they span.
 
-    A link's only timer is no schedule, so it fires once.
+    A link's only timer is no schedule, so it fires once. So do all, unless they `repeat`.
     """
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: Project, *, repeat: bool) -> None:
         self._project = project
         timers = [control for control in project.controls() if control.trigger == Trigger.TIMER]
         counts = Counter(timer.link for timer in timers)
-        self._controls = [timer for timer in timers if counts[timer.link] > 1]
+        self._controls = [timer for timer in timers if repeat and counts[timer.link] > 1]
         self._premises = [
-            premise for premise in project.premises() if premise.variable == Variable.TIME
+            premise
+            for premise in project.premises()
+            if repeat and premise.variable == Variable.TIME
         ]
         times = [timer.value for timer in self._controls]
         times += [premise.value for premise in self._premises]
         self.last = max(times, default=0.0)
         self.period = max(math.ceil(self.last / DAY), 1) * DAY
+        self.links = {timer.link for timer in self._controls}
         self._cycle = 0
 
     @property

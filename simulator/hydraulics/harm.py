@@ -4,6 +4,7 @@ Harm is the water unserved or spilled anywhere in the network, over what the sam
 no attack. The network settles for a week, and then each attack branches from it.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,36 +12,46 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import DAY, HOUR, format_duration
+from cusumd.detector.clock import DAY, HOUR, WEEK, format_duration
 from cusumd.detector.errors import InputError
 from cusumd.planner.progress import Progress
 from cusumd.simulator.hydraulics.controls import shifted
-from cusumd.simulator.hydraulics.network import Network, Tank
+from cusumd.simulator.hydraulics.lies import RAMP_HOURS, STARTS, Lie
+from cusumd.simulator.hydraulics.network import Network
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, Conditions, Moment, Simulation
 from cusumd.simulator.hydraulics.totals import WaterLosses
 
 HARMFUL = 10.0
 """The m³ above which an attack counts as having done harm. It is a judgement."""
 
-STARTS = DAY // HOUR
-"""Attacks start on each hour of the day."""
+# A table has a row for each hour of a sudden lie, and for each six of a ramp. More are added until
+# a line between two rows errs by no more than these m³ and this share. All are judgements.
+_RAMP_ROW_HOURS = 6
+_ROW_ERROR, _ROW_ERROR_SHARE = 1.0, 0.05
 
-_LEAST_DEPTH = 0.01  # metres, so that a tank with no depth still gets a lie
 
+class Extent(NamedTuple):
+    """How many days' attacks to take the mean of, and for how many hours to follow each."""
 
-class Lie(NamedTuple):
-    """A constant offset in metres, added to what controls read of a tank's level."""
+    days: int
+    hours: int
 
-    tank: Tank
-    offset: float
+    def of(self, lie: Lie) -> "Extent":
+        """A ramp meets a week of noisy days by itself, so it starts on one day for each week."""
+        return Extent(math.ceil(self.days * DAY / WEEK), RAMP_HOURS) if lie.rate else self
+
+    def hours_simulated(self, lie: Lie) -> int:
+        days, hours = self.of(lie)
+        return days * len(lie.start_hours) * hours
 
 
 @dataclass(frozen=True)
 class HarmCurves:
-    """One lie's mean harm in m³, with a row for each hour of the day and a column for each step.
+    """One lie's mean harm in m³, with a row for each of its starts and a column for each step.
 
     Column 0 is the start, where there is no harm yet. The `unsound` of the `runs` are part of the
-    means: they are the ones that drained a tank, so leaving them out would hide the worst.
+    means: they are the ones that drained a tank, so leaving them out would hide the worst. So are
+    those that `strayed`, by starting in another hydraulic solution than the settled run's.
     """
 
     lie: Lie
@@ -49,10 +60,21 @@ class HarmCurves:
     spilled: Floats
     runs: int
     unsound: int
+    strayed: int
 
     @property
     def harm(self) -> Floats:
         return self.unserved + self.spilled
+
+    @property
+    def hours(self) -> Floats:
+        """The length of attack that each column stands for."""
+        return np.arange(self.unserved.shape[1], dtype=np.float64) * self.step_seconds / HOUR
+
+    @property
+    def worst_start(self) -> int:
+        """The row that ends with the most harm."""
+        return int(self.harm[:, -1].argmax())
 
     @property
     def hours_to_harm(self) -> Floats:
@@ -64,30 +86,46 @@ class HarmCurves:
                 steps[start] = past - (curve[past] - HARMFUL) / (curve[past] - curve[past - 1])
         return np.asarray(steps * self.step_seconds / HOUR)
 
-    def hourly(self, by_step: Floats) -> Floats:
-        """Keep the columns for 1, 2, 3 and more hours."""
-        stride = HOUR // self.step_seconds
-        return by_step[:, stride::stride]
+    def tabled_steps(self) -> list[int]:
+        """Choose the columns for a table, whose reader draws straight lines between them."""
+        harm = self.harm
+        stride = (_RAMP_ROW_HOURS if self.lie.rate else 1) * HOUR // self.step_seconds
+        allowed = _ROW_ERROR + _ROW_ERROR_SHARE * harm
+        spans = [(first, first + stride) for first in range(0, harm.shape[1] - 1, stride)]
+        kept = []
+        while spans:
+            first, last = spans.pop()
+            line = np.linspace(harm[:, first], harm[:, last], last - first + 1, axis=1)
+            inside = slice(first, last + 1)
+            errors = (np.abs(line - harm[:, inside]) / allowed[:, inside]).max(axis=0)
+            if errors.max() > 1:
+                bend = first + int(errors.argmax())
+                spans += [(first, bend), (bend, last)]
+            else:
+                kept.append(last)
+        return sorted(kept)
 
 
-def choose_lies(tanks: Sequence[Tank], offsets: Sequence[float]) -> list[Lie]:
-    """Pair tanks with offsets: by default the whole depth, so that one looks full or empty."""
-    lies = []
-    for tank in tanks:
-        depth = max(round(tank.highest - tank.lowest, 2), _LEAST_DEPTH)
-        lies += [Lie(tank, offset) for offset in dict.fromkeys(offsets or (depth, -depth))]
-    return lies
+class MeasuredHarm(NamedTuple):
+    """Each lie's curves. `totals` and the tanks that `emptied` are those of the settling run."""
+
+    curves: list[HarmCurves]
+    totals: WaterLosses
+    emptied: set[str]
 
 
-def check_harm(network: Network, conditions: Conditions, lies: int, days: int, hours: int) -> None:
+def check_harm(
+    network: Network, conditions: Conditions, lies: Sequence[Lie], extent: Extent
+) -> None:
     """Refuse what can't be measured, before any simulation."""
     if HOUR % conditions.step_seconds:
         raise InputError(
             "attacks start on the hour, so `step` must divide an hour, and "
             f"{format_duration(conditions.step_seconds)} does not"
         )
+    hours = [extent.hours_simulated(lie) for lie in lies]
     network.check_work(
-        SETTLING_SECONDS + (lies + 1) * days * STARTS * hours * HOUR,
+        SETTLING_SECONDS + (sum(hours) + max(hours)) * HOUR,  # the runs with no attack count too
         conditions.step_seconds,
         "Choose levels with `sensor`, or give fewer `days` or `hours`, or a longer `step`.",
     )
@@ -110,31 +148,62 @@ def measure_harm(
     network: Network,
     conditions: Conditions,
     lies: Sequence[Lie],
+    extent: Extent,
     *,
-    days: int,
-    hours: int,
     seed: int,
     progress: Progress,
-) -> tuple[list[HarmCurves], WaterLosses]:
-    """Measure each lie's curves over `days` settled days, and the unattacked run's totals."""
-    length, step = conditions.steps_in(hours * HOUR), conditions.step_seconds
-    sums = np.zeros((len(lies), STARTS, length + 1, 2))
-    unsound = [0] * len(lies)
+) -> MeasuredHarm:
+    """Try each lie from each of its starts, beside the same hours with no attack."""
+    tallies = [_Tally(lie, extent.of(lie), conditions) for lie in lies]
+    done, work = 0, sum(map(extent.hours_simulated, lies))
     with Simulation(network, conditions, (seed,)) as simulation:
-        moments = _starts(simulation, days, progress)
-        clean_totals = simulation.totals
-        for start, moment in enumerate(moments):
-            clean = _harm_from(simulation, moment, None, length)
-            for index, lie in enumerate(lies):
-                progress("Attacking", (start + index / len(lies)) / len(moments))
-                attacked = _harm_from(simulation, moment, lie, length)
-                sums[index, start % STARTS] += extra_harm(attacked, clean)
-                unsound[index] += not simulation.totals.sound
-    curves = [
-        HarmCurves(lie, step, mean[..., 0], mean[..., 1], len(moments), count)
-        for lie, mean, count in zip(lies, sums / days, unsound, strict=True)
-    ]
-    return curves, clean_totals
+        moments = _starts(simulation, max(tally.extent.days for tally in tallies), progress)
+        clean_totals, emptied = simulation.totals, set(simulation.emptied)
+        for hour, moment in enumerate(moments):
+            if not (due := [tally for tally in tallies if tally.starts_at(hour)]):
+                continue
+            strayed = not simulation.restore(moment)
+            clean = _follow(simulation, None, max(tally.steps for tally in due))
+            for tally in due:
+                progress("Attacking", done / work)
+                simulation.restore(moment)
+                attacked = _follow(simulation, tally.lie, tally.steps)
+                harm = extra_harm(attacked, clean[: len(attacked)])
+                tally.add(hour, harm, sound=simulation.totals.sound, strayed=strayed)
+                done += tally.extent.hours
+    return MeasuredHarm([tally.curves() for tally in tallies], clean_totals, emptied)
+
+
+class _Tally:
+    """The sums of one lie's runs. An `hour` is counted from the first settled midnight."""
+
+    def __init__(self, lie: Lie, extent: Extent, conditions: Conditions) -> None:
+        self.lie, self.extent = lie, extent
+        self.steps = conditions.steps_in(extent.hours * HOUR)
+        self._step_seconds = conditions.step_seconds
+        self._sums = np.zeros((len(lie.start_hours), self.steps + 1, 2))
+        self._runs = self._unsound = self._strayed = 0
+
+    def starts_at(self, hour: int) -> bool:
+        return hour // STARTS < self.extent.days and hour % STARTS in self.lie.start_hours
+
+    def add(self, hour: int, harm: Floats, *, sound: bool, strayed: bool) -> None:
+        self._sums[self.lie.start_hours.index(hour % STARTS)] += harm
+        self._runs += 1
+        self._unsound += not sound
+        self._strayed += strayed
+
+    def curves(self) -> HarmCurves:
+        mean = self._sums / self.extent.days
+        return HarmCurves(
+            self.lie,
+            self._step_seconds,
+            unserved=mean[..., 0],
+            spilled=mean[..., 1],
+            runs=self._runs,
+            unsound=self._unsound,
+            strayed=self._strayed,
+        )
 
 
 def _starts(simulation: Simulation, days: int, progress: Progress) -> list[Moment]:
@@ -149,13 +218,13 @@ def _starts(simulation: Simulation, days: int, progress: Progress) -> list[Momen
     return moments
 
 
-def _harm_from(simulation: Simulation, moment: Moment, lie: Lie | None, length: int) -> Floats:
-    """Measure the m³ unserved and spilled since the moment, at each step."""
-    simulation.restore(moment)
-    if lie:
-        simulation.forge(lie.tank, shifted(lie.tank, lie.offset))
+def _follow(simulation: Simulation, lie: Lie | None, steps: int) -> Floats:
+    """Go on for so many steps, and give the m³ unserved and spilled by each."""
     totals = [simulation.totals.harm]
-    for _ in range(length):
+    for step in range(1, steps + 1):
+        if lie and (lie.rate or step == 1):
+            size = lie.size_after(step * simulation.conditions.step_seconds)
+            simulation.forge(lie.tank, shifted(lie.tank, size))
         simulation.advance()
         totals.append(simulation.totals.harm)
     return np.array(totals)

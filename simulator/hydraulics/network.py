@@ -1,17 +1,19 @@
 """A network as plain data: its file's text, and what EPANET finds in it. It pickles."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cusumd.detector.clock import DAY, WEEK, format_duration
 from cusumd.detector.errors import InputError, listed, suggest
 from cusumd.simulator.hydraulics.epanet.codes import (
+    HEIGHTS,
     Control,
     Countable,
     LinkKind,
     NodeKind,
     Premise,
+    Supply,
     Time,
     Variable,
 )
@@ -27,8 +29,11 @@ MOST_NODE_STEPS = 10**10
 SURVEY_SECONDS = 2 * WEEK
 """How long a network is first run, to see which tanks fill."""
 
+# Pressure-driven demand, for a file that has none: nothing is served at 0 m, and everything at
+# 14 m, which is the usual minimum of 20 psi. The square root between is Wagner's (1988).
+_USUAL_SUPPLY = Supply(none_at=0.0, all_at=14.0, exponent=0.5)
+
 _LEAST_NODES_CHARGED = 50  # for Python's share of a step
-_LEVELS = (Variable.LEVEL, Variable.PRESSURE, Variable.HEAD, Variable.GRADE)
 _SAVED_HYDRAULICS = re.compile(r"HYDR\w*\s+(USE|SAVE)\b", re.IGNORECASE)
 _ONLY_SHOWN = ("[TITLE", "[LABELS", "[BACKDROP", "[TAGS")
 _WORD = re.compile(r'"[^"]*"?|\S+')
@@ -65,6 +70,13 @@ class Tank(NamedTuple):
         return levels
 
 
+class SensorNoise(NamedTuple):
+    """A sensor's error has the standard deviation `size`, plus this `share` of its value."""
+
+    size: float = 0.0
+    share: float = 0.0
+
+
 @dataclass(frozen=True)
 class Network:
     """`junctions` and `links` map names to EPANET's indices.
@@ -74,6 +86,10 @@ class Network:
         pump_ends: The junctions at either end of a pump.
         clock_at_start: The time of day at which the file's run starts, in seconds.
         hydraulic_step: The most seconds that the file allows between two solutions.
+        rule_step: The seconds between two checks of the rules, or None if there are no rules.
+        other_inputs: The signals besides levels that controls or rules read.
+        sensor_noise: What a user has set, by a signal's name or by the letter of its kind.
+        failing: The tanks that a survey saw run empty with no attack.
     """
 
     name: str
@@ -85,6 +101,13 @@ class Network:
     pump_ends: tuple[str, ...]
     clock_at_start: int
     hydraulic_step: int
+    rule_step: int | None
+    check_valves: tuple[str, ...]
+    other_inputs: tuple[str, ...]
+    supply: Supply
+    repeat_timers: bool = True
+    sensor_noise: dict[str, SensorNoise] = field(default_factory=dict)
+    failing: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
     def forgeable(self, sensors: list[str]) -> list[Tank]:
@@ -93,7 +116,7 @@ class Network:
         if not tanks:
             raise InputError(
                 f"{self.name}: no control or rule reads a tank's level, so forging one would "
-                "change nothing. Add the controls that run the pumps to [CONTROLS] or [RULES]."
+                f"change nothing. {self._what_controls_read()}"
             )
         for sensor in sensors:
             if sensor in (tank.sensor for tank in self.tanks if not tank.set_points):
@@ -107,6 +130,14 @@ class Network:
                     f"{suggest(sensor, tanks)}"
                 )
         return [tanks[sensor] for sensor in dict.fromkeys(sensors or tanks)]
+
+    def _what_controls_read(self) -> str:
+        if self.other_inputs:
+            return (
+                f"They read {listed(self.other_inputs)}, which a script for cusumd generate can "
+                "forge."
+            )
+        return "If levels do run the pumps, add those controls to [CONTROLS] or [RULES]."
 
     def work(self, seconds: float, step_seconds: int) -> float:
         """Count nodes × steps, which is roughly in proportion to the time a simulation takes."""
@@ -164,7 +195,7 @@ def _describe(name: str, text: str, project: Project) -> Network:
     def tank(node: int) -> Tank:
         elevation, lowest, highest = project.tank_shape(node)
         own = tuple(control for control in controls if control.node == node)
-        tests = tuple(test for test in premises if test.node == node and test.variable in _LEVELS)
+        tests = tuple(test for test in premises if test.node == node and test.variable in HEIGHTS)
         driven = [control.link for control in own]
         driven += [link for test in tests for link in project.links_of_rule(test.rule)]
         names = tuple(links[link][0] for link in dict.fromkeys(driven))
@@ -174,6 +205,11 @@ def _describe(name: str, text: str, project: Project) -> Network:
     pumps = [index for index, (_, kind) in links.items() if kind == LinkKind.PUMP]
     valves = [index for index in project.controlled_links() if links[index][1] > LinkKind.PUMP]
     ends = dict.fromkeys(nodes[end] for pump in pumps for end in project.ends(pump))
+    readers = [(control.node, 0, Variable.PRESSURE) for control in controls]
+    inputs = [
+        _input_of(nodes.get(node), links.get(link), variable)
+        for node, link, variable in [*readers, *((p.node, p.link, p.variable) for p in premises)]
+    ]
     notes = []
     if any(premise.variable in (Variable.FILL_TIME, Variable.DRAIN_TIME) for premise in premises):
         notes.append("rules on a tank's FILLTIME or DRAINTIME go on seeing its true level.")
@@ -187,5 +223,22 @@ def _describe(name: str, text: str, project: Project) -> Network:
         pump_ends=tuple(key for key, kind in ends if kind == NodeKind.JUNCTION),
         clock_at_start=project.time(Time.CLOCK_AT_START),
         hydraulic_step=project.time(Time.HYDRAULIC_STEP),
+        rule_step=project.time(Time.RULE_STEP) if premises else None,
+        check_valves=tuple(key for key, kind in links.values() if kind == LinkKind.CHECK_VALVE),
+        other_inputs=tuple(dict.fromkeys(filter(None, inputs))),
+        supply=project.supply() or _USUAL_SUPPLY,
         notes=tuple(notes),
     )
+
+
+def _input_of(
+    node: tuple[str, NodeKind] | None, link: tuple[str, LinkKind] | None, variable: int
+) -> str | None:
+    """Name the signal that a condition reads, unless it is a level or no signal."""
+    if node and node[1] == NodeKind.JUNCTION and variable in HEIGHTS:
+        return f"P_{node[0]}"
+    if node and node[1] == NodeKind.TANK and variable == Variable.DEMAND:
+        return f"Q_{node[0]}"
+    if link and variable in (Variable.FLOW, Variable.STATUS):
+        return f"{'F' if variable == Variable.FLOW else 'S'}_{link[0]}"
+    return None

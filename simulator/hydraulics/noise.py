@@ -25,7 +25,7 @@ _KNOTS_A_DAY = 96  # demand noise is drawn every quarter of an hour
 _BLOCK_STEPS = 512  # the steps of sensor noise that are drawn at once
 _DEMAND_STREAM, _WHITE_STREAM = 0, 1
 
-_BLOCKS_KEPT = 8  # enough days for the week from which attacks branch
+_BLOCKS_KEPT = 10  # enough days for a week-long attack, and for the day from which it branches
 
 
 class DemandNoise:

@@ -1,39 +1,75 @@
 """A network's sensors, named as in BATADAL (Taormina et al. 2018), and their noise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.errors import InputError, suggest
-from cusumd.simulator.hydraulics.network import Network
+from cusumd.simulator.hydraulics.network import Network, SensorNoise
 from cusumd.simulator.hydraulics.noise import Seed, WhiteNoise
+from cusumd.simulator.hydraulics.quantities import (
+    BARE,
+    LITRES_A_SECOND,
+    METRES,
+    PERCENT,
+    parse_quantity,
+)
 from cusumd.simulator.hydraulics.simulation import Simulation
 
 
 class SignalKind(NamedTuple):
-    """A kind of signal. Its noise's standard deviation is `noise` plus `share` of its value."""
+    """A kind of signal, with the `units` in which a person may write its size."""
 
     meaning: str
-    noise: float = 0.0
-    share: float = 0.0
-
-    @property
-    def noise_in_words(self) -> str:
-        if self.noise:
-            return f"{self.noise:g} m"
-        return f"{self.share:.0%}" if self.share else "none"
+    unit: str
+    units: Mapping[str, float]
+    noise: SensorNoise
 
 
 # The sizes of the noise are judgements of what ordinary instruments give.
 KINDS = {
-    "L": SignalKind("tank level, m", noise=0.02),
-    "Q": SignalKind("tank's net inflow over the step, L/s", share=0.01),
-    "F": SignalKind("flow, L/s", share=0.01),
-    "S": SignalKind("on or off"),
-    "P": SignalKind("pressure, m", noise=0.1),
+    "L": SignalKind("tank level", "m", METRES, SensorNoise(size=0.02)),
+    "Q": SignalKind(
+        "tank's net inflow over the step", "L/s", LITRES_A_SECOND, SensorNoise(share=0.01)
+    ),
+    "F": SignalKind("flow", "L/s", LITRES_A_SECOND, SensorNoise(share=0.01)),
+    "S": SignalKind("on or off", "", BARE, SensorNoise()),
+    "P": SignalKind("pressure", "m", METRES, SensorNoise(size=0.1)),
 }
+
+_MOST_NOISE = 1000  # as a factor, a share or a size; more is taken for a slip
+
+
+def noise_of(network: Network, name: str) -> SensorNoise:
+    chosen = network.sensor_noise
+    return chosen.get(name, chosen.get(name[0], KINDS[name[0]].noise))
+
+
+def parse_sensor_noise(network: Network, given: Sequence[str | float]) -> dict[str, SensorNoise]:
+    """Read a factor on the usual noise, such as `2`, and exceptions, such as `L=5cm`."""
+    scaled, named = {}, {}
+    for text in given:
+        name, _, amount = (part.strip() for part in str(text).rpartition("="))
+        if name and name not in KINDS:
+            locate(network, [name])
+        size = parse_quantity(amount, KINDS[name[0]].units if name else BARE)
+        share = parse_quantity(amount, PERCENT) if name else None
+        number = share if size is None else size
+        if number is None or not 0 <= number <= _MOST_NOISE:
+            raise InputError(
+                f"`sensor_noise={text!r}`: give a factor from 0 to {_MOST_NOISE:,} on the usual "
+                "noise, or a standard deviation in a signal's own units, such as L=5cm or F=2%"
+            )
+        if name:
+            named[name] = SensorNoise(size or 0.0, share or 0.0)
+        else:
+            scaled = {
+                letter: SensorNoise(number * kind.noise.size, number * kind.noise.share)
+                for letter, kind in KINDS.items()
+            }
+    return scaled | named
 
 
 def usual_signals(network: Network) -> list[str]:
@@ -67,8 +103,7 @@ class Sensors:
         self._places = {kind: [places[column] for column in columns[kind]] for kind in KINDS}
         # EPANET is asked for one kind at a time, and this puts the values back in order.
         self._order = np.argsort([column for kind in KINDS for column in columns[kind]])
-        self._noise = np.array([KINDS[name[0]].noise for name in names])
-        self._share = np.array([KINDS[name[0]].share for name in names])
+        self._noise, self._share = np.array([noise_of(simulation.network, n) for n in names]).T
         self._errors = WhiteNoise(seed, names)
 
     def truth(self) -> Floats:

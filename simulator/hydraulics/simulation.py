@@ -25,18 +25,14 @@ SETTLING_SECONDS = WEEK
 
 FIRST_MONDAY = (2024, 1, 8)
 
-# Pressure-driven demand, for a file that has none: nothing is served at 0 m, and everything at
-# 14 m, which is the usual minimum of 20 psi. The square root between is Wagner's (1988).
-_NO_DEMAND_AT = 0.0
-_FULL_DEMAND_AT = 14.0
-_DEMAND_EXPONENT = 0.5
-
 _FOR_EVER = 2**31 - 1  # the longest time that EPANET takes on every platform
 _LITRES_A_CUBIC_METRE = 1000
 _MOST_DEMAND_NOISE = 1.0
 
 # These tolerances are judgements.
 _TOUCHING = 1e-6  # metres from the floor or the rim
+_DRY = 1e-3  # metres above the floor, at which a tank counts as having run empty
+_SEEPAGE = 0.01  # the L/s that EPANET may let through shut links
 _NEARLY_EMPTY = 0.05  # metres above the floor, below which the water left is looked at
 _SAME_SHARE = 0.02  # how far two solves of one solution may differ in a flow
 _SAME_LITRES = 1.0  # and how far beyond that, in L/s
@@ -94,6 +90,8 @@ class Simulation:
         levels: Each tank's true level.
         mean_inflows: Each tank's net inflow in L/s, averaged over the step that has just ended.
         filled: The names of the tanks that have been full.
+        emptied: The names of those that have been empty, other than by starting so.
+        longest_spill: For each tank that has spilled, the most seconds for which it did at a time.
     """
 
     def __init__(self, network: Network, conditions: Conditions, seed: Seed = (0,)) -> None:
@@ -104,11 +102,11 @@ class Simulation:
         self._set_points = {tank.node: tank.set_points for tank in network.tanks}
         self._clock, self._origin = WallClock(conditions.timezone), conditions.origin
         self._local_at_start = self._clock.local(self._origin) + network.clock_at_start
-        self.timers = Timers(project)
+        self.timers = Timers(project, repeat=network.repeat_timers)
         # Given a PATTERN START, EPANET steps over a pattern's changes unless it is stopped there.
         self._cycles = self.timers.period, project.time(Time.PATTERN_STEP)
         self._prepare_demands(seed)
-        project.drive_demand_by_pressure(_NO_DEMAND_AT, _FULL_DEMAND_AT, _DEMAND_EXPONENT)
+        project.drive_demand_by_pressure(network.supply)
         project.set_time(Time.DURATION, _FOR_EVER)
         project.set_time(Time.REPORT_STEP, _FOR_EVER)
         for tank in network.tanks:
@@ -116,16 +114,19 @@ class Simulation:
                 project.allow_overflow(tank.node)
         project.start()
         self.filled: set[str] = set()
+        self.emptied: set[str] = set()
+        self.longest_spill: dict[str, int] = {}
+        self._spilling: dict[str, int] = {}
         self.totals = WaterLosses()
         self._now = 0  # EPANET's clock
         self.step = conditions.steps_in(network.clock_at_start)
         self._set_demands()
-        self._solve()
+        self.solve()
         self.mean_inflows = self._inflows
         until_first_step = -network.clock_at_start % conditions.step_seconds
         if until_first_step:
             self._run_for(until_first_step)
-            self._solve()
+            self.solve()
 
     def __enter__(self) -> Self:
         return self
@@ -150,7 +151,12 @@ class Simulation:
         self.step += 1
         self._follow_wall_clock()
         self._set_demands()
-        self._solve()
+        self.solve()
+        # Water seeps through shut links, and a drop of it would make a dry zone read as supplied.
+        if nearly_dry := self._about_to_empty():
+            for tank in nearly_dry:
+                self.project.set_level(tank.node, tank.lowest)
+            self.solve()
 
     def forge(self, tank: Tank, set_points: list[float]) -> None:
         """From now on, the tank's controls turn at these true levels: see `controls.shifted`."""
@@ -161,7 +167,7 @@ class Simulation:
         move_set_points(self.project, tank, set_points)
         level = self.levels[self._tank_nodes.index(tank.node)]
         if any((old < level) != (new < level) for old, new in zip(before, set_points, strict=True)):
-            self._solve()
+            self.solve()
 
     def save(self) -> Moment:
         links = [self.project.link_state(link) for link in self._links]
@@ -185,7 +191,7 @@ class Simulation:
         self.totals, self._now = WaterLosses(), 0
         self._follow_wall_clock()
         self._set_demands()
-        self._solve()
+        self.solve()
         return np.allclose(self._inflows, moment.inflows, _SAME_SHARE, _SAME_LITRES)
 
     def _prepare_demands(self, seed: Seed) -> None:
@@ -215,7 +221,8 @@ class Simulation:
             self._now = now
             self.project.set_time(Time.NOW, now)
 
-    def _solve(self) -> None:
+    def solve(self) -> None:
+        """Solve the present step again. A change to the network takes effect then."""
         self.timers.follow(self._now)
         if not self.project.solve():
             self.totals = self.totals._replace(failed_solves=self.totals.failed_solves + 1)
@@ -228,7 +235,7 @@ class Simulation:
         left, litres = seconds, [0.0] * len(self.levels)
         while left:
             if left < seconds:
-                self._solve()
+                self.solve()
             deficit = self.project.deficit()
             to_next_cycle = min(cycle - self._now % cycle for cycle in self._cycles)
             most = min(left, self.network.hydraulic_step, to_next_cycle)
@@ -242,29 +249,40 @@ class Simulation:
             self._account(deficit, passed)
         self.mean_inflows = [volume / seconds for volume in litres]
 
-    def _about_to_empty(self) -> bool:
+    def _about_to_empty(self) -> list[Tank]:
         """EPANET rounds the time to empty to a whole second, and takes 0 for never.
 
         Left alone, a tank with under half a second of water would supply it for the whole step.
         """
-        return any(
-            0 < self.project.litres_left(tank.node) < -inflow / 2
+        return [
+            tank
             for tank, level, inflow in zip(
                 self.network.tanks, self.levels, self._inflows, strict=True
             )
             if level < tank.lowest + _NEARLY_EMPTY
-        )
+            and 0 < self.project.litres_left(tank.node) < -inflow / 2
+        ]
 
     def _account(self, deficit: float, seconds: int) -> None:
         """Add the water that was unserved, spilled or drawn from empty tanks in these seconds."""
         spill = phantom = 0.0
+        spilling = {}
         for tank, level, inflow in zip(self.network.tanks, self.levels, self._inflows, strict=True):
             if level >= tank.highest - _TOUCHING:
                 if self._now > seconds:  # starting full is not filling
                     self.filled.add(tank.name)
-                spill += max(inflow, 0.0) if tank.spills else 0.0
-            elif level <= tank.lowest + _TOUCHING and inflow < 0 and seconds > 1:
-                phantom -= inflow
+                if tank.spills and inflow > _SEEPAGE:
+                    spill += inflow
+                    so_far = spilling[tank.name] = self._spilling.get(tank.name, 0) + seconds
+                    self.longest_spill[tank.name] = max(
+                        so_far, self.longest_spill.get(tank.name, 0)
+                    )
+            elif level <= tank.lowest + _DRY:
+                if self._now > DAY:  # one that starts empty has a day in which to fill
+                    self.emptied.add(tank.name)
+                if level <= tank.lowest + _TOUCHING and inflow < 0 and seconds > 1:
+                    phantom -= inflow
+        self._spilling = spilling
         was, to_volume = self.totals, seconds / _LITRES_A_CUBIC_METRE
         if not math.isfinite(deficit + spill + phantom):
             self.totals = was._replace(failed_solves=was.failed_solves + 1)

@@ -5,7 +5,14 @@ from typing import Any
 import click
 
 from cusumd._cli.defaults import given, option_with_default
-from cusumd._cli.network_options import demand_noise_option, seed_option, step_option
+from cusumd._cli.network_options import (
+    demand_noise_option,
+    repeat_timers_option,
+    required_pressure_option,
+    seed_option,
+    sensor_noise_option,
+    step_option,
+)
 from cusumd._cli.output import json_option, print_result, progress_bar
 
 
@@ -15,6 +22,9 @@ from cusumd._cli.output import json_option, print_result, progress_bar
 @option_with_default("--days", type=float, metavar="N", help="How long.")
 @step_option
 @demand_noise_option
+@sensor_noise_option
+@required_pressure_option
+@repeat_timers_option
 @click.option(
     "--sensor",
     multiple=True,

@@ -13,7 +13,7 @@ from cusumd.detector.clock import DAY, parse_duration
 from cusumd.detector.files import StrPath, check_outputs
 from cusumd.planner.progress import Progress, silent
 from cusumd.simulator.hydraulics.history import check_history, generate_history
-from cusumd.simulator.hydraulics.signals import usual_signals
+from cusumd.simulator.hydraulics.signals import noise_of, usual_signals
 from cusumd.simulator.hydraulics.simulation import Conditions, whole_step
 from cusumd.simulator.hydraulics.survey import survey
 
@@ -26,6 +26,9 @@ def generate(
     days: Annotated[float, msgspec.Meta(gt=0, le=3660)] = 56,
     step: str | float = "15m",
     demand_noise: float = 0.1,
+    sensor_noise: str | float | Sequence[str | float] = (),
+    required_pressure: str | float | None = None,
+    repeat_timers: bool = True,
     sensor: str | Sequence[str] = (),
     timezone: str = "UTC",
     seed: Annotated[int, msgspec.Meta(ge=0)] | None = None,
@@ -39,6 +42,11 @@ def generate(
         days: How long to run, from the file's own start.
         step: The sampling interval, as seconds or such as `"15m"`.
         demand_noise: The standard deviation of each junction's demand, as a share of it.
+        sensor_noise: A factor on the usual noise of all sensors, such as 2 or 0. Or the standard
+            deviation for a kind of signal or for one signal, such as `"L=5cm"` or `"F_9=2%"`.
+        required_pressure: The pressure at which a junction gets all of its demand, such as
+            `"10m"`. By default it is 14 m, unless the file has pressure-driven demand of its own.
+        repeat_timers: Whether the file's timer controls come round again after the last one.
         sensor: Signals such as `L_<tank>`, `Q_<tank>`, `F_<link>`, `S_<link>` or `P_<junction>`.
             By default those of the tanks, the pumps and the controlled valves.
         timezone: The zone of the file's clock time.
@@ -50,12 +58,17 @@ def generate(
     """
     conditions = Conditions(whole_step(parse_duration(step, "step")), demand_noise, timezone)
     check_outputs([output], [network])
-    water = read_network(network)
+    water = read_network(
+        network,
+        required_pressure=required_pressure,
+        repeat_timers=repeat_timers,
+        sensor_noise=sensor_noise,
+    )
     given = [sensor] if isinstance(sensor, str) else sensor
     names = list(dict.fromkeys(given)) or usual_signals(water)
     steps = conditions.steps_in(days * DAY)
     check_history(water, names, steps, conditions.step_seconds)
-    water = survey(water, progress)
+    water = survey(water, progress, conditions.step_seconds)
     seed = secrets.randbelow(2**32) if seed is None else seed
     history = generate_history(water, conditions, names, steps, seed, progress)
     result = GenerateResult(
@@ -64,6 +77,7 @@ def generate(
         seed=seed,
         notes=[*water.notes, *history.totals.notes("this history")],
         _history=history,
+        _noise=[noise_of(water, name) for name in names],
         _conditions=conditions,
     )
     if output is not None:

@@ -1,5 +1,6 @@
 """What `generate` returns."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,7 @@ from cusumd.detector.arguments import checked
 from cusumd.detector.clock import DAY, WallClock, format_duration
 from cusumd.detector.files import StrPath
 from cusumd.simulator.hydraulics.history import GeneratedHistory
+from cusumd.simulator.hydraulics.network import SensorNoise
 from cusumd.simulator.hydraulics.signals import KINDS
 from cusumd.simulator.hydraulics.simulation import Conditions
 
@@ -32,6 +34,7 @@ class GenerateResult(Result):
     seed: int
     notes: list[str]
     _history: GeneratedHistory = field(repr=False, compare=False)
+    _noise: list[SensorNoise] = field(repr=False)
     _conditions: Conditions = field(repr=False)
 
     @checked
@@ -59,6 +62,9 @@ class GenerateResult(Result):
             "step_seconds": conditions.step_seconds,
             "signals": self.signals,
             "demand_noise": conditions.demand_noise,
+            "sensor_noise": {
+                name: noise._asdict() for name, noise in zip(self.signals, self._noise, strict=True)
+            },
             "seed": self.seed,
             "failed_solves": self._history.totals.failed_solves,
             "drawn_from_empty_tanks": self._history.totals.phantom,
@@ -75,16 +81,26 @@ class GenerateResult(Result):
             f"{self.seed}."
         )
         yield ""
-        prefixes = [name[0] for name in self.signals]
-        rows = [
-            [f"{prefix}_  {kind.meaning}", str(prefixes.count(prefix)), kind.noise_in_words]
-            for prefix, kind in KINDS.items()
-            if prefix in prefixes
-        ]
-        yield SummaryTable(["signals", "columns", "sensor noise"], rows)
+        yield self._signals_table()
         yield ""
+
+    def _signals_table(self) -> SummaryTable:
+        counts = Counter(zip((name[0] for name in self.signals), self._noise, strict=True))
+        rows = []
+        for letter, kind in KINDS.items():
+            title = f"{letter}_  {kind.meaning}, {kind.unit}".removesuffix(", ")
+            for (own, noise), count in counts.items():
+                if own == letter:
+                    rows.append([title, str(count), _noise_in_words(noise, kind.unit)])
+        return SummaryTable(["signals", "columns", "sensor noise"], rows)
 
     def _frames(self) -> Mapping[str, Callable[[], Columns]]:
         time = Times(self._history.times, self._conditions.timezone)
         columns = dict(zip(self.signals, self._history.values.T, strict=True))
         return {"history": lambda: {"time": time, **columns}}
+
+
+def _noise_in_words(noise: SensorNoise, unit: str) -> str:
+    if noise.size:
+        return f"{noise.size:g} {unit}".strip()
+    return f"{noise.share * 100:g}%" if noise.share else "none"

@@ -9,27 +9,31 @@ import numpy as np
 
 from cusumd._commands.harm.picture import draw_harm
 from cusumd._commands.harm.summary import harm_summary, quickest_first
+from cusumd._commands.harm.wording import start_in_words
 from cusumd._drawing.spreadsheet import write_plain_csv
 from cusumd._results import Block, Columns, Result
 from cusumd.detector.arguments import checked
 from cusumd.detector.files import StrPath
-from cusumd.simulator.hydraulics.harm import HarmCurves
+from cusumd.simulator.hydraulics.harm import Extent, HarmCurves
 from cusumd.simulator.hydraulics.simulation import Conditions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = ("sensor", "offset", "start", "hours", "damage", "unserved", "spilled")
+_COLUMNS = ("sensor", "offset", "start", "hours", "damage", "unserved", "spilled", "rate")
 _DECIMALS = 2
+_HOURS_DECIMALS = 6  # enough for steps of a second
 
 
 @dataclass(frozen=True, kw_only=True)
 class HarmResult(Result):
     """The harm of forged levels. `to_frame()` gives the damage table, which `plan` takes.
 
+    In that table, a sudden lie has an `offset` in metres, and a ramp a `rate` in metres an hour.
+
     Attributes:
-        hours: The longest attack measured.
-        days: How many settled days each figure is the mean of.
+        hours: The longest sudden lie measured. A ramp is followed for a week.
+        days: How many settled days each figure for a sudden lie is the mean of.
         seed: The one given, or the one drawn.
         notes: What was assumed about the network, and where EPANET failed.
     """
@@ -48,11 +52,15 @@ class HarmResult(Result):
         write_plain_csv(path, _COLUMNS, self._rows())
 
     def plot(self) -> "Figure":
-        """Draw harm by start and length, a panel for each lie. It needs `cusumd[plot]`."""
+        """Draw harm by start and length, for sudden lies and ramps. It needs `cusumd[plot]`."""
         return draw_harm(self._curves)
 
     def to_json(self) -> dict[str, Any]:
-        """Return what `--json` prints. The attack that is quickest to do harm comes first."""
+        """Return what `--json` prints.
+
+        `attacks` has the sudden lies, and `ramps` the others. The quickest to do harm comes first.
+        """
+        ranked = quickest_first(self._curves)
         return {
             "network": self.network,
             "hours": self.hours,
@@ -60,47 +68,56 @@ class HarmResult(Result):
             "step_seconds": self._conditions.step_seconds,
             "demand_noise": self._conditions.demand_noise,
             "seed": self.seed,
-            "attacks": [_attack_json(curves) for curves in quickest_first(self._curves)],
+            "attacks": [_attack_json(curves) for curves in ranked if not curves.lie.rate],
+            "ramps": [_attack_json(curves) for curves in ranked if curves.lie.rate],
             "notes": self.notes,
         }
 
     def _summary(self) -> Iterator[Block]:
-        return harm_summary(
-            self._curves, self._conditions, hours=self.hours, days=self.days, seed=self.seed
-        )
+        extent = Extent(self.days, self.hours)
+        return harm_summary(self._curves, self._conditions, extent, self.seed)
 
     def _frames(self) -> Mapping[str, Callable[[], Columns]]:
         return {"damage": self._damage_columns}
 
     def _damage_columns(self) -> Columns:
         rows = list(self._rows())
-        return {title: [row[at] for row in rows] for at, title in enumerate(_COLUMNS)}
+        return {
+            title: [math.nan if row[at] is None else row[at] for row in rows]
+            for at, title in enumerate(_COLUMNS)
+        }
 
     def _rows(self) -> Iterator[tuple[object, ...]]:
         """Give a row of the damage table for each lie, start and length."""
         for curves in self._curves:
-            tank, offset = curves.lie
-            unserved = curves.hourly(curves.unserved).round(_DECIMALS)
-            spilled = curves.hourly(curves.spilled).round(_DECIMALS)
+            lie, steps = curves.lie, curves.tabled_steps()
+            lengths = curves.hours[steps].round(_HOURS_DECIMALS).tolist()
+            lengths = [int(hours) if hours.is_integer() else hours for hours in lengths]
+            unserved = curves.unserved[:, steps].round(_DECIMALS)
+            spilled = curves.spilled[:, steps].round(_DECIMALS)
             damage = (unserved + spilled).round(_DECIMALS)
             volumes = np.dstack([damage, unserved, spilled])
-            for start, by_length in enumerate(volumes.tolist()):
-                for hours, cells in enumerate(by_length, 1):
-                    yield tank.sensor, offset, f"{start:02}:00", hours, *cells
+            offset, rate = lie.offset or None, lie.rate or None
+            for row, by_length in enumerate(volumes.tolist()):
+                start = start_in_words(lie, row)
+                for hours, cells in zip(lengths, by_length, strict=True):
+                    yield lie.tank.sensor, offset, start, hours, *cells, rate
 
 
 def _attack_json(curves: HarmCurves) -> dict[str, Any]:
-    start = int(curves.harm[:, -1].argmax())
+    lie, start = curves.lie, curves.worst_start
     return {
-        "sensor": curves.lie.tank.sensor,
-        "offset": curves.lie.offset,
+        "sensor": lie.tank.sensor,
+        **({"rate": lie.rate} if lie.rate else {"offset": lie.offset}),
+        "starts": [start_in_words(lie, row) for row in range(len(lie.start_hours))],
         "hours_to_harm": [
             hours if hours < math.inf else None for hours in curves.hours_to_harm.tolist()
         ],
-        "worst_start": f"{start:02}:00",
+        "worst_start": start_in_words(lie, start),
         "damage": float(curves.harm[start, -1]),
         "unserved": float(curves.unserved[start, -1]),
         "spilled": float(curves.spilled[start, -1]),
         "runs": curves.runs,
         "unsound_runs": curves.unsound,
+        "strayed_runs": curves.strayed,
     }

@@ -2,14 +2,44 @@
 
 from collections.abc import Sequence
 
-from cusumd.simulator.hydraulics.harm import STARTS, Lie
+from cusumd.simulator.hydraulics.harm import HarmCurves
+from cusumd.simulator.hydraulics.lies import STARTS, Lie
 
 _RANGES_SHOWN = 2
 
 
 def describe_lie(lie: Lie) -> str:
-    direction = "high" if lie.offset > 0 else "low"
-    return f"{lie.tank.sensor} reads {abs(lie.offset):g} m {direction}"
+    if lie.rate:
+        return f"{describe_drift(lie)} by {rate_in_words(lie.rate)}"
+    return f"{lie.tank.sensor} reads {abs(lie.offset):g} m {'high' if lie.reads_high else 'low'}"
+
+
+def describe_drift(lie: Lie) -> str:
+    return f"{lie.tank.sensor} drifts {'up' if lie.reads_high else 'down'}"
+
+
+def rate_in_words(rate: float) -> str:
+    """Write metres an hour without their sign.
+
+    >>> rate_in_words(-0.003), rate_in_words(2)
+    ('0.3 cm/h', '200 cm/h')
+    """
+    return f"{abs(rate) * 100:g} cm/h"
+
+
+def start_in_words(lie: Lie, row: int) -> str:
+    return f"{lie.start_hours[row]:02}:00"
+
+
+def ramps_by_drift(lies: Sequence[HarmCurves]) -> dict[str, list[HarmCurves]]:
+    """Group the ramps by their level and direction, each group from slow to fast."""
+    groups: dict[str, list[HarmCurves]] = {}
+    for curves in lies:
+        if curves.lie.rate:
+            groups.setdefault(describe_drift(curves.lie), []).append(curves)
+    for group in groups.values():
+        group.sort(key=lambda curves: abs(curves.lie.rate))
+    return groups
 
 
 def clock_ranges(hours: Sequence[int]) -> str:

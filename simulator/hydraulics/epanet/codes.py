@@ -34,6 +34,10 @@ class Variable(IntEnum):
     TIME, CLOCK_TIME, FILL_TIME, DRAIN_TIME = range(9, 13)
 
 
+HEIGHTS = (Variable.LEVEL, Variable.PRESSURE, Variable.HEAD, Variable.GRADE)
+"""The ways in which a premise can test a tank's level or a junction's pressure."""
+
+
 class Time(IntEnum):
     """The toolkit's time parameters."""
 
@@ -41,6 +45,7 @@ class Time(IntEnum):
     HYDRAULIC_STEP = 1
     PATTERN_STEP = 3
     REPORT_STEP = 5
+    RULE_STEP = 7
     CLOCK_AT_START = 10
     NOW = 11
 
@@ -57,13 +62,22 @@ class Control(NamedTuple):
 
 
 class Premise(NamedTuple):
-    """One condition of a rule. `node` is 0 if it is about a link or the system."""
+    """One condition of a rule. `node` and `link` are 0 unless it is about one."""
 
     rule: int
     number: int
     node: int
+    link: int
     variable: int
     value: float
+
+
+class Supply(NamedTuple):
+    """Pressure-driven demand: the metres at which none and all is served, and the curve between."""
+
+    none_at: float
+    all_at: float
+    exponent: float
 
 
 class LinkState(NamedTuple):

@@ -22,6 +22,7 @@ from cusumd.simulator.hydraulics.epanet.codes import (
     LinkState,
     NodeKind,
     Premise,
+    Supply,
     Time,
     Variable,
 )
@@ -69,11 +70,12 @@ _STATE_CLOSED = 2
 _STATE_ACTIVE = 4
 # Options, and the choices that are made for them.
 _OPTION_UNBALANCED = 14
+_OPTION_EMITTER_BACKFLOW = 24
 _OPTION_PRESSURE_UNITS = 25
 _METRES = 2
 _PRESSURE_DRIVEN = 1
 _FRESH_FLOWS = 10
-_ABOUT_A_NODE = 6  # what a rule's premise refers to
+_ABOUT_A_NODE, _ABOUT_A_LINK = 6, 7  # what a rule's premise refers to
 # What a call returns. Lower codes than the first error are warnings.
 _UNBALANCED = 1
 _FIRST_ERROR = 100
@@ -82,6 +84,7 @@ _EXTRA_TRIALS = 10  # for a solution that has not converged, as in the usual UNB
 _ROUNDING = 1e-9  # a level this near a tank's limit is at it
 _BISECTIONS = 30  # enough to narrow `_ROUNDING` down to a float's precision
 _LENGTHS = (Variable.HEAD, Variable.GRADE, Variable.LEVEL)
+_FLOWS = (Variable.DEMAND, Variable.FLOW)
 
 
 class Project:
@@ -99,6 +102,8 @@ class Project:
                 self._call("open", str(path), report, "")
             self._call("setstatusreport", 0)
             self._call("setoption", _OPTION_PRESSURE_UNITS, _METRES)
+            # Otherwise a leak in a drained zone would run backwards, and feed it.
+            self._call("setoption", _OPTION_EMITTER_BACKFLOW, 0)
             if self._call("getoption", _OPTION_UNBALANCED) < 0:  # which would end the run there
                 self._call("setoption", _OPTION_UNBALANCED, _EXTRA_TRIALS)
             self._call("openH")
@@ -166,9 +171,10 @@ class Project:
         for rule in self._enabled_rules():
             for number in range(1, self._call("getrule", rule)[0] + 1):
                 _, about, index, variable, _, _, value = self._call("getpremise", rule, number)
-                value *= self._metres if variable in _LENGTHS else 1.0
+                value *= self._unit_of_variable(variable)
                 node = index if about == _ABOUT_A_NODE else 0
-                found.append(Premise(rule, number, node, variable, value))
+                link = index if about == _ABOUT_A_LINK else 0
+                found.append(Premise(rule, number, node, link, variable, value))
         return found
 
     def controlled_links(self) -> list[int]:
@@ -186,15 +192,18 @@ class Project:
     def time(self, which: Time) -> int:
         return int(self._call("gettimeparam", which))
 
+    def supply(self) -> Supply | None:
+        """The file's pressure-driven demand, if it has any."""
+        model, *settings = self._call("getdemandmodel")
+        return Supply(*settings) if model == _PRESSURE_DRIVEN else None
+
     # Changing it
 
     def set_time(self, which: Time, seconds: int) -> None:
         self._call("settimeparam", which, seconds)
 
-    def drive_demand_by_pressure(self, none_at: float, all_at: float, exponent: float) -> None:
-        """A file that has pressure-driven demand already keeps its own settings."""
-        if self._call("getdemandmodel")[0] != _PRESSURE_DRIVEN:
-            self._call("setdemandmodel", _PRESSURE_DRIVEN, none_at, all_at, exponent)
+    def drive_demand_by_pressure(self, supply: Supply) -> None:
+        self._call("setdemandmodel", _PRESSURE_DRIVEN, *supply)
 
     def allow_overflow(self, node: int) -> None:
         self._call("setnodevalue", node, _CAN_OVERFLOW, 1.0)
@@ -213,7 +222,7 @@ class Project:
     def move_premise(self, premise: Premise, value: float) -> None:
         # The package's `setpremisevalue` raises TypeError, so the whole premise is set.
         place = premise.rule, premise.number
-        value /= self._metres if premise.variable in _LENGTHS else 1.0
+        value /= self._unit_of_variable(premise.variable)
         self._call("setpremise", *place, *self._call("getpremise", *place)[:-1], value)
 
     def set_level(self, node: int, level: float) -> None:
@@ -289,6 +298,10 @@ class Project:
         """The demand that low pressure leaves unserved, in the whole network."""
         return float(sum(self._en.EN_getnodevalues(self._handle, _DEFICIT)[1]) * self._litres)
 
+    def deficits(self, junctions: Sequence[int]) -> list[float]:
+        everywhere = self._en.EN_getnodevalues(self._handle, _DEFICIT)[1]
+        return [everywhere[junction - 1] * self._litres for junction in junctions]
+
     def _values(self, get: Any, indices: Sequence[int], code: int, unit: float = 1) -> list[float]:
         handle = self._handle
         return [get(handle, index, code)[1] * unit for index in indices]
@@ -301,6 +314,11 @@ class Project:
     def _unit_of(self, control: Control) -> float:
         on_level = control.node and self._call("getnodetype", control.node) != NodeKind.JUNCTION
         return self._metres if on_level else 1.0
+
+    def _unit_of_variable(self, variable: int) -> float:
+        if variable in _FLOWS:
+            return self._litres
+        return self._metres if variable in _LENGTHS else 1.0
 
     def _call(self, function: str, *arguments: object) -> Any:
         code, *values = getattr(self._en, f"EN_{function}")(self._handle, *arguments)
