@@ -1,4 +1,8 @@
-"""Whether `1,234` is a little over one or over a thousand, settled from the whole table."""
+"""Whether `1,234` is a little over one or over a thousand, settled from the whole table.
+
+If no number shows the mark, it is a point, or a comma in a table divided by semicolons. Any other
+comma is refused, and so is `987` beside `1.234` between semicolons, which may be thousands.
+"""
 
 from collections.abc import Callable, Mapping
 

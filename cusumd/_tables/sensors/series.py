@@ -1,4 +1,9 @@
-"""Sensors over time, from a table with a column for each, or with tags that say whose a row is."""
+"""Sensors over time, from a table with a column for each, or with tags that say whose a row is.
+
+A tag is recognised because it separates rows with the same or interleaved times. Beside a column
+headed `value` or `reading`, other numbers are left out. A table may also have a row for each day,
+with times of day as its headers, and that sensor is named `value`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Day against month, settled from the whole column."""
+"""Day against month, settled from the whole column.
+
+The order is the one in which all dates exist. Failing that it is the header's, and then the one in
+which the days follow one another. Dates with dots, such as `01.02.03`, are otherwise day first.
+"""
 
 import re
 from collections.abc import Callable, Sequence

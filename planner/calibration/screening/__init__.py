@@ -10,6 +10,9 @@ that the same history shows again and again. So rough weather, which will return
     blame       says which of several related signals has shifted
     stretch     describes what was found
 
+Levels are judged by the hour, so the hour on either side of a stretch is left out with it. A step
+in the first week, or in the last half day, leaves too little to measure, and that end is left out.
+
 Start at `screen.py`, which mends the history until nothing more is found.
 """
 

@@ -35,6 +35,8 @@ _LEAST_HABIT = 3.0
 _ABRUPT_SHARE = 0.4
 # Two changes are alike if the smaller is at least this share of the larger.
 _ALIKE = 0.5
+# An edge takes another partner than the earliest, if that share is then higher by this much.
+_CLEARLY_MORE_ALIKE = 0.2
 # Three quarters of a stretch's values are off by this share of its edges. A meter that reads a
 # percentage too high is off by little at night.
 _OFF_SHARE = 1 / 3
@@ -159,10 +161,11 @@ def _stretches(values: Floats, edges: list[_Edge], window: int) -> Iterator[Shif
     if window == LONG_WINDOW:  # too much would be lost with a longer one, which counts as two steps
         longest = min(max(_MONTH_OF_VALUES, len(values) // 4), len(values) // 2)
     free_from = 0
-    for place, first in enumerate(edges):
-        returns = (edge for edge in edges[place + 1 :] if _is_alike(-edge.change, first.change))
-        last = next(returns, None)
+    for first in edges:
+        last = _next_return(first, edges)
         if last is None or first.at < free_from or last.at - first.at > longest:
+            continue
+        if _has_better_partner(last, first, edges):
             continue
         strength = (first.strength + last.strength) / 2
         size = (first.change - last.change) / 2
@@ -171,6 +174,25 @@ def _stretches(values: Floats, edges: list[_Edge], window: int) -> Iterator[Shif
         if strength >= _STRETCH_STRENGTH and _stays_off(inside, size):
             free_from = last.at + 1
             yield Shift(first.at, last.at, size, strength)
+
+
+def _next_return(edge: _Edge, edges: list[_Edge]) -> _Edge | None:
+    later = (other for other in edges if other.at > edge.at)
+    return next((other for other in later if _likeness(edge, other) >= _ALIKE), None)
+
+
+def _has_better_partner(last: _Edge, first: _Edge, edges: list[_Edge]) -> bool:
+    """Whether `first` is rather a lasting step, since `last` undoes another edge more exactly."""
+    rivals = [edge for edge in edges if first.at < edge.at < last.at]
+    rivals += filter(None, [_next_return(last, edges)])
+    to_beat = _likeness(first, last) + _CLEARLY_MORE_ALIKE
+    return any(_likeness(rival, last) > to_beat for rival in rivals)
+
+
+def _likeness(one: _Edge, other: _Edge) -> float:
+    """Return 1 for edges that cancel exactly, and less the more they differ."""
+    ratio = -one.change / other.change
+    return min(ratio, 1 / ratio) if ratio > 0 else 0.0
 
 
 def _lone_shift(values: Floats, edge: _Edge, window: int) -> Iterator[Shift]:
@@ -201,12 +223,13 @@ def _stands_out(shift: Shift, values: Floats, stretches: list[Shift], lone: list
         if all(abs(at - other) > LONG_WINDOW // 2 for other in paired):
             mended[:at] += change
             paired.append(at)
+    inside = mended[shift.start : shift.stop].copy()
     for stretch in stretches:
         mended[stretch.start : stretch.stop] = np.nan
     near = mended[max(places[0] - _MONTH_OF_VALUES, 0) : places[-1] + _MONTH_OF_VALUES]
     near = near[~np.isnan(near)]
     low, middle, high = np.quantile(median_filter(near, LONG_WINDOW), [0.05, 0.5, 0.95])
-    if shift in stretches and not _stays_off(values[shift.start : shift.stop] - middle, shift.size):
+    if shift in stretches and not _stays_off(inside - middle, shift.size):
         return False
     return bool(abs(shift.size) >= _TIMES_THE_WANDER * (high - low))
 

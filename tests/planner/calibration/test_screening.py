@@ -119,6 +119,17 @@ def test_after_a_lasting_step_the_whole_history_is_at_the_new_level(step, size, 
     assert inferred_resolution(mended[:, 2]) == pytest.approx(0.01)
 
 
+@pytest.mark.parametrize(
+    ("size", "first"), [(-4, 33), (-3, 33), (3, 33), (3, 10), (-1, 10), (1, 16)]
+)
+def test_a_stretch_and_a_step_do_not_hide_each_other(size, first):
+    times, values = district(84)
+    values[during(times, 25), 2] += 2
+    values[during(times, first, first + 4), 2] += size
+    days, *_ = screened(times, values, DISTRICT)
+    assert sorted(days) == [("p2", "offset", first, first + 4), ("p2", "step", 25, 84)]
+
+
 def test_a_meter_that_reads_a_percentage_more_keeps_its_shape():
     times, clean = meter(56)
     flow = np.where(during(times, 38), 1.4 * clean, clean)
