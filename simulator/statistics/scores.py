@@ -24,7 +24,11 @@ Window = tuple[float, float]
 
 @dataclass(frozen=True)
 class Score:
-    """`delays` has the steps until each attack was found, or None where it was missed."""
+    """An attack is found at its first step with an incident open, even one that was open before.
+
+    `delays` has the steps until each was found, or None where it was missed. `false_alarm_steps`
+    counts the steps with an incident open outside every attack.
+    """
 
     s_ttd: float
     s_clf: float

@@ -52,7 +52,8 @@ def demo(
     or raises.
 
     Args:
-        output: The folder for the tables, the plan, the picture and the report.
+        output: The folder for the tables, the plan, the picture and the report. A later run
+            replaces them.
         seed: Decides the generated readings and the simulation.
         narrate: Told each line of the story as it happens.
         while_running: Given the result while the broker and the daemon are still up.

@@ -58,7 +58,11 @@ class DemoResult(Result):
         return self.metrics_url.removesuffix("metrics")
 
     def to_json(self) -> dict[str, Any]:
-        """Return what `--json` prints. docs/demo.md lists the keys."""
+        """Return what `--json` prints, which is mostly the attributes of the same names.
+
+        `attack` has its `start`, and its `offset` in L/s. `fixed` and `scheduled` have the
+        simulated `false_alarms` a day, `delay` in steps and `worst_damage` in m³.
+        """
         return {
             "generated": True,
             "attack": {"start": self.attack_start, "offset": -district.OFFSET},

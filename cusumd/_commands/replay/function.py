@@ -50,20 +50,25 @@ def replay(
     Args:
         plan: A plan, or the path of one.
         data: A file, a frame or a mapping of columns, with a time and the plan's signals. Other
-            columns are ignored. Times without an offset are in the plan's zone.
+            columns are ignored. Times without an offset are in the plan's zone. An empty cell is
+            a sample that never came.
         attacks: A table of known attacks, with columns `start` and `end`, both included. A date
             alone means its 00:00. With a column `sensor`, an attack counts only on its sensor.
         labels: In place of `attacks`, the column of `data` that is 1 or true during an attack,
             and otherwise 0, false, empty or BATADAL's -999. Each run of ones is an attack.
         aggregate: Judge the mean of each step's samples, for data sampled faster than the step.
         hold: For sensors that report only on change, how long a value stands, such as `"6h"`.
+            A bad quality or an error's text ends that.
         report: Where to write an HTML report that shows the data with its incidents.
-        csv: Where to write the incidents and alarms, a row each.
+        csv: Where to write the incidents and alarms, a row each, told apart by the column `kind`.
+            A name that a spreadsheet would run as a formula gets an apostrophe in front.
         table_format: Settles what the tables leave ambiguous.
         progress: Told how far the work has come.
 
     Raises:
-        InputError: A table can't be used, or the data has none of the plan's sensors.
+        InputError: A table can't be used, or the data has none of the plan's sensors. It also
+            stops at a million alarms, which usually means that raw readings met a plan made for
+            residuals.
     """
     check_outputs([report, csv], inputs=[plan, data, attacks])
     plan = plan if isinstance(plan, Plan) else load_plan(plan)

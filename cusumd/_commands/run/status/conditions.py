@@ -59,7 +59,9 @@ def latest_reading(state: SignalState, zone: str) -> str:
         return "It is not watched itself, but helps to predict other sensors."
     if state.judged is None:
         return "No sample has been judged yet."
-    return f"It read {figure(state.reading, 5)} at {local_time(state.judged, zone)}."
+    return (
+        f"Its latest reading was {figure(state.reading, 5)}, at {local_time(state.judged, zone)}."
+    )
 
 
 def _adaptation(state: SignalState, zone: str) -> str:
@@ -85,7 +87,7 @@ CONDITIONS = (
         key="silent",
         heading="Silent",
         words="silent",
-        meaning="No good samples are arriving, so nothing is being judged.",
+        meaning="No good samples are arriving, so these sensors are not being judged.",
         holds=lambda state: state.silence is not None,
         detail=_silence,
         is_trouble=True,

@@ -53,8 +53,8 @@ def write_overview(
     ]
     signals = overview.survey.signals
     search = [_search_form("")] if len(signals) > _ROWS_ON_THE_OVERVIEW else []
-    everything = page.section("All sensors", *search, *_first_rows(signals, None, zone))
-    return page.whole_page(_TITLE, verdict, *sections, everything, refresh=REFRESH_SECONDS)
+    everything = page.section("All sensors", *_first_rows(signals, None, zone))
+    return page.whole_page(_TITLE, verdict, *search, *sections, everything, refresh=REFRESH_SECONDS)
 
 
 def _verdict(overview: Overview, troubles: list[str]) -> tuple[str, page.Tone]:
@@ -89,8 +89,9 @@ def _verdict(overview: Overview, troubles: list[str]) -> tuple[str, page.Tone]:
 def _first_rows(
     signals: list[SignalState], condition: Condition | None, zone: str
 ) -> Iterator[Html]:
-    yield _rows(signals[:_ROWS_ON_THE_OVERVIEW], condition, zone)
-    if len(signals) > _ROWS_ON_THE_OVERVIEW:
+    most = _ROWS_A_PAGE if condition and condition.is_trouble else _ROWS_ON_THE_OVERVIEW
+    yield _rows(signals[:most], condition, zone)
+    if len(signals) > most:
         key = condition.key if condition else "all"
         yield link_row(to_overview(f"Show all {len(signals):,}", show=key))
 

@@ -29,7 +29,7 @@ from cusumd.detector.daemon.state.kept.reader import KeptReadings
 
 # A survey is used again for so many times as long as it took, which is a few seconds for 10,000
 # sensors, and no time to speak of for a hundred. A judgement.
-_SURVEY_LIFETIMES = 30
+_SURVEY_LIFETIMES = 20
 _EARLIEST_END = 10 * WEEK  # so that no view starts before 1970
 
 

@@ -4,7 +4,10 @@ import time
 
 import pytest
 
-from tests.support.samples import HOUR, flat_plan, hourly, observed_plan
+from cusumd._commands.run.status.overview import Overview, write_overview
+from cusumd._commands.run.status.survey import SignalState, Survey
+from tests.support.samples import HOUR, START, flat_plan, hourly, observed_plan
+from tests.support.status import Shown
 
 
 def test_it_is_not_called_well_before_anything_is_judged(site_of):
@@ -56,6 +59,18 @@ def test_samples_that_wait_for_the_clock_need_attention(site_of):
     site = site_of(flat_plan())
     site.take([("p1", time.time() + hours * HOUR, 0) for hours in (12, 13)])
     assert "needed: 2 samples are ahead of this machine's clock" in site.get("/").headline
+
+
+def test_a_pause_is_listed_with_its_end_and_pausing_everything_is_not_called_well():
+    def shown(*signals):
+        overview = Overview.of(Survey(list(signals), START, 0))
+        return Shown(200, write_overview(overview, [], {}, "Europe/Rome"))
+
+    judged = SignalState("a", START, None, None, watched=True, judged=START, reading=1)
+    paused = judged._replace(name="b", paused_until=START + HOUR)
+    assert shown(judged, paused).headline == "All is well, though 1 sensor is paused."
+    assert "b The pause ends at 2023-11-15 00:13:20." in shown(judged, paused).text
+    assert shown(paused).headline == "Nothing is being judged, because every sensor is paused."
 
 
 def test_a_sensor_that_warms_up_is_listed_and_an_input_has_a_view(site_of):
