@@ -26,7 +26,8 @@ def test_a_year_of_fifty_sensors_is_legible_and_names_stay_text(tmp_path):
     result = replay(plan, table, attacks=write_attacks(tmp_path, (4200, 4554)), report=report)
 
     seen = assert_legible(report)
-    assert seen["headings"][0] == "The plan does not fit this data."
+    # This chart alarms once in 59 samples of noise, which is the 0.07 a day that it promises.
+    assert seen["headings"][0] == "The plan still fits this data."
     assert seen["headings"][1:] == ["What it found", "Events", "Known attacks", "Sensors"]
     assert f"{len(result.alarms):,} alarms in" in seen["text"]
     assert all(f"{name}: " in seen["text"] for name in names)
