@@ -13,14 +13,14 @@ from cusumd.detector.plan.predictions import AttackSize, Threat
 from cusumd.simulator.attacks import Attack, best_response
 from cusumd.simulator.closed_loop.lies import choose_lies, watched_ways
 from cusumd.simulator.closed_loop.unattended import unattended_steps
-from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize, spread_starts
 from cusumd.simulator.experiment.scenario import Scenario, as_list
 from cusumd.simulator.hydraulics.harm import HARMFUL
 from cusumd.simulator.hydraulics.lies import STARTS
 from cusumd.simulator.hydraulics.network import Network, Tank
 from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, whole_step
-from cusumd.simulator.study.preparation import attack_steps, choose_starts, spread_starts
+from cusumd.simulator.study.preparation import attack_steps, choose_starts
 
 WATCHED_SECONDS = WEEK
 """How long each run goes on after settling. Attacks start in that time, and false pages count."""

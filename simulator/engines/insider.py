@@ -7,6 +7,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.core.detector import Core
+from cusumd.detector.core.sensor import Sensor
 from cusumd.planner.readings.feeding import feed_row
 from cusumd.simulator.attacks.base import AttackStep, ChartView
 from cusumd.simulator.engines.charts import ArrayChart
@@ -18,6 +19,14 @@ def live_state(detector: Core) -> dict[str, bytes]:
     """Save what a fork needs. It gets no late samples, and their parts are slow to restore."""
     state = detector.state()
     return {key: blob for key, blob in state.items() if not key.startswith(_FOR_LATE_SAMPLES)}
+
+
+def own_reading_for(sensor: Sensor, time: float, r: float, number: int) -> float:
+    """`Core.reading_for`, but far quicker, where the sensor needs no inputs or has had them."""
+    predictor, chart = sensor.predictors[number], sensor.charts[number]
+    chart.follow(time)
+    predictor.residual(time, 0.0)  # this sets what it expects at that time
+    return predictor.reading_for(chart.mean + r * chart.unit)
 
 
 class Insider(AttackStep):
@@ -38,6 +47,7 @@ class Insider(AttackStep):
         groups = detector.plan.groups_of(sensor)
         rounding = (group.resolution for group in detector.plan.regressions if group in groups)
         self.resolution = next(rounding, None)
+        self._has_inputs = bool(groups)
         self._has_relatives = detector.plan.isolate and bool(groups) and len(detector.sensors) > 1
 
     def chart(self, number: int = 0) -> ChartView:
@@ -64,6 +74,8 @@ class Insider(AttackStep):
 
     def reading_for(self, r: Floats, chart: int = 0) -> Floats:
         name, wanted = self.sensor.name, float(r[0])
+        if not self._has_inputs:
+            return np.array([own_reading_for(self.sensor, self.time, wanted, chart)])
         return np.array([self.detector.reading_for(name, self.time, wanted, self.others, chart)])
 
     def unseen(self, readings: Floats) -> Floats:

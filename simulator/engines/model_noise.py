@@ -24,6 +24,7 @@ from cusumd.detector.plan.file import Input, Plan, SensorPlan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.detector.plan.schedule import each_day, entries_from_steps
 from cusumd.planner.readings.feeding import feed_row
+from cusumd.simulator.engines.insider import own_reading_for
 from cusumd.simulator.experiment.subplans import dependent_observers, on_rates, stages, with_charts
 
 # An observer whose spread has grown this far has yet to see the signal, and expects nothing.
@@ -72,7 +73,10 @@ def _as_sensor(neighbour: Input, period: Period) -> SensorPlan:
 def _reading(detector: Core, name: str, time: float, r: float, known: Mapping[str, float]) -> float:
     sensor, predictions, number = detector.sensors[name], [], 0
     for predictor, charts in sensor.stages:
-        centre = detector.reading_for(name, time, 0.0, known, number)
+        if number or detector.judged_at_once(name):
+            centre = own_reading_for(sensor, time, 0.0, number)
+        else:
+            centre = detector.reading_for(name, time, 0.0, known)
         # Until it has seen a reading, an observer of changes finds any level as good as another.
         has_no_level = sensor.last_judged is None and charts[0].kind in ("jump", "change")
         if math.isfinite(centre) and abs(predictor.spread) < _NO_IDEA and not has_no_level:

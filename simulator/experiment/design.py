@@ -67,6 +67,11 @@ class SignedSize(NamedTuple):
         return "up" if self.offset > 0 else "down"
 
 
+def spread_starts(plan: Plan, count: int) -> Integers:
+    """Spread starts evenly over the period. 24 in a week fall on every hour of the day."""
+    return np.unique(np.arange(count) * plan.steps // count)
+
+
 @dataclass(frozen=True)
 class AttackGrid:
     """The attacks on one sensor: every size at every start, doing the threat's damage.
@@ -93,6 +98,7 @@ class Experiment:
         duration: An attack that has raised no alarm in so many steps is missed.
         until_caught: The attacks have no end of their own, and are given up at `duration`.
         scouting: These runs only choose a best response, so they draw other random numbers.
+        has_given_starts: The user chose the starts, so they may not stand for the whole period.
         concealed: On a network, the signals that replay the day before an attack while it lasts.
     """
 
@@ -106,6 +112,7 @@ class Experiment:
     seed: int
     background: Background | None = None
     scouting: bool = False
+    has_given_starts: bool = False
     concealed: tuple[str, ...] = ()
 
     @property

@@ -25,7 +25,7 @@ from cusumd.planner import gaussian
 from cusumd.planner.gaussian.limits import MAX_STEPS, MAX_THRESHOLD
 from cusumd.planner.problem.solution import Outcome, Target
 from cusumd.planner.problem.targets import target_for
-from cusumd.simulator.attacks import best_response, bias
+from cusumd.simulator.attacks import bias
 from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
 
 
@@ -145,9 +145,10 @@ def _promise(experiment: Experiment, grid: AttackGrid) -> Promise:
         weight = 1 + found.out_of_hours_share * (step_weights(plan).max() - 1)
         promise = replace(promise, false_alarms=found.false_alarms, page_weight=float(weight))
     for index, lie in by_speed.items():
-        if len(grid.starts) == plan.steps:
+        # A best response has only its one start left, for which the mean delay does not hold.
+        if not (experiment.has_given_starts or len(grid.starts) == 1):
             promise.mean_delay[index] = lie.delay
-        if lie.worst_start in grid.starts or experiment.attack is best_response.ATTACK:
+        if lie.worst_start in grid.starts or not experiment.has_given_starts:
             promise.worst_damage[index] = lie.damage
     return promise
 

@@ -216,8 +216,7 @@ def _matched(experiment: Experiment, grid: AttackGrid) -> SensorPlan:
             threshold = _matched_limit(alone, name)
         else:
             weighted = _promised_rate(replace(experiment, plan=alone), grid, "fixed")
-            target = replace(target_of(alone, grid), page_weights=np.ones(plan.steps))
-            threshold = threshold_for(target, weighted / step_weights(plan).mean())
+            threshold = threshold_for(target_of(alone, grid), weighted)
         thresholds.append([threshold])
     return _changed(plan, name, thresholds)
 

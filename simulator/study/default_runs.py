@@ -1,14 +1,22 @@
-"""How many runs can be done in a few seconds. It is counted, not timed, so it always agrees."""
+"""How large an experiment takes a few seconds. It is counted, not timed, so it always agrees."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cusumd.simulator.attacks import best_response
 from cusumd.simulator.attacks.best_response import FINALISTS, FIRST_STARTS
 from cusumd.simulator.engines.noise_runs import clean_steps
-from cusumd.simulator.experiment.design import Experiment
-from cusumd.simulator.statistics.predictions import promises
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, spread_starts
+from cusumd.simulator.statistics.predictions import Promise, promises
 
 _CHOICES = (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
+# Where even the fewest runs take twice too long, attacks have only so many starts, and at last
+# there are fewer runs still. These are judgements.
+_FEWER_STARTS = (24, 12, 6)
+_TOLERATED_WORK = 2
+_FEWEST_RUNS = 2  # one run gives no interval
 
 # Work is counted in steps of the fast engine. This is three seconds at the speed that
 # benchmarks/simulator.py asks of it.
@@ -17,45 +25,73 @@ _CHART_STEPS = 60_000_000
 _DETECTOR_STEP = 300
 _INPUT_STEP = 60  # for each further signal or chart
 _FORK = 3000
+_INSIDER_STEPS = 10  # working out how far each chart lets a lie go takes as long as so many steps
 
 # A live experiment waits on a broker, so it is smaller. These are judgements too.
 _LIVE_RUNS = 50
 _LIVE_RUNS_WITH_OBSERVER = 5
-_FEWEST_LIVE_RUNS = 2  # one run gives no interval
 _LIVE_SAMPLES = 100_000
 
 _USUAL_SHARE_OF_PATIENCE = 0.25  # a guess at a delay that the plan does not predict
 
 
-def default_runs(experiment: Experiment, *, live: bool) -> int:
-    plan, work, samples = experiment.plan, 0.0, 1.0
-    is_searched = experiment.attack is best_response.ATTACK
-    lies = sum(len(grid.sizes) for grid in experiment.grids)
+class _Run(NamedTuple):
+    """The samples that one run judges, and the work that they take."""
+
+    samples: float
+    work: float
+
+
+def of_default_size(experiment: Experiment, *, live: bool) -> Experiment:
+    """Choose an experiment's runs, and if it is very slow, only some of its starts."""
+    run = _one_run(experiment)
+    if live:
+        affordable = min(int(_LIVE_SAMPLES / run.samples), _LIVE_RUNS)
+        runs = max(affordable, _FEWEST_RUNS) if experiment.is_bare else _LIVE_RUNS_WITH_OBSERVER
+        return replace(experiment, runs=runs)
+
+    def is_too_slow() -> bool:
+        return _CHOICES[0] * run.work > _TOLERATED_WORK * _CHART_STEPS
+
+    for count in () if experiment.has_given_starts else _FEWER_STARTS:
+        if is_too_slow() and count < len(experiment.grids[0].starts):
+            starts = spread_starts(experiment.plan, count)
+            grids = tuple(replace(grid, starts=starts) for grid in experiment.grids)
+            experiment = replace(experiment, grids=grids)
+            run = _one_run(experiment)
+    runs = max((runs for runs in _CHOICES if runs * run.work <= _CHART_STEPS), default=_CHOICES[0])
+    return replace(experiment, runs=_FEWEST_RUNS if is_too_slow() else runs)
+
+
+def _one_run(experiment: Experiment) -> _Run:
+    samples, work = 1.0, 0.0
     for grid, promise in zip(experiment.grids, promises(experiment), strict=True):
-        unknown = experiment.duration * (_USUAL_SHARE_OF_PATIENCE if experiment.until_caught else 1)
+        attacks, attacked = _attacks(experiment, grid, promise)
+        clean = 0 if experiment.background else clean_steps(experiment.plan)
+        samples += attacked + clean
+        if not experiment.needs_detector(grid.sensor):
+            work += attacked + clean
+            continue
+        own = experiment.only(grid).plan
+        charts = sum(len(sensor.all_charts) for sensor in own.sensors.values())
+        step = _DETECTOR_STEP + ((len(own.signals) - 1) + (charts - 1)) * _INPUT_STEP
+        if experiment.attack.evasive and charts > 1:
+            attacked *= _INSIDER_STEPS
+        work += (attacked + clean) * step + attacks * _FORK * len(own.sensors)
+    return _Run(samples, work)
+
+
+def _attacks(experiment: Experiment, grid: AttackGrid, promise: Promise) -> tuple[float, float]:
+    """Count a run's attacks on one sensor, and guess how many steps they last in all."""
+    unknown = experiment.duration * (_USUAL_SHARE_OF_PATIENCE if experiment.until_caught else 1)
+    delays = np.nan_to_num(promise.mean_delay, nan=unknown)
+    starts = np.full(len(grid.sizes), float(len(grid.starts)))
+    if experiment.attack is best_response.ATTACK and grid.sizes:
+        # An eased lie with no prediction is taken to page as a sudden one would, once it is whole.
         eases = np.array([experiment.ease_steps(size) for size in grid.sizes])
-        delays = np.where(np.isnan(promise.mean_delay), unknown, promise.mean_delay)
-        if is_searched:  # most eased lies have no prediction, and page soon after they are whole
-            sudden = np.nan_to_num(np.fmax.reduce(promise.mean_delay), nan=unknown)
-            delays = np.where(np.isnan(promise.mean_delay), sudden + eases, delays)
-        starts = np.full(len(grid.sizes), float(len(grid.starts)))
-        if is_searched:
-            in_search = np.minimum(starts, FIRST_STARTS + starts * FINALISTS / lies)
-            starts = np.where(eases > 0, in_search, starts)
-        steps = float(((np.clip(delays, 0, experiment.duration) + 1) * starts).sum())
-        if not experiment.background:
-            steps += clean_steps(plan)
-        samples += steps
-        if experiment.needs_detector(grid.sensor):
-            own = experiment.only(grid).plan
-            charts = sum(len(sensor.all_charts) for sensor in own.sensors.values())
-            further = (len(own.signals) - 1) + (charts - 1)
-            step = _DETECTOR_STEP + further * _INPUT_STEP
-            steps = steps * step + starts.sum() * _FORK * len(own.sensors)
-        work += steps
-    affordable = [runs for runs in _CHOICES if runs * work <= _CHART_STEPS] or [_CHOICES[0]]
-    if not live:
-        return affordable[-1]
-    if not experiment.is_bare:
-        return _LIVE_RUNS_WITH_OBSERVER
-    return max(min(int(_LIVE_SAMPLES / samples), _LIVE_RUNS), _FEWEST_LIVE_RUNS)
+        sudden = np.nan_to_num(np.fmax.reduce(promise.mean_delay), nan=unknown)
+        delays = np.where(np.isnan(promise.mean_delay), sudden + eases, delays)
+        lies = sum(len(other.sizes) for other in experiment.grids)
+        searched = np.minimum(starts, FIRST_STARTS + starts * FINALISTS / lies)
+        starts = np.where(eases > 0, searched, starts)
+    return float(starts.sum()), float((np.clip(delays, 0, experiment.duration) + 1) @ starts)

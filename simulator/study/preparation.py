@@ -14,7 +14,7 @@ from cusumd.planner.gaussian.limits import MAX_STARTS, MAX_STEPS
 from cusumd.planner.problem.shifts import parse_shifts, unconverted
 from cusumd.simulator.attacks import Attack
 from cusumd.simulator.experiment.background import Background, BackgroundTable
-from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
+from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize, spread_starts
 from cusumd.simulator.experiment.scenario import Scenario, as_list
 from cusumd.simulator.experiment.subplans import (
     adapts,
@@ -23,7 +23,7 @@ from cusumd.simulator.experiment.subplans import (
     response_of,
     with_relatives,
 )
-from cusumd.simulator.study.default_runs import default_runs
+from cusumd.simulator.study.default_runs import of_default_size
 from cusumd.simulator.study.lies import choose_eases, choose_lies, eased, threat_of
 
 # When an attack that is not caught is given up. The real detector is slower, and waits less. All
@@ -85,11 +85,19 @@ def prepare_experiment(
         grids=grids,
         duration=steps,
         until_caught=duration is None,
-        runs=1,
+        runs=scenario.runs or 1,
         seed=secrets.randbelow(2**32) if scenario.seed is None else scenario.seed,
         background=background,
+        has_given_starts=bool(scenario.start),
     )
-    runs = scenario.runs or default_runs(experiment, live=live)
+    if scenario.runs is None:
+        experiment = of_default_size(experiment, live=live)
+    runs, kept = experiment.runs, len(experiment.grids[0].starts)
+    if kept < len(starts):
+        notes.append(
+            f"to save time, attacks start at {kept} times of the {plan.period}, evenly spread. "
+            "Give `runs` to try them all."
+        )
     if background:
         distinct = max(len(background.periods_with_data(name)) for name in names)
         if scenario.runs and runs > distinct:
@@ -124,11 +132,6 @@ def choose_starts(plan: Plan, scenario: Scenario, notes: list[str]) -> Integers:
         "evenly spread. Choose others with `start`."
     )
     return spread_starts(plan, _SPREAD_STARTS)
-
-
-def spread_starts(plan: Plan, count: int) -> Integers:
-    """Spread starts evenly over the period. 24 in a week fall on every hour of the day."""
-    return np.unique(np.arange(count) * plan.steps // count)
 
 
 def _grid(

@@ -5,7 +5,10 @@ import pytest
 from scipy.stats import norm
 
 from cusumd import InputError, replay, simulate
+from cusumd.simulator.attacks import ATTACKS
 from cusumd.simulator.engines.clean_readings import clean_readings
+from cusumd.simulator.experiment.scenario import Scenario
+from cusumd.simulator.study.preparation import prepare_experiment
 from tests.support.simulating import (
     MONDAY,
     as_plan,
@@ -90,6 +93,18 @@ def test_the_fixed_baseline_has_as_many_weighted_false_alarms_as_the_schedule(cu
     if not cumulative:
         weighted = 2 * (9 * norm.sf(1.5) + 5 * 15 * norm.sf(3.0))
         assert result.weighted_alarms.mean == pytest.approx(weighted, rel=0.05)
+
+
+def test_a_slow_default_experiment_has_fewer_starts_unless_they_or_the_runs_are_given():
+    plan = as_plan(river(1)[0])
+
+    def size(**options):
+        scenario = Scenario(shift=[1, 2, 4, 8, 16, 32, 64, 128], duration="20d", **options)
+        experiment, notes = prepare_experiment(plan, scenario, ATTACKS["bias"], None, live=False)
+        return len(experiment.grids[0].starts), bool(notes)
+
+    assert size() == (12, True)
+    assert size(runs=5) == size(start=[f"{hour}:00" for hour in range(24)]) == (24, False)
 
 
 def test_no_schedule_is_optimised_for_a_chart_on_which_a_lie_fades():
