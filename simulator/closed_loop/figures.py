@@ -93,6 +93,11 @@ class NetworkMeasurements(Measurements):
     def clean_totals(self) -> WaterLosses:
         return WaterLosses.sum(record.clean_totals for record in self.records)
 
+    @property
+    def emptied(self) -> set[str]:
+        """The tanks that run empty with no attack."""
+        return {tank for record in self.records for tank in record.emptied}
+
     def by_run(self, key: str) -> Floats:
         """Average a figure over each run's attacks. Runs are independent, but attacks are not."""
         values = [

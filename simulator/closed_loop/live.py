@@ -95,7 +95,7 @@ def run_with_daemon(
         live, played = remote.talk(play)
 
     def assess(judged: Callable[[LoopStep], LoopStep]) -> NetworkAssessment:
-        records = [_record(one_run, judged, experiment.duration) for one_run in played]
+        records = [_record(one_run, judged, run) for one_run in played]
         measured = measure_runs(experiment, records)
         return NetworkAssessment(measured, stored_promises(experiment), costs)
 
@@ -139,9 +139,12 @@ def _first_monday(plan: Plan, remote: Remote, seconds_needed: float) -> tuple[in
     return monday.year, monday.month, monday.day
 
 
-def _record(played: _PlayedRun, judged: Callable[[LoopStep], LoopStep], duration: int) -> RunRecord:
+def _record(
+    played: _PlayedRun, judged: Callable[[LoopStep], LoopStep], run: NetworkRun
+) -> RunRecord:
     """A page may have been heard a few steps late. Its attack counts only up to the page's time."""
-    record = RunRecord.of_clean(list(map(judged, played.clean)))
+    duration = run.experiment.duration
+    record = RunRecord.of_clean(list(map(judged, played.clean)), run.network.failing)
     for key, episode in played.attacks.items():
         rows = list(map(judged, episode.attacked))
         length = next((index for index, row in enumerate(rows, 1) if row.pages), len(rows))

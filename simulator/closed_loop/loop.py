@@ -13,6 +13,7 @@ from cusumd.detector.events import Alarm, Event, Incident
 from cusumd.planner.readings.feeding import feed_row
 from cusumd.simulator.engines.insider import Insider
 from cusumd.simulator.experiment.design import Experiment, SignedSize
+from cusumd.simulator.hydraulics.concealment import replayed_step
 from cusumd.simulator.hydraulics.controls import shifted, stuck
 from cusumd.simulator.hydraulics.network import Tank
 from cusumd.simulator.hydraulics.noise import Seed, WhiteNoise
@@ -134,7 +135,8 @@ class Forger(Insider):
     def replayed(self) -> dict[str, float]:
         """Return what the concealed signals report at the step that is about to be forged."""
         steps_a_day = self._loop.simulation.conditions.steps_in(DAY)
-        row = self._past[self._start - steps_a_day + (self.elapsed + 1) % steps_a_day]
+        step = self._start + self.elapsed + 1
+        row = self._past[replayed_step(step, self._start, steps_a_day)]
         return {name: row.reported[name] for name in self._concealed}
 
     def forge(self, time: float, honest: float, others: Mapping[str, float]) -> float:

@@ -126,6 +126,7 @@ class RunRecord:
     Attributes:
         false_alarms, false_pages: By sensor, the time of each.
         steps_in_incident, steps_backed_off: By sensor.
+        emptied: The tanks that ran empty with no attack.
     """
 
     false_alarms: dict[str, list[float]]
@@ -133,11 +134,12 @@ class RunRecord:
     steps_in_incident: Counter[str]
     steps_backed_off: Counter[str]
     clean_totals: WaterLosses
+    emptied: frozenset[str]
     outcomes: dict[AttackKey, AttackOutcome] = field(default_factory=dict)
     episodes: dict[AttackKey, AttackEpisode] = field(default_factory=dict)
 
     @classmethod
-    def of_clean(cls, rows: Sequence[LoopStep]) -> "RunRecord":
+    def of_clean(cls, rows: Sequence[LoopStep], emptied: Collection[str]) -> "RunRecord":
         alarms, pages = defaultdict(list), defaultdict(list)
         for row in rows:
             for sensor in row.alarms:
@@ -150,6 +152,7 @@ class RunRecord:
             Counter(sensor for row in rows for sensor in row.in_incident),
             Counter(sensor for row in rows for sensor in row.backed_off),
             WaterLosses.sum(row.added for row in rows),
+            frozenset(emptied),
         )
 
 
@@ -208,7 +211,9 @@ class _Trunk:
             if step in starts:
                 self._saved[step] = water.save(), self._loop.detector.state()
             self._rows.append(self._loop.step())
-        return RunRecord.of_clean(self._rows[settled - self._first :])
+        return RunRecord.of_clean(
+            self._rows[settled - self._first :], {*water.network.failing, *water.emptied}
+        )
 
     def fork(self, step: int, branch: Loop) -> bool:
         """Take a branch to a saved step. Returns whether EPANET found the same solution there."""

@@ -28,7 +28,7 @@ from cusumd.simulator.experiment.scenario import BASELINES, Scenario, as_list
 from cusumd.simulator.hydraulics.network import Network
 from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import Conditions, whole_step
-from cusumd.simulator.hydraulics.survey import survey
+from cusumd.simulator.hydraulics.survey import late_failure_notes, survey
 from cusumd.simulator.hydraulics.totals import unsound_note
 from cusumd.simulator.live.remote import Remote
 from cusumd.simulator.live.trial import LiveCheck
@@ -122,7 +122,8 @@ class NetworkWorld(World):
         return run_with_daemon(self._run(experiment, 0), remote, costs, progress)
 
     def caveats(self, own: Assessment, baselines: Mapping[str, Assessment]) -> Iterable[str]:
-        return _caveats(on_network(own), baselines)
+        yield from late_failure_notes(self._network, on_network(own).emptied)
+        yield from _caveats(on_network(own), baselines)
 
     def _run(self, experiment: Experiment, number: int) -> NetworkRun:
         return NetworkRun(

@@ -14,7 +14,7 @@ NO_COMPARISON = "none"
 MOST_RUNS = 1_000_000_000
 BACKGROUND_OR_NETWORK = "give `background` or `network`, not both"
 
-_FOR_A_NETWORK = ("demand_noise", "conceal")
+_FOR_A_NETWORK = ("demand_noise", "conceal", "sensor_noise", "required_pressure", "repeat_timers")
 _NO_TIME = re.compile(r"\s*0+(\.0*)?\s*[smhd]?\s*")
 
 
@@ -41,6 +41,9 @@ class Scenario(Document, frozen=True, kw_only=True):
     change_cost: float | None = None
     ease: str | float | None = None
     conceal: str | list[str] | None = None
+    sensor_noise: str | float | list[str | float] | None = None
+    required_pressure: str | float | None = None
+    repeat_timers: bool | None = None
 
     def __post_init__(self) -> None:
         if self.attack not in ATTACKS:

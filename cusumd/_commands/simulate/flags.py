@@ -5,6 +5,11 @@ from typing import Any
 import click
 
 from cusumd._cli.defaults import given, option_with_default
+from cusumd._cli.network_options import (
+    repeat_timers_option,
+    required_pressure_option,
+    sensor_noise_option,
+)
 from cusumd._cli.output import json_option, print_result, progress_bar
 from cusumd._cli.table_options import table_options
 
@@ -42,6 +47,9 @@ from cusumd._cli.table_options import table_options
 @click.option("--hold", metavar="TIME", help="Silence in it means unchanged, for up to this long.")
 @click.option("--network", metavar="FILE", help="An EPANET file: close the loop, and measure harm.")
 @click.option("--demand-noise", type=float, metavar="SHARE", help="With --network. Default: 0.1.")
+@sensor_noise_option
+@required_pressure_option
+@repeat_timers_option
 @click.option(
     "--conceal",
     multiple=True,

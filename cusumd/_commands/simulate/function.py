@@ -50,6 +50,9 @@ def simulate(
     hold: str | float | None = None,
     network: StrPath | None = None,
     demand_noise: float | None = None,
+    sensor_noise: str | float | Sequence[str | float] = (),
+    required_pressure: str | float | None = None,
+    repeat_timers: bool | None = None,
     conceal: str | Sequence[str] = (),
     compare: Plan | StrPath | Sequence[Plan | StrPath] = (),
     false_alarm_cost: float | None = None,
@@ -86,6 +89,11 @@ def simulate(
         hold: For a `background` logged only on change, how long a value stands, such as `"6h"`.
         network: An EPANET file, whose hydraulics close the loop. It needs the extra `epanet`.
         demand_noise: The standard deviation of the network's demands, as a share. By default 0.1.
+        sensor_noise: A factor on the usual noise of the network's sensors, such as 2 or 0. Or the
+            standard deviation for a kind of signal or for one signal, such as `"L=5cm"`.
+        required_pressure: The pressure at which a junction gets all of its demand, such as
+            `"10m"`. By default it is 14 m, unless the file has pressure-driven demand of its own.
+        repeat_timers: Whether the file's timer controls come round again. By default they do.
         conceal: Signals of the network that report their readings of a day earlier during an
             attack. If the forged level is one, its controls see the lie and the detector does not.
         compare: `fixed`, `paper`, `optimised`, `none`, or other plans. By default a schedule is
@@ -124,6 +132,9 @@ def simulate(
         "hold": None if hold is None else str(hold),
         "network": network,
         "demand_noise": demand_noise,
+        "sensor_noise": sensor_noise,
+        "required_pressure": required_pressure,
+        "repeat_timers": repeat_timers,
         "conceal": conceal,
         "compare": [other for other in others if not isinstance(other, Plan)],
         "false_alarm_cost": false_alarm_cost,
@@ -160,7 +171,13 @@ def simulate(
         raise InputError(f"`{'hold' if chosen.hold else 'aggregate'}` needs `background`")
     world: World = ReadingsWorld(history)
     if chosen.network is not None:
-        world = NetworkWorld(read_network(chosen.network))
+        water = read_network(
+            chosen.network,
+            required_pressure=chosen.required_pressure,
+            repeat_timers=chosen.repeat_timers is not False,
+            sensor_noise=as_list(chosen.sensor_noise),
+        )
+        world = NetworkWorld(water)
     with runner(scheduler, workers) as run_batches:
         study = run_study(
             world,

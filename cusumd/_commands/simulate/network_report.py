@@ -44,7 +44,7 @@ def write_network_report(path: StrPath, study: Study, digests: dict[str, str]) -
     experiment, worst_harm = study.experiment, study.figures.worst_damage.mean
     has_starts = len(study.measured.worst.sensor.grid.starts) > 1
     tone: page.Tone = "good"
-    if summary.figures_of(study).too_late.mean:
+    if summary.figures_of(study).too_late.mean or on_network(study.assessment).emptied:
         tone = "bad"
     elif study.figures.missed.mean:
         tone = "neutral"

@@ -65,6 +65,12 @@ def labels(study: Study) -> dict[str, Measure]:
 
 
 def headline(study: Study) -> str:
+    if on_network(study.assessment).emptied:
+        return "The network fails by itself: a tank runs empty with no attack."
+    return _verdict(study)
+
+
+def _verdict(study: Study) -> str:
     outcomes = on_network(study.assessment).outcomes
     if late := sum(outcome.too_late for outcome in outcomes):
         return f"The page came too late for {late:,} of {len(outcomes):,} attacks."
@@ -76,6 +82,8 @@ def headline(study: Study) -> str:
 def findings(study: Study) -> Iterator[str]:
     """Give the verdict's reasons, a sentence each."""
     found, experiment = on_network(study.assessment), study.experiment
+    if found.emptied:
+        yield f"Only the water lost beyond that counts as harm. {_verdict(study)}"
     yield from _harmful_attacks(study)
     if figures_of(study).too_late.mean or study.tried:
         yield (

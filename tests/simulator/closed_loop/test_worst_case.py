@@ -71,6 +71,22 @@ def test_a_signal_that_is_not_concealed_gives_the_attack_away(simulate):
     assert result.notes == ["the plan does not read Q_T, so concealing it changes nothing."]
 
 
+def test_a_network_that_fails_by_itself_is_not_called_safe(simulate, tmp_path):
+    weak = cistern(tmp_path, "[STATUS]\nV 5\n[CONTROLS]\nLINK V CLOSED IF NODE T ABOVE 4")
+    result = simulate(watching_for_jumps(), network=weak, shift="5m", duration="2h")
+    assert str(result).startswith("The network fails by itself")
+
+
+def test_what_to_assume_of_a_network_reaches_its_runs(simulate):
+    plan, options = watching_for_jumps(), {"shift": "1cm", "duration": "1h"}
+    assert simulate(plan, **options).false_alarms.mean == 0
+    assert simulate(plan, sensor_noise="L=50cm", **options).false_alarms.mean > 5
+    # The town has about 43 m, so at a required 172 m it gets half of its 36 m³ an hour.
+    options = {"shift": "-5m", "duration": "1d", "required_pressure": 172}
+    clean = simulate(plan, **options)._study.measured.clean_totals
+    assert clean.unserved == pytest.approx(18 * 168, rel=0.02)
+
+
 def test_a_best_response_finds_the_ramp_that_a_table_of_sudden_lies_leaves_out(simulate):
     table = {"hours": [6.0, 7.0], "damage": [[0.0, 36.0]], "offset": 5.0}
     size = {"offset": 5.0, "direction": "up", "table": 0}
