@@ -41,19 +41,22 @@ _LEAST_NOISE = 0.25
 # A chart may owe this many pages, and so many days of its share, before it backs off.
 _SLACK_PAGES, _SLACK_DAYS = 1.0, 14
 _BACK_OFF_A_PAGE = 2.0
+# One bad day adds only a page to the debt, or so many days' shares if that is more.
+_MOST_SHARES_A_DAY = 4
 # Debt falls at this many times the share, so a chart that keeps its promise seldom has any.
-_REPAID_SHARES = 1.5
+_REPAID_SHARES = 2.0
 # However small its share, a chart takes back one doubling in this many days.
 _LONGEST_DAYS_A_PAGE = 21
 
 
 class Learnt(msgspec.Struct, array_like=True):
-    """One chart's state. `squares` is the sum of r² in the day so far."""
+    """One chart's state. `squares` is the sum of r² in the day so far, and `charged` its pages."""
 
     noise_factor: float = 1.0
     back_off: float = 1.0
     debt: float = 0.0
     squares: float = 0.0
+    charged: int = 0
 
 
 class AdapterState(msgspec.Struct, array_like=True):
@@ -92,7 +95,8 @@ class Adapter:
         self._repay()
         self.state.has_paged = True
         for chart, learnt, settings in self._adapting():
-            if chart in paged:
+            if chart in paged and learnt.charged < max(_MOST_SHARES_A_DAY * settings.pages_a_day, 1):
+                learnt.charged += 1
                 at_limit = _slack(settings) + math.log(settings.most_back_off, _BACK_OFF_A_PAGE)
                 learnt.debt = min(learnt.debt + 1, at_limit + 1)
 
@@ -112,7 +116,7 @@ class Adapter:
                 noise = math.sqrt(learnt.squares / self.state.samples)
                 learnt.noise_factor = _followed(learnt.noise_factor, noise, settings.usual_noise)
         for learnt in self.state.charts:
-            learnt.squares = 0.0
+            learnt.squares, learnt.charged = 0.0, 0
         self.state.samples = self.state.repaid = 0
         self._back_off()
 
@@ -157,22 +161,31 @@ def _followed(factor: float, noise: float, usual: float) -> float:
 
 def usual_noise(r: Floats, clip: float | None, step_seconds: float) -> float:
     """Return the noise of a typical day, which is the geometric mean over the days."""
-    samples = soften_array(r[~np.isnan(r)], clip)
-    days = np.array_split(samples, max(len(samples) // samples_a_day(step_seconds), 1))
-    noises = [max(_root_mean_square(day), _LEAST_NOISE) for day in days]
-    return float(f"{np.exp(np.log(noises).mean()):.4g}")
+    noises = _daily_noise(soften_array(r[~np.isnan(r)], clip), samples_a_day(step_seconds))
+    return float(f"{np.exp(np.log(np.maximum(noises, _LEAST_NOISE)).mean()):.4g}")
 
 
 def noise_factors(r: Floats, clip: float | None, step_seconds: float, usual: float) -> Floats:
-    """Return the noise factor at each step of a record in which no incident opens."""
-    places, day_samples = np.flatnonzero(~np.isnan(r)), samples_a_day(step_seconds)
-    factors, factor = np.ones(len(r)), 1.0
-    for first in range(0, len(places), day_samples):
-        day = places[first : first + day_samples]
-        factors[day] = factor
-        factor = _followed(factor, _root_mean_square(soften_array(r[day] / factor, clip)), usual)
+    """Return the noise factor at each step of a record in which no incident opens.
+
+    What the clip takes off depends on the factor, so a second pass mends the first.
+    """
+    is_sample, day_samples = ~np.isnan(r), samples_a_day(step_seconds)
+    samples = r[is_sample]
+    by_sample = np.ones(len(samples))
+    for _ in range(2 if clip else 1):
+        unfollowed = soften_array(samples / by_sample, clip) * by_sample
+        by_day = [1.0]
+        for noise in _daily_noise(unfollowed, day_samples).tolist():
+            by_day.append(_followed(by_day[-1], noise / by_day[-1], usual))
+        by_sample = np.take(by_day, np.arange(len(samples)) // day_samples)
+    factors = np.ones(len(r))
+    factors[is_sample] = by_sample
     return factors
 
 
-def _root_mean_square(r: Floats) -> float:
-    return math.sqrt(r @ r / len(r)) if len(r) else 0.0
+def _daily_noise(samples: Floats, day_samples: int) -> Floats:
+    """Return the root mean square of each whole day, or of all that there is of the first."""
+    days = max(len(samples) // day_samples, 1)
+    squares = np.square(samples[: days * day_samples]).reshape(days, -1)
+    return np.asarray(np.sqrt(squares.sum(axis=1) / max(squares.shape[1], 1)))

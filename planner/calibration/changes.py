@@ -1,5 +1,6 @@
 """Offers a slow signal its changes over several spans, from one step to a day."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,7 @@ from cusumd.detector.observers.change import Change
 from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.calibration.tracking import slow_columns
 from cusumd.planner.model import Residual
-from cusumd.planner.statistics import present, robust_deviation, rounded
+from cusumd.planner.statistics import long_run_deviation, present, robust_deviation, rounded
 
 # Each span is so many times the last, so no ease is far from one of them. A judgement.
 _SPAN_FACTOR = 4
@@ -31,7 +32,9 @@ def fit_changes(training: TrainingSet) -> Iterator[Candidate]:
             scale = float(rounded(scale, to_scale=100 * scale))
             kind = "jump" if steps == 1 else "change"
             residual = Residual(kind=kind, mean=0.0, scale=scale, observer=observer)
-            yield Candidate(signal, residual, onset_noise=scale)
+            is_a_day = steps * step_seconds >= DAY  # any shorter span forgets a lasting lie too soon
+            lasting = (scale * long_run_deviation(changes)) ** 0.5 if is_a_day else math.inf
+            yield Candidate(signal, residual, onset_noise=scale, lasting_noise=lasting)
 
 
 def changes_over(observer: Change, readings: Floats, step_seconds: float) -> Floats:

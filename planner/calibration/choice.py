@@ -1,5 +1,6 @@
 """Chooses each signal's residuals on held-out history, and writes down what to expect of them."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal
 
@@ -7,10 +8,10 @@ import numpy as np
 from msgspec import structs
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import format_duration
+from cusumd.detector.clock import WEEK, format_duration
 from cusumd.detector.documents import LARGEST
 from cusumd.detector.errors import InputError, listed
-from cusumd.detector.observers import NeighbourGroup
+from cusumd.detector.observers import NeighbourGroup, Seasonal
 from cusumd.detector.observers.change import Change
 from cusumd.detector.plan.file import Holidays
 from cusumd.planner import statistics
@@ -49,6 +50,8 @@ _RECORD_CELLS = 1 << 22
 _SUDDEN = ("jump", "change")
 # Packing the readings may lose this share of their changes.
 _MOST_ROUNDING = 1e-3
+# With this much history, a regression must leave half the noise that the signal's own past leaves.
+_SECONDS_TO_TRUST = 5 * WEEK
 # A further residual is offered if its lasting noise is within this factor of the best.
 _NEARLY_AS_GOOD = 1.5
 # It is also offered if it has this share less noise than the first at a lie's onset.
@@ -135,7 +138,7 @@ def _choose(
             offers[candidate.signal].append(candidate)
             progress(task, min(done / len(kept), 1.0))
     for signal in kept:
-        offers[signal] = offers[signal] or [fit_level(training, signal)]
+        offers[signal] = _without_loose_regressions(offers[signal], training.grid) or [fit_level(training, signal)]
 
     # A baseline competes as its neighbours would correct it. One that loses leaves their group.
     baselines = [own[0] for own in offers.values()]
@@ -151,6 +154,22 @@ def _choose(
         if not losers:
             return ranked, [group for group, _ in groups]
         baselines = [offer for offer in baselines if offer.signal not in losers]
+
+
+def _without_loose_regressions(offers: list[Candidate], grid: Grid) -> list[Candidate]:
+    """A regression never adapts, so it must be a law of the network, and not a likeness that fades.
+
+    The shorter the history, the further it must beat what the signal's own past predicts.
+    """
+    own_past = [offer for offer in offers if isinstance(offer.residual.observer, Seasonal | Change)]
+    must_lead_by = 1 + _SECONDS_TO_TRUST / (grid.steps * grid.step_seconds)
+    to_beat = min((offer.lasting_noise for offer in own_past), default=math.inf)
+    return [
+        offer
+        for offer in offers
+        if not (offer.group and offer.residual.kind == "offset")
+        or must_lead_by * offer.lasting_noise < to_beat
+    ]
 
 
 def _ranked(offers: list[Candidate]) -> list[Candidate]:

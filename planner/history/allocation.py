@@ -22,7 +22,7 @@ HIGHEST_RATE = 0.25
 _LOWEST_COUNT = 0.02
 _RUNG_FACTOR = 1.5
 # A chart may be of no use until its threshold is under the lie, so a part may span many rungs.
-_LOOK_AHEAD = 4.0
+_LOOK_AHEAD = 2.5
 _LEAST_LOOK_AHEAD_COUNT = 16.0
 
 

@@ -63,7 +63,7 @@ def chart_options(record: SensorRecord, sides: Sides) -> list[ChartOption]:
         if is_astray and not isinstance(series.residual.observer, Seasonal):
             continue
         usual = float(sizes.mean()) if sides == "abs" else 0.0
-        if not is_astray and (drifts := tuning.DRIFTS.get(series.residual.kind)):
+        if (tuning.WANDER_CUSUM or not is_astray) and (drifts := tuning.DRIFTS.get(series.residual.kind)):
             margin = _quiet_level(series, record.step_seconds)
             for drift in drifts:
                 rule = _cusum_rule(series, round(usual + max(margin, drift), 2))
@@ -82,7 +82,7 @@ def step_chart(options: list[ChartOption], record: SensorRecord) -> ChartOption:
         return float(_quiet_size(series) / seen_at_once) if seen_at_once > 0 else np.inf
 
     limits = [option for option in options if not option.cumulative]
-    own = [limit for limit in limits if not needs_more_signals(limit, record)]
+    own = [limit for limit in limits if limit.series is record.series[0] or limit.series.is_change]
     return min(own or limits, key=hidden_step)
 
 
@@ -93,7 +93,7 @@ def needs_more_signals(chart: ChartOption, record: SensorRecord) -> bool:
 
 def relearn_seconds(record: SensorRecord) -> float | None:
     """A signal that wanders by itself soon makes its old level worthless, so it lets go early."""
-    wanders = record.series[0].wanders
+    wanders = record.is_watched_by_changes
     return tuning.WANDERING_SECONDS if wanders and record.step_seconds <= HOUR else None
 
 

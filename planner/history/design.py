@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Floats
+from cusumd.detector.clock import WEEK
 from cusumd.planner.history import tuning
-from cusumd.planner.history.allocation import Path, find_path, rate_to_look_at
+from cusumd.planner.history.allocation import HIGHEST_RATE, find_path, rate_to_look_at
 from cusumd.planner.history.charts import ChartOption, chart_options, needs_more_signals, step_chart
 from cusumd.planner.history.curve import Curve, charged
 from cusumd.planner.history.false_alarms import CleanRun, run_clean
 from cusumd.planner.history.objective import Objective
-from cusumd.planner.history.record import SensorRecord
+from cusumd.planner.history.record import ResidualSeries, SensorRecord
 from cusumd.planner.problem.solution import Target
 
 
@@ -27,35 +28,61 @@ class Choices:
 
     def __init__(self, target: Target, record: SensorRecord, most: float, *, pages: bool) -> None:
         self.target, self.record, self.counts_pages = target, record, pages
-        self.charts = chart_options(record, target.sides)
+        offered = chart_options(record, target.sides)
+        highest = max(rate_to_look_at(most, record.samples), 2 * _weekly_rate(record))
+        curves = [Curve(chart, record, highest, pages=pages) for chart in offered]
+        objective = Objective(target, record, offered)
+        chosen = _with_best_drifts(curves, objective, _weekly_rate(record))
+        self.charts = [offered[number] for number in chosen]
+        self.curves = [curves[number] for number in chosen]
+        self.objective = objective.only(chosen)
         self.step_chart = step_chart(self.charts, record)
-        highest = rate_to_look_at(most, record.samples)
-        self.curves = [Curve(chart, record, highest, pages=pages) for chart in self.charts]
-        self.objective = Objective(target, record, self.charts)
         most = 0.0 if record.is_constant else most
-        self.path: Path = find_path(
-            self.curves, self.objective, self._upkeep(), record.samples, most
-        )
+        self.path = find_path(self.curves, self.objective, self._upkeep(), record.samples, most)
 
     @cached_property
     def kept(self) -> Floats:
-        """1 for each chart that it has at any budget: one for lasting lies, and the limits."""
-        on_first = [chart for chart in self.charts if chart.series is self.record.series[0]]
-        kept = [self.step_chart, *on_first[:2][-1:]]
+        """Each chart's weight in the equal part of the budget. Those above 0 are always there."""
+        return np.array([self._weight_of(chart) for chart in self.charts])
+
+    def _weight_of(self, chart: ChartOption) -> float:
+        is_first = chart.series is self.record.series[0]
         if self.record.is_watched_by_changes:
-            kept += [chart for chart in self.charts if chart.series.is_change]
-        return np.array([chart in kept for chart in self.charts], dtype=float)
+            return float(chart.series.is_change or (is_first and not chart.cumulative))
+        if is_first and chart is self.charts[0]:
+            return 1.0
+        return tuning.STEP_WEIGHT * (chart is self.step_chart)
 
     def _upkeep(self) -> Floats:
         """The share of the typical damage that each chart must save before it is added."""
         waits = [needs_more_signals(chart, self.record) for chart in self.charts]
-        return np.where(waits, tuning.UPKEEP_OF_INPUTS, tuning.UPKEEP) * (1 - self.kept)
+        return np.where(waits, tuning.UPKEEP_OF_INPUTS, tuning.UPKEEP) * (self.kept == 0)
 
     @cached_property
     def gross_step(self) -> float:
         """A value of r that pages at once on the step chart, whatever the budget."""
-        largest = float(np.nanmax(np.abs(self.step_chart.series.r)))
-        return tuning.GROSS_STEP * max(largest, tuning.LOWEST_LIMIT)
+        return tuning.GROSS_STEP * max(self.step_chart.series.largest, tuning.LOWEST_LIMIT)
+
+
+def _weekly_rate(record: SensorRecord) -> float:
+    return min(record.step_seconds / WEEK, HIGHEST_RATE)
+
+
+def _with_best_drifts(curves: list[Curve], objective: Objective, rate: float) -> list[int]:
+    """The numbers of the limits, and of each residual's best CUSUM at some rate.
+
+    CUSUMs on one residual mostly share their false pages, so a second would add little. The rate is
+    not the budget's, because a drift that changed with the budget could make a looser one worse.
+    """
+
+    def damage(number: int) -> float:
+        thresholds = curves[number].threshold(rate * np.array([0.5, 1.0, 2.0]))
+        return float(objective.typical(objective.damages(number, thresholds)).prod())
+
+    alike: dict[tuple[ResidualSeries, bool], list[int]] = {}
+    for number, curve in enumerate(curves):
+        alike.setdefault((curve.chart.series, curve.chart.cumulative), []).append(number)
+    return [min(some, key=damage) if len(some) > 1 else some[0] for some in alike.values()]
 
 
 class Raised(NamedTuple):

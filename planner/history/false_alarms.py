@@ -7,6 +7,7 @@ makes it exact wherever the statistic touched 0 there, and as good as exact else
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,14 +36,19 @@ def run_clean(
 ) -> list[CleanRun]:
     """Run one sensor's charts several times: `thresholds` are by run, chart and repeating step."""
     alarmed = find_alarms(charts, thresholds, record)
+    length = alarmed.shape[-1]
+    rows, steps = np.divmod(np.flatnonzero(alarmed), length)
+    runs, sides = np.divmod(rows, alarmed.shape[1])
     # Only the last of several alarms in a row decides when their incident could end.
-    is_last = alarmed.copy()
-    is_last[..., :-1] &= ~alarmed[..., 1:]
-    could_end = np.tile(np.arange(1, alarmed.shape[-1] + 1), (alarmed.shape[1], 1))
-    for side, anywhere in enumerate(is_last.any(axis=0)):
-        steps = np.flatnonzero(anywhere)
-        could_end[side, steps] = np.max([_spent(chart, side, steps) for chart in charts], axis=0)
-    return [_gather(by_side, could_end) for by_side in alarmed]
+    is_last = np.diff(rows * (length + 1) + steps, append=-1) != 1
+    could_end = steps + 1
+    for side in range(alarmed.shape[1]):
+        chosen = is_last & (sides == side)
+        distinct, places = np.unique(steps[chosen], return_inverse=True)
+        spent = np.max([_spent(chart, side, distinct) for chart in charts], axis=0)
+        could_end[chosen] = spent[places]
+    edges = np.searchsorted(runs, np.arange(len(alarmed) + 1)).tolist()
+    return [_gather(steps[first:end], could_end[first:end]) for first, end in pairwise(edges)]
 
 
 def find_alarms(charts: Sequence[ChartOption], thresholds: Floats, record: SensorRecord) -> Flags:
@@ -88,13 +94,15 @@ def _with_cusums(
     return by_segment.reshape(*by_segment.shape[:-2], -1)[..., :steps]
 
 
-def _gather(alarmed: Flags, could_end: Integers) -> CleanRun:
+def _gather(alarms: Integers, could_end: Integers) -> CleanRun:
     """An incident lasts until the evidence of each of its alarms is spent."""
-    steps = np.flatnonzero(alarmed.any(axis=0))
-    ends = np.maximum.accumulate((could_end[:, steps] * alarmed[:, steps]).max(axis=0))
-    opens = steps > np.concatenate([[-1], ends[:-1]])
-    inside = ends[np.roll(opens, -1)] - steps[opens]
-    return CleanRun(np.nonzero(alarmed)[1], steps[opens], int(inside.sum()))
+    if not len(alarms):
+        return CleanRun(alarms, alarms, 0)
+    order = np.argsort(alarms, kind="stable")
+    alarms, ends = alarms[order], np.maximum.accumulate(could_end[order])
+    closes = np.flatnonzero(alarms[1:] > ends[:-1])
+    pages = alarms[np.append(0, closes + 1)]
+    return CleanRun(alarms, pages, int(ends[closes].sum() + ends[-1] - pages.sum()))
 
 
 def _spent(chart: ChartOption, side: int, alarms: Integers) -> Integers:
@@ -103,7 +111,8 @@ def _spent(chart: ChartOption, side: int, alarms: Integers) -> Integers:
     lengths = np.full(len(alarms), _INCIDENT_STEPS[-1])
     for longest in _INCIDENT_STEPS:
         running = np.flatnonzero(lengths == _INCIDENT_STEPS[-1])
-        for some in np.array_split(running, len(running) * longest // _BLOCK_CELLS + 1):
+        for first in range(0, len(running), _BLOCK_CELLS // longest):
+            some = running[first : first + _BLOCK_CELLS // longest]
             r = evidence.take(alarms[some] + np.arange(1, longest)[:, None], mode="clip")
             losses = np.nan_to_num(rule.drift - (np.abs(r) if rule.either_side else r))
             is_spent = cusum_path(losses, rule.cap - (rule.first or rule.cap)) >= rule.cap

@@ -5,6 +5,7 @@ start. The *typical damage* is the geometric mean of those averages. The worst a
 the whole budget on a lie that no chart can catch.
 """
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -58,6 +59,12 @@ class Objective:
         self._units = by_lie.max(axis=(1, 2))  # single precision can't hold every damage
         shares = (by_lie / self._units[:, None, None]) ** tuning.DAMAGE_POWER
         self._damages = shares.astype(np.float32)  # by lie, start and span
+
+    def only(self, charts: Sequence[int]) -> "Objective":
+        """The same for some of the charts, numbered afresh."""
+        some = copy.copy(self)
+        some._peaks = [self._peaks[chart] for chart in charts]
+        return some
 
     @property
     def unwatched(self) -> Singles:

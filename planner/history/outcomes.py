@@ -97,7 +97,8 @@ def _by_start(
     """Delay and damage from each step of the period, by the lies that began near that time."""
     target, record = lie.target, design.choices.record
     if lie.is_tabled_ramp:
-        delays = np.minimum(delays, math.ceil(lie.ease) - 1)
+        last_age = math.ceil(lie.ease) - 1
+        delays = np.where(delays < record.longest_lie, np.minimum(delays, last_age), last_age)
     # A weekly schedule differs by the day. Otherwise every day is alike, and they are pooled.
     cycle = record.steps_a_day
     if np.any(design.shape != np.roll(design.shape, cycle)):

@@ -19,8 +19,6 @@ from cusumd.planner.statistics import autocorrelation
 # White noise is drawn afresh, because a long sample of it says more than a short record.
 _WHITE_STEPS = 1 << 17
 _STEADY_NOISE_STEPS = 16
-# A record can show wandering only over a time that it holds so many times over.
-_LAGS_IN_A_RECORD = 16
 _LONGEST_LIE_STEPS = (200, 4096)
 _LONGEST_LIE_SECONDS = 2 * WEEK
 
@@ -31,7 +29,7 @@ class ResidualSeries:
 
     A sudden offset of 1 in the sensor's units adds `gain * response[age]` to `r`, where `age`
     counts the steps since it began. `usual_noise` is None unless the scale follows the signal.
-    A residual `wanders` if it is still much as it was some hours ago.
+    A residual `wanders` if it is much the same from one sample to the next.
     """
 
     residual: Residual
@@ -39,6 +37,7 @@ class ResidualSeries:
     gain: Floats
     response: Floats
     clip: float | None
+    largest: float
     usual_noise: float | None = None
     has_inputs: bool = False
     wanders: bool = False
@@ -146,14 +145,11 @@ class SensorRecord:
             gain=np.nan_to_num(1 / (self._scales(residual) * spreads * factors)),
             response=response,
             clip=clip,
+            largest=float(np.nanmax(np.abs(r), initial=0.0)),
             usual_noise=usual,
             has_inputs=bool(observer and observer.group(self.name, self._groups)),
-            wanders=residual.kind == "offset" and self._wanders(soften_array(r, clip)),
+            wanders=residual.kind == "offset" and autocorrelation(soften_array(r, clip)) > tuning.WANDERING_CORRELATION,
         )
-
-    def _wanders(self, r: Floats) -> bool:
-        lag = min(tuning.WANDERING_SECONDS / self.step_seconds, len(r) / _LAGS_IN_A_RECORD)
-        return autocorrelation(r, max(round(lag), 1)) > tuning.WANDERING_CORRELATION
 
 
 def _usual_spread(residual: Residual) -> float:

@@ -23,9 +23,9 @@ from cusumd.planner.progress import Progress, silent
 
 _PREDICTION_STEPS = 20_000_000
 # Charts that share their events can have this many times the budget between them.
-_MOST_OVERLAP = 3.0
+_MOST_OVERLAP = 2.0
 # Totals are tried at the powers of this, whatever the budget, so that a looser one finds a higher.
-_TOTAL_FACTOR = 2 ** (1 / 3)
+_TOTAL_FACTOR = 2**0.5
 # With a price, no sensor is given more false pages in its record than this.
 _MOST_PRICED_COUNT = 2000
 _COUNT_TO_TRUST = 10
@@ -82,7 +82,7 @@ def _highest_rate(target: Target, record: SensorRecord, costs: Costs) -> float:
     """The most that one sensor could be given."""
     if costs.false_alarm_budget is None:
         return min(_MOST_PRICED_COUNT / record.samples, HIGHEST_RATE)
-    return min(_MOST_OVERLAP * costs.false_alarm_budget / target.steps, HIGHEST_RATE)
+    return min(_MOST_OVERLAP * costs.false_alarm_budget / target.page_weights.sum(), HIGHEST_RATE)
 
 
 def _share_out(choices: list[Choices], costs: Costs) -> tuple[list[Design], list[Raised], float]:
@@ -102,8 +102,8 @@ def _share_out(choices: list[Choices], costs: Costs) -> tuple[list[Design], list
         return designs, [raised_by([design])[0] for design in designs], price
 
     budget = min(costs.false_alarm_budget / target.steps, HIGHEST_RATE * len(choices))
-    lowest, highest = np.log([budget / weight / 2, budget / weight * _MOST_OVERLAP])
-    powers = np.arange(np.floor(lowest / np.log(_TOTAL_FACTOR)), highest / np.log(_TOTAL_FACTOR))
+    lowest, highest = np.log([budget / weight / 1.6, budget / weight * _MOST_OVERLAP])
+    powers = np.arange(np.floor(lowest / np.log(_TOTAL_FACTOR)), highest / np.log(_TOTAL_FACTOR) + 1)
     totals = _TOTAL_FACTOR**powers
     by_sensor = zip(*(designs_at(total) for total in totals), strict=True)
     tried = np.array([raised_by(designs) for designs in by_sensor])  # by sensor, total and figure
