@@ -78,7 +78,9 @@ def _with_cusums(
     z = np.ascontiguousarray(np.moveaxis(np.where(outside, np.nan, z[..., at]), 2, 0))
     is_sample = ~np.isnan(z)
     z[~is_sample] = 0.0
-    alarmed = np.ascontiguousarray(np.moveaxis(by_limits[..., at] & ~outside, 2, 0))
+    alarmed = np.zeros((len(at), *by_limits.shape[:2], at.shape[1]), bool)
+    if by_limits.any():
+        alarmed[:] = np.moveaxis(by_limits[..., at] & ~outside, 2, 0)
     statistic = np.zeros((len(limits), *z.shape[1:]), np.float32)  # by run, chart, side, segment
     zeros = np.zeros_like(statistic)
     for row, alarms in enumerate(alarmed):

@@ -51,7 +51,7 @@ class Lie:
 
     def added_damage(self, starts: Integers, ages: int) -> Floats:
         """By start step and age. Without a table of its own, it is in proportion to the size."""
-        added = self.target.added_damage(self.attack, range(ages))[starts]
+        added = self.target.added_damage(self.attack, range(ages), starts)
         return added if self.is_tabled_ramp else added * self.shares(ages)
 
     def effect(self, series: ResidualSeries, record: SensorRecord, ages: int) -> Floats:
