@@ -95,7 +95,8 @@ class Adapter:
         self._repay()
         self.state.has_paged = True
         for chart, learnt, settings in self._adapting():
-            if chart in paged and learnt.charged < max(_MOST_SHARES_A_DAY * settings.pages_a_day, 1):
+            most_a_day = max(_MOST_SHARES_A_DAY * settings.pages_a_day, 1)
+            if chart in paged and learnt.charged < most_a_day:
                 learnt.charged += 1
                 at_limit = _slack(settings) + math.log(settings.most_back_off, _BACK_OFF_A_PAGE)
                 learnt.debt = min(learnt.debt + 1, at_limit + 1)

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
+from cusumd.detector.events import ChartKind
 from cusumd.detector.observers.change import Change
 from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.calibration.tracking import slow_columns
@@ -30,9 +31,9 @@ def fit_changes(training: TrainingSet) -> Iterator[Candidate]:
                 continue
             scale = max(robust_deviation(changes), training.resolutions[signal])
             scale = float(rounded(scale, to_scale=100 * scale))
-            kind = "jump" if steps == 1 else "change"
+            kind: ChartKind = "jump" if steps == 1 else "change"
             residual = Residual(kind=kind, mean=0.0, scale=scale, observer=observer)
-            is_a_day = steps * step_seconds >= DAY  # any shorter span forgets a lasting lie too soon
+            is_a_day = observer.span_seconds >= DAY  # a shorter span forgets a lie too soon
             lasting = (scale * long_run_deviation(changes)) ** 0.5 if is_a_day else math.inf
             yield Candidate(signal, residual, onset_noise=scale, lasting_noise=lasting)
 

@@ -138,7 +138,9 @@ def _choose(
             offers[candidate.signal].append(candidate)
             progress(task, min(done / len(kept), 1.0))
     for signal in kept:
-        offers[signal] = _without_loose_regressions(offers[signal], training.grid) or [fit_level(training, signal)]
+        offers[signal] = _without_loose_regressions(offers[signal], training.grid) or [
+            fit_level(training, signal)
+        ]
 
     # A baseline competes as its neighbours would correct it. One that loses leaves their group.
     baselines = [own[0] for own in offers.values()]

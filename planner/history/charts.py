@@ -63,7 +63,7 @@ def chart_options(record: SensorRecord, sides: Sides) -> list[ChartOption]:
         if is_astray and not isinstance(series.residual.observer, Seasonal):
             continue
         usual = float(sizes.mean()) if sides == "abs" else 0.0
-        if (tuning.WANDER_CUSUM or not is_astray) and (drifts := tuning.DRIFTS.get(series.residual.kind)):
+        if not is_astray and (drifts := tuning.DRIFTS.get(series.residual.kind)):
             margin = _quiet_level(series, record.step_seconds)
             for drift in drifts:
                 rule = _cusum_rule(series, round(usual + max(margin, drift), 2))

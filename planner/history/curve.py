@@ -57,7 +57,7 @@ class Curve:
         counted = np.maximum(counts, self._tail_count)
         log_threshold = self._read(counted[..., None] * _NEARBY).mean(axis=-1)
         with np.errstate(divide="ignore"):
-            threshold = np.exp(log_threshold) * (1 + self._tail_slope * np.log(counted / counts) / tuning.P) ** tuning.P
+            threshold = np.exp(log_threshold) * (1 + self._tail_slope * np.log(counted / counts))
         return np.asarray(np.maximum(threshold, self.chart.lowest_threshold))
 
     def _read(self, counts: Floats) -> Floats:
@@ -74,8 +74,6 @@ class Curve:
         ranks = np.arange(math.ceil(self._tail_count)) + 0.5
         excesses = self._read(ranks) - self._read(np.array(self._tail_count))
         usual = tuning.CUSUM_TAIL_SLOPE if self.chart.cumulative else tuning.TAIL_SLOPE
-        if self.chart.cumulative and self.chart.series.wanders:
-            usual = tuning.WANDERING_TAIL_SLOPE
         slope = (excesses.sum() + prior_count * usual) / (len(ranks) + prior_count)
         return float(np.clip(slope, 0.02, tuning.STEEPEST_TAIL * usual))
 

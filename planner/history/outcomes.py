@@ -33,7 +33,7 @@ _CURVE_STARTS = (96, 1200, 0.5)
 _STARTS_A_GROUP = 100
 _MOST_GROUPS = 24
 _DAMAGE_ROWS = 256
-_MOST_DAMAGE_STARTS = 2016
+_MOST_DAMAGE_STARTS_A_DAY = 288
 
 
 def predict(design: Design, raised: Raised, period: Period, work: float) -> Outcome:
@@ -115,7 +115,7 @@ def _by_start(
     counts[counts.sum(axis=1) == 0] = counts.sum(axis=0)
     alive = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1] / counts.sum(axis=1, keepdims=True)
 
-    stride = -(-target.steps // _MOST_DAMAGE_STARTS)
+    stride = -(-record.steps_a_day // _MOST_DAMAGE_STARTS_A_DAY)
     steps = np.arange(0, target.steps, stride)
     damage = [
         np.einsum("ij,ij->i", lie.added_damage(some, ages), alive[group_of(some)])

@@ -148,7 +148,8 @@ class SensorRecord:
             largest=float(np.nanmax(np.abs(r), initial=0.0)),
             usual_noise=usual,
             has_inputs=bool(observer and observer.group(self.name, self._groups)),
-            wanders=residual.kind == "offset" and autocorrelation(soften_array(r, clip)) > tuning.WANDERING_CORRELATION,
+            wanders=residual.kind == "offset"
+            and autocorrelation(soften_array(r, clip)) > tuning.WANDERING_CORRELATION,
         )
 
 

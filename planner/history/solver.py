@@ -103,7 +103,9 @@ def _share_out(choices: list[Choices], costs: Costs) -> tuple[list[Design], list
 
     budget = min(costs.false_alarm_budget / target.steps, HIGHEST_RATE * len(choices))
     lowest, highest = np.log([budget / weight / 1.6, budget / weight * _MOST_OVERLAP])
-    powers = np.arange(np.floor(lowest / np.log(_TOTAL_FACTOR)), highest / np.log(_TOTAL_FACTOR) + 1)
+    powers = np.arange(
+        np.floor(lowest / np.log(_TOTAL_FACTOR)), highest / np.log(_TOTAL_FACTOR) + 1
+    )
     totals = _TOTAL_FACTOR**powers
     by_sensor = zip(*(designs_at(total) for total in totals), strict=True)
     tried = np.array([raised_by(designs) for designs in by_sensor])  # by sensor, total and figure
