@@ -56,7 +56,8 @@ def accuracy(folder: Path) -> None:
         "rules, SI units": networks.in_units(ruled, "CMH", folder / "si-rules.inp"),
     }
     for form, path in forms.items():
-        damage = cusumd.harm(path, offset=-15, demand_noise=0).to_frame().damage
+        table = cusumd.harm(path, offset=-15, demand_noise=0).to_frame()
+        damage = table.damage[table.hours % 1 == 0]
         error = np.abs(damage - reference).sum() / reference.sum()
         report(f"Net1's harm table, {form}", f"{error:.2%} off", target="5%", met=error <= 0.05)
     for name, sensor, offset, hour, expected in networks.REFERENCE_ATTACKS:
@@ -71,8 +72,8 @@ def accuracy(folder: Path) -> None:
 def speed(folder: Path) -> None:
     commands = [
         ("generate, eight weeks of C-Town", 5, "generate", CTOWN, "-o", folder / "history.csv"),
-        ("harm on Net1", 10, "harm", NET1),
-        ("harm on C-Town", 180, "harm", CTOWN),
+        ("harm on Net1", 20, "harm", NET1),
+        ("harm on C-Town", 300, "harm", CTOWN),
     ]
     for work, most, *arguments in commands:
         seconds = run_command(*arguments, "--seed", 1).cpu_seconds

@@ -1,4 +1,4 @@
-"""Attack-free SCADA history, generated from a network."""
+"""SCADA history, generated from a network, with no attack or with those of a script."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,7 +9,9 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.errors import InputError
 from cusumd.planner.progress import Progress
 from cusumd.simulator.hydraulics.network import Network
-from cusumd.simulator.hydraulics.signals import Sensors, locate
+from cusumd.simulator.hydraulics.script.entries import Entry
+from cusumd.simulator.hydraulics.script.player import Player
+from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import Conditions, Simulation
 from cusumd.simulator.hydraulics.totals import WaterLosses
 
@@ -20,12 +22,16 @@ _DECIMALS = 3  # a millimetre of level, which is far finer than a sensor's noise
 
 
 class GeneratedHistory(NamedTuple):
-    """`values` has a row for each of the `times`, and a column for each of the `names`."""
+    """`values` has a row for each of the `times`, and a column for each of the `names`.
+
+    `emptied` names the tanks that ran empty before the script's first entry.
+    """
 
     times: Floats
     names: list[str]
     values: Floats
     totals: WaterLosses
+    emptied: set[str]
 
 
 def check_history(network: Network, names: Sequence[str], steps: int, step_seconds: int) -> None:
@@ -52,16 +58,21 @@ def generate_history(
     steps: int,
     seed: int,
     progress: Progress,
+    script: Sequence[Entry] = (),
 ) -> GeneratedHistory:
     """Run the network from its file's start, and read its noisy sensors at each step."""
     times, values = np.empty(steps), np.empty((steps, len(names)))
+    first_entry = min((entry.rows.start for entry in script), default=steps)
+    emptied: set[str] = set()
     with Simulation(network, conditions, (seed,)) as simulation:
-        sensors = Sensors(simulation, names, (seed,))
+        player = Player(simulation, script, names, steps, (seed,))
         for row in range(steps):
             progress("Generating", row / steps)
-            times[row], values[row] = simulation.time, sensors.read()
+            times[row], values[row] = simulation.time, player.read(row)
             simulation.advance()
+            if row < first_entry:
+                emptied |= simulation.emptied
         # Adding 0 turns -0 into 0.
         return GeneratedHistory(
-            times, list(names), values.round(_DECIMALS) + 0.0, simulation.totals
+            times, list(names), values.round(_DECIMALS) + 0.0, simulation.totals, emptied
         )

@@ -15,7 +15,7 @@ from cusumd.detector.clock import DAY, WEEK, WallClock, find_zone, format_durati
 from cusumd.detector.errors import InputError
 from cusumd.simulator.hydraulics.controls import Timers, move_set_points
 from cusumd.simulator.hydraulics.epanet.codes import LinkState, Time
-from cusumd.simulator.hydraulics.epanet.toolkit import Project
+from cusumd.simulator.hydraulics.epanet.overrides import OverridableProject
 from cusumd.simulator.hydraulics.network import Network, Tank
 from cusumd.simulator.hydraulics.noise import DemandNoise, Seed
 from cusumd.simulator.hydraulics.totals import WaterLosses
@@ -96,7 +96,7 @@ class Simulation:
 
     def __init__(self, network: Network, conditions: Conditions, seed: Seed = (0,)) -> None:
         self.network, self.conditions = network, conditions
-        self.project = project = Project(network.text)
+        self.project = project = OverridableProject(network.text)
         self._tank_nodes = [tank.node for tank in network.tanks]
         self._links = project.controlled_links()
         self._set_points = {tank.node: tank.set_points for tank in network.tanks}
@@ -118,6 +118,7 @@ class Simulation:
         self.longest_spill: dict[str, int] = {}
         self._spilling: dict[str, int] = {}
         self.totals = WaterLosses()
+        self._rules_are_due = False
         self._now = 0  # EPANET's clock
         self.step = conditions.steps_in(network.clock_at_start)
         self._set_demands()
@@ -168,6 +169,10 @@ class Simulation:
         level = self.levels[self._tank_nodes.index(tank.node)]
         if any((old < level) != (new < level) for old, new in zip(before, set_points, strict=True)):
             self.solve()
+
+    def prompt_rules(self) -> None:
+        """Have the rules checked a second from now, since they missed what has just changed."""
+        self._rules_are_due = self.network.rule_step is not None
 
     def save(self) -> Moment:
         links = [self.project.link_state(link) for link in self._links]
@@ -239,7 +244,9 @@ class Simulation:
             deficit = self.project.deficit()
             to_next_cycle = min(cycle - self._now % cycle for cycle in self._cycles)
             most = min(left, self.network.hydraulic_step, to_next_cycle)
-            passed = self.project.advance(1 if self._about_to_empty() else most)
+            is_urgent = self._rules_are_due or self._about_to_empty()
+            passed = self.project.advance(1 if is_urgent else most)
+            self._rules_are_due = False
             left -= passed
             self._now += passed
             litres = [

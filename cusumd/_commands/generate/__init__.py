@@ -1,4 +1,4 @@
-"""`cusumd generate` makes attack-free sensor history from an EPANET network.
+"""`cusumd generate` makes sensor history from an EPANET network, with scripted attacks or none.
 
 Start at `function.py`. The simulation lives in `simulator/hydraulics/`.
 """

@@ -20,6 +20,9 @@ from cusumd._cli.output import json_option, print_result, progress_bar
 @click.argument("network")
 @click.option("-o", "--output", required=True, metavar="HISTORY", help="Write the CSV here.")
 @option_with_default("--days", type=float, metavar="N", help="How long.")
+@click.option(
+    "--attacks", metavar="SCRIPT", help="Play this TOML script, and add the label column 'attack'."
+)
 @step_option
 @demand_noise_option
 @sensor_noise_option
@@ -36,7 +39,7 @@ from cusumd._cli.output import json_option, print_result, progress_bar
 @seed_option
 @json_option
 def command(network: str, as_json: bool, **options: Any) -> None:
-    """Generate attack-free sensor history from an EPANET NETWORK."""
+    """Generate sensor history from an EPANET NETWORK, with or without attacks."""
     from cusumd._commands.generate.function import generate
 
     with progress_bar() as progress:

@@ -1,4 +1,4 @@
-"""`cusumd generate`: attack-free SCADA history from an EPANET network."""
+"""`cusumd generate`: SCADA history from an EPANET network, with scripted attacks or none."""
 
 import secrets
 from collections.abc import Sequence
@@ -10,12 +10,15 @@ from cusumd._commands.generate.result import GenerateResult
 from cusumd._network_file import read_network
 from cusumd.detector.arguments import checked
 from cusumd.detector.clock import DAY, parse_duration
+from cusumd.detector.documents import load_toml
 from cusumd.detector.files import StrPath, check_outputs
 from cusumd.planner.progress import Progress, silent
 from cusumd.simulator.hydraulics.history import check_history, generate_history
+from cusumd.simulator.hydraulics.script.entries import Entry
+from cusumd.simulator.hydraulics.script.parsing import WrittenScript, parse_script, script_notes
 from cusumd.simulator.hydraulics.signals import noise_of, usual_signals
 from cusumd.simulator.hydraulics.simulation import Conditions, whole_step
-from cusumd.simulator.hydraulics.survey import survey
+from cusumd.simulator.hydraulics.survey import late_failure_notes, survey
 
 
 @checked
@@ -24,6 +27,7 @@ def generate(
     *,
     output: StrPath | None = None,
     days: Annotated[float, msgspec.Meta(gt=0, le=3660)] = 56,
+    attacks: StrPath | None = None,
     step: str | float = "15m",
     demand_noise: float = 0.1,
     sensor_noise: str | float | Sequence[str | float] = (),
@@ -40,6 +44,8 @@ def generate(
         network: An EPANET input file, in any units.
         output: Where to write the history as CSV. Without it, nothing is written.
         days: How long to run, from the file's own start.
+        attacks: A TOML script of forged signals, forced links and leaks. The history then has the
+            label column `attack`. With the same seed, all before the first entry is unchanged.
         step: The sampling interval, as seconds or such as `"15m"`.
         demand_noise: The standard deviation of each junction's demand, as a share of it.
         sensor_noise: A factor on the usual noise of all sensors, such as 2 or 0. Or the standard
@@ -57,7 +63,7 @@ def generate(
         InputError: For a mistake in the options or the file. Nothing is written.
     """
     conditions = Conditions(whole_step(parse_duration(step, "step")), demand_noise, timezone)
-    check_outputs([output], [network])
+    check_outputs([output], [network, attacks])
     water = read_network(
         network,
         required_pressure=required_pressure,
@@ -68,14 +74,24 @@ def generate(
     names = list(dict.fromkeys(given)) or usual_signals(water)
     steps = conditions.steps_in(days * DAY)
     check_history(water, names, steps, conditions.step_seconds)
+    script: list[Entry] = []
+    if attacks is not None:
+        written = load_toml(attacks, WrittenScript)
+        script = parse_script(written, str(attacks), water, steps, conditions.step_seconds)
     water = survey(water, progress, conditions.step_seconds)
     seed = secrets.randbelow(2**32) if seed is None else seed
-    history = generate_history(water, conditions, names, steps, seed, progress)
+    history = generate_history(water, conditions, names, steps, seed, progress, script)
     result = GenerateResult(
         network=water.name,
         signals=names,
         seed=seed,
-        notes=[*water.notes, *history.totals.notes("this history")],
+        notes=[
+            *water.notes,
+            *late_failure_notes(water, history.emptied),
+            *history.totals.notes("this history"),
+            *script_notes(script, water, names),
+        ],
+        _script=script,
         _history=history,
         _noise=[noise_of(water, name) for name in names],
         _conditions=conditions,

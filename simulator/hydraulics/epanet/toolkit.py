@@ -1,4 +1,4 @@
-"""The adapter for EPANET 2.3, from the package epanet-plus. Nothing else calls the toolkit.
+"""The adapter for EPANET 2.3, from the package epanet-plus. Only this folder calls the toolkit.
 
 Values cross it in metres, L/s and seconds, whatever the file's units. Nodes, links, controls and
 rules keep EPANET's indices, from 1. It calls the package's C module directly, because the Python
@@ -148,6 +148,9 @@ class Project:
         """The floor's elevation, and the lowest and highest levels."""
         codes = (_ELEVATION, _MIN_LEVEL, _MAX_LEVEL)
         return [self._call("getnodevalue", node, code) * self._metres for code in codes]
+
+    def elevation(self, node: int) -> float:
+        return float(self._call("getnodevalue", node, _ELEVATION) * self._metres)
 
     def can_overflow(self, node: int) -> bool:
         return bool(self._call("getnodevalue", node, _CAN_OVERFLOW))

@@ -38,6 +38,17 @@ def test_readings_are_the_truth_with_the_stated_noise(tmp_path):
     assert set(frame.F_V[frame.S_V == 0]) == {0}
 
 
+def test_the_sensors_noise_can_be_scaled_and_set_by_kind_or_by_signal(tmp_path):
+    options = {"days": 1, "seed": 2, "sensor": ["L_T", "P_Town", "P_Out", "F_Supply"]}
+    true, usual, chosen = (
+        cusumd.generate(cistern(tmp_path), sensor_noise=noise, **options).to_frame().iloc[:, 1:]
+        for noise in (0, (), ["P_Out=0", "P=50cm", 3, "F=4%"])
+    )
+    assert ((chosen - true).std() / (usual - true).std()).tolist() == pytest.approx(
+        [3, 5, 0, 4], rel=0.01
+    )
+
+
 def test_a_signal_depends_on_the_seed_and_not_on_the_others():
     every, one, other = (
         cusumd.generate(HILLSIDE, days=1, seed=seed, sensor=names).to_frame().L_Hill
@@ -85,6 +96,10 @@ def test_a_file_may_be_saved_as_windows_does(encoding, tmp_path):
         ({"step": "7m"}, "divide a day"),
         ({"demand_noise": -0.1}, "`demand_noise`"),
         ({"demand_noise": float("nan")}, "`demand_noise`"),
+        ({"sensor_noise": -1}, "`sensor_noise=-1`"),
+        ({"sensor_noise": "5cm"}, "such as L=5cm"),
+        ({"sensor_noise": "F=5cm"}, "a signal's own units"),
+        ({"sensor_noise": "L_Twon=5cm"}, "Did you mean 'L_Town'"),
         ({"days": 0}, "`days`"),
         ({"days": 3000, "step": "1m"}, "the limit is 20,000,000 values"),
         ({"timezone": "Rome"}, "time zone"),
