@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Collection, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, SupportsFloat
 
 import msgspec
 import numpy as np
 
 from cusumd.detector.arguments import check_argument, checked
-from cusumd.detector.clock import LATEST_INSTANT, find_zone
+from cusumd.detector.clock import LATEST_INSTANT, find_zone, parse_duration
 from cusumd.detector.core.detector import Core
 from cusumd.detector.errors import InputError, suggest
 from cusumd.detector.events import ChartKind, Event
 from cusumd.detector.files import StrPath
 from cusumd.detector.plan.file import Plan, load_plan
 from cusumd.detector.read_only import describe_sensors
+
+_Time = float | datetime | np.datetime64
 
 
 class SensorStatus(msgspec.Struct, frozen=True, kw_only=True):
@@ -30,6 +32,9 @@ class SensorStatus(msgspec.Struct, frozen=True, kw_only=True):
         statistic: That chart's statistic, on its higher side. An alarm has put it back to 0.
         threshold: The statistic above which that chart alarms, at that time.
         in_incident: Whether an incident is open.
+        noise_factor: The most by which a chart's scale has followed the signal. It starts at 1.
+        back_off: The most by which a chart has raised its threshold, after too many pages.
+        paused_until: The end of the pause that is in force just after the latest reading, or None.
 
     Until a reading has been judged, `time`, `reading`, `expected` and `threshold` are None.
     """
@@ -42,6 +47,9 @@ class SensorStatus(msgspec.Struct, frozen=True, kw_only=True):
     statistic: float
     threshold: float | None
     in_incident: bool
+    noise_factor: float = 1.0
+    back_off: float = 1.0
+    paused_until: float | None = None
 
 
 class Detector:
@@ -115,8 +123,46 @@ class Detector:
         return self._core.flush()
 
     def accept(self, sensor: str) -> Sequence[Event]:
-        """Take the level seen in the sensor's open incident as normal, and close the incident."""
+        """Close the sensor's open incident, and take the level that it has now as normal.
+
+        If its readings are back to normal, nothing is adopted. Otherwise the level goes on being
+        refined, and a sensor with a daily rhythm learns its shape afresh over the next day.
+        """
         return self._core.accept(_known(sensor, self.plan.sensors))
+
+    def pause(
+        self, sensor: str, duration: str | float | timedelta, *, start: _Time | None = None
+    ) -> Sequence[Event]:
+        """Pass over a signal's readings for a while: none is judged, learnt or used as an input.
+
+        Args:
+            sensor: One of the plan's signals.
+            duration: Such as `"4h"`, a timedelta or seconds. It may be a week at most.
+            start: A time as `update` takes it, which may be past. By default the pause starts
+                just after the latest reading of any signal.
+
+        Returns:
+            The closing of an incident whose alarms all lie in the pause, and any events of
+            related sensors that were waiting for this one.
+
+        Raises:
+            InputError: The plan has no such signal, the pause is too long, or it has no `start`
+                and no reading has come.
+        """
+        sensor = _known(sensor, self.plan.signals)
+        if isinstance(duration, timedelta):
+            duration = duration.total_seconds()
+        seconds = parse_duration(duration, "duration")
+        since = self._now(sensor) if start is None else self._instant(sensor, start, "start")
+        if since is None:
+            raise InputError("give the pause a `start`, because no reading has told the time yet")
+        return self._core.pause(sensor, since, since + seconds)
+
+    def resume(self, sensor: str, time: _Time | None = None) -> None:
+        """End a signal's pause at a time, or else at once, and cancel any later ones."""
+        sensor = _known(sensor, self.plan.signals)
+        end = self._now(sensor) if time is None else self._instant(sensor, time)
+        self._core.resume(sensor, end or 0.0)
 
     def status(self, sensor: str) -> SensorStatus:
         """Return a sensor's statistic, threshold and expected value. It changes nothing.
@@ -138,6 +184,9 @@ class Detector:
             statistic=max(nearest.up, nearest.down),
             threshold=None if running.last_judged is None else nearest.threshold,
             in_incident=running.incident is not None,
+            noise_factor=running.noise_factor,
+            back_off=running.back_off,
+            paused_until=self._paused_until(running.name),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -165,19 +214,36 @@ class Detector:
             return self._copied_readings.get(sensor, (math.nan, math.nan))
         return running.reading, running.expected
 
-    def _instant(self, sensor: str, time: Any) -> float:
+    def _now(self, sensor: str) -> float | None:
+        """Return the latest time of any signal, or the instant after it if this one has had it."""
+        times = [self._core.last_time(name) for name in self._signals]
+        latest = max((time for time in times if time is not None), default=None)
+        if latest is not None and self._core.is_latest(sensor, latest):
+            return math.nextafter(latest, math.inf)
+        return latest
+
+    def _paused_until(self, sensor: str) -> float | None:
+        pauses = self._core.pauses(sensor)
+        if not pauses:  # which spares most calls a look at every signal
+            return None
+        now = self._now(sensor)
+        return None if now is None else self._core.paused_until(sensor, now)
+
+    def _instant(self, sensor: str, time: Any, argument: str = "time") -> float:
         """Turn a time of any form that `update` takes into seconds since 1970."""
         given = time.astype("datetime64[us]").item() if isinstance(time, np.datetime64) else time
         if given is None or (isinstance(given, datetime) and given != given):  # NaT
-            raise InputError(f"`time` must be a number or a datetime, not {time}")
+            raise InputError(f"`{argument}` must be a number or a datetime, not {time}")
         if not isinstance(given, datetime):
-            seconds = check_argument("time", time, float | datetime)
+            seconds = check_argument(argument, time, float | datetime)
         elif given.tzinfo:
             seconds = given.timestamp()
         else:
             seconds = self._local_instant(sensor, given)
         if not 0 <= seconds < LATEST_INSTANT:
-            raise InputError(f"`time` must be a datetime, or seconds since 1970, and is {time}")
+            raise InputError(
+                f"`{argument}` must be a datetime, or seconds since 1970, and is {time}"
+            )
         return float(seconds)
 
     def _local_instant(self, sensor: str, time: datetime) -> float:

@@ -5,6 +5,8 @@
     observers/    what each sensor should read
     related/      signals that are judged together, and how the liar among them is named
     late/         gaps, and the stored samples that fill them
+    warm_start/   how a new plan learns from kept readings
+    released/     what only the plans and states of earlier releases need
     payloads/     from a gateway's message to samples
     daemon/       MQTT, saved state and monitoring, around the core
 

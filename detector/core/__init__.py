@@ -11,6 +11,7 @@
     adaptation  lets each chart's scale follow its signal, and backs off one that pages too often.
 
 Off that path, `assembly` builds these parts from a plan, and `priming` lets a chart alarm on
-evidence from elsewhere. `snapshots`, `fingerprints` and `migration` save and restore the state.
+evidence from elsewhere. `snapshots` and `fingerprints` save and restore the state. An operator may
+set `pauses`, or accept an incident: `acceptance` adopts the level that `departures` finds in it.
 A sample that comes after later ones goes to `late`, which takes it down a copy of the same path.
 """

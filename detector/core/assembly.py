@@ -1,18 +1,22 @@
 """Builds the running parts of a plan, and connects them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from cusumd.detector.clock import Period, WallClock
+from cusumd.detector.core.acceptance import Stage
 from cusumd.detector.core.channel import Channel
 from cusumd.detector.core.chart import Chart
-from cusumd.detector.core.sensor import Sensor, Stage, Trace
-from cusumd.detector.observers.base import Predictor, Site
+from cusumd.detector.core.sensor import Sensor, Trace
+from cusumd.detector.observers.base import Site, Unobserved
 from cusumd.detector.plan.file import Plan, SensorPlan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.detector.related.groups import Group, Relation, StepReadings
 from cusumd.detector.related.isolation import RelatedSensors
 from cusumd.detector.related.joining import Join
+from cusumd.detector.released.rules import quirks_of
 
 JoinT = TypeVar("JoinT", bound=Join)
 
@@ -51,6 +55,18 @@ def assemble(
     return channels, joins
 
 
+def part_of(plan: Plan, signals: Sequence[str]) -> Plan:
+    """Return the plan for some signals, which are related to no others."""
+    return replace(
+        plan,
+        sensors={name: plan.sensors[name] for name in signals if name in plan.sensors},
+        inputs={name: plan.inputs[name] for name in signals if name in plan.inputs},
+        regressions=[group for group in plan.regressions if group.signals[0] in signals],
+        neighbours=[group for group in plan.neighbours if group.signals[0] in signals],
+        readings={name: plan.readings[name] for name in signals if name in plan.readings},
+    )
+
+
 class _SensorBuilder:
     """Builds sensors, and gives related ones the same step's readings and the same relations."""
 
@@ -58,6 +74,7 @@ class _SensorBuilder:
         self.related = plan.related
         self._plan = plan
         self._clock = clock
+        self._quirks = quirks_of(plan.format)
         self._holidays = plan.holidays.local_days if plan.holidays else frozenset()
         self._no_relatives = StepReadings()
         self._steps: dict[str, StepReadings] = {}
@@ -84,7 +101,7 @@ class _SensorBuilder:
                 _, charts = stages[-1]
                 charts.append(chart)
             else:
-                stages.append((Predictor(), [chart]))
+                stages.append((Unobserved(), [chart]))
         return Sensor(
             name,
             stages,
@@ -113,5 +130,5 @@ class _SensorBuilder:
             chart=chart,
             step=self._steps.get(name, self._no_relatives),
             relations=self._relations.get(name, {}),
-            format=self._plan.format,
+            quirks=self._quirks,
         )

@@ -1,6 +1,7 @@
 """One signal's way from a checked sample to its sensor.
 
-    take        a running total becomes a rate, and a step's samples may become their mean
+    take        a paused sample stops here, a running total becomes a rate, and a step's samples
+                may become their mean
     _deliver    the result goes to the sensor, or to the join of its related signals
 
 The channel also remembers the signal's latest sample, which the next one is checked against.
@@ -13,9 +14,10 @@ from typing import NamedTuple
 import msgspec
 
 from cusumd.detector.clock import WallClock
+from cusumd.detector.core.pauses import Pauses, Span
 from cusumd.detector.core.priming import prime_for_low_rate
 from cusumd.detector.core.sensor import Sensor
-from cusumd.detector.core.totals import Register
+from cusumd.detector.core.totals import Register, RegisterState
 from cusumd.detector.events import NOTHING, Event, Rejection
 from cusumd.detector.late.gaps import NO_END, Edge, Gaps
 from cusumd.detector.plan.reading_rules import ReadingRule
@@ -24,6 +26,9 @@ from cusumd.detector.related.joining import Join
 # Starts that differ by less than this share of a step are the same start, apart from rounding.
 # A judgement: any share well between 0 and 1 would do.
 _SAME_START_STEPS = 0.25
+
+# A slip is measured between samples, so each of its two ends may be out by a step.
+_SLIP_ERROR_STEPS = 2
 
 _STEP_ALREADY_JUDGED = (Rejection("out_of_order", "its step has been judged"),)
 
@@ -43,6 +48,13 @@ class TimeInDoubt(NamedTuple):
     time: float
 
 
+class Slip(NamedTuple):
+    """How far a signal has been rewound, and to what time."""
+
+    seconds: float
+    time: float
+
+
 class Channel:
     """One signal.
 
@@ -53,6 +65,8 @@ class Channel:
         direct_sensor: Its sensor, if no register, bucket or join stands before that.
         low, high: A value between these is valid, with no need to look for an error code.
         patience: A sample within so many seconds of the last leaves the gaps as they are.
+        pause_start: When its next pause starts, or the one that it has yet to come back from.
+        slip: Its rewinding, until the clock leaps forward again.
         is_saved: Whether it is unchanged since the last save. If not, the change is already noted.
     """
 
@@ -75,8 +89,11 @@ class Channel:
         "low",
         "name",
         "patience",
+        "pause_start",
+        "pauses",
         "register",
         "sensor",
+        "slip",
         "waits",
     )
 
@@ -114,15 +131,47 @@ class Channel:
         self.bucket = Bucket()
         self.gaps = Gaps(step_seconds)
         self.patience = self.gaps.least_seconds
+        self.pauses = Pauses()
+        self.pause_start = math.inf
+        self.slip: Slip | None = None
         self.is_saved = True
+
+    def twin(self, sensor: Sensor | None, join: Join | None) -> "Channel":
+        """Return a new channel with the same settings, which leads elsewhere."""
+        return Channel(
+            self.name,
+            sensor,
+            join,
+            self._clock,
+            rule=self._rule,
+            step_seconds=self._step_seconds,
+            waits=self.waits,
+            aggregate=self._aggregate,
+        )
 
     def take(self, time: float, value: float) -> Sequence[Event]:
         """Take a sample that has passed the detector's checks."""
+        if time >= self.pause_start:
+            return self._take_after_pause_start(time, value)
         if self.register is not None:
             return self._take_total(self.register, time, value)
         if self._aggregate:
             return self._collect(time, value)
         return self._deliver(time, value)
+
+    def _take_after_pause_start(self, time: float, value: float) -> Sequence[Event]:
+        """Pass over a paused sample, or take the first one after a pause."""
+        is_step_over = time - self.bucket.start >= self._step_seconds
+        events = self.release_bucket() if is_step_over else NOTHING
+        if self.register:  # no rate may span any part of a pause
+            self.register.state = RegisterState()
+        start, end = self.pauses.first_unfinished(self.pause_start)
+        self.watch_pauses(time)
+        if self.sensor and end <= time:
+            self.sensor.come_back(end - start)
+        if time >= self.pause_start:
+            return events
+        return (*events, *self.take(time, value))
 
     def _take_total(self, register: Register, time: float, total: float) -> Sequence[Event]:
         """Pass on the rate of each step that this reading of a running total completes."""
@@ -186,23 +235,63 @@ class Channel:
         A `held` sample is only presumed, so the gap before it stays open for a real one.
         """
         gaps = self.gaps
+        has_leapt_back = self._end_slip(sample.time)
         last = Edge(self.last_time, self.last_value)
         # After a rewind there has been a sample, but its time is not known.
         is_rewound = last.time == -math.inf and not math.isnan(last.value)
         if gaps.is_open or sample.time < last.time:
             if not held:
                 gaps.end_at(sample)
-        elif not is_rewound:
+        elif not (is_rewound or has_leapt_back):
             gaps.add(last, NO_END if held else sample)
         self.patience = 0.0 if held else gaps.least_seconds
 
+    def pause(self, span: Span) -> list[Event]:
+        """Add a pause, and take back the samples that it covers but that have come already."""
+        start, end = self.pauses.add(*span, self.last_time)
+        self.watch_pauses(self.last_time)
+        if start <= self.last_time < end:
+            self.bucket = Bucket(self.bucket.start)
+        events = list(self.sensor.withdraw(start, end)) if self.sensor else []
+        if self.join:
+            events += self.join.withdraw(self._place, start, min(end, self.last_time))
+        return events
+
+    def watch_pauses(self, time: float) -> None:
+        """Look out for the pauses that are not over at this time."""
+        self.pause_start, _ = self.pauses.first_unfinished(time)
+        if self.join and self.pauses.spans:
+            self.join.pauses[self._place] = self.pauses
+
     def rewind(self, now: float) -> None:
-        """Forget that the signal has been past `now`."""
+        """Forget that the signal has been past `now`, as if its latest sample were a step ago."""
+        time = now - self._step_seconds
+        before = self.slip or Slip(0.0, -math.inf)
+        latest = self.last_time if self.last_time > -math.inf else before.time
+        seconds = max(latest - time, 0.0)
+        self.slip = Slip(before.seconds + seconds, time)
         self.last_time = -math.inf
         self.doubt = None
         self.bucket = Bucket()
         self.gaps.forget_after(now)
+        self.watch_pauses(now)
         if self.sensor:
-            self.sensor.rewind(now)
+            self.sensor.shift_time(-seconds, time)
         if self.join:
             self.join.start_again()
+
+    def _end_slip(self, time: float) -> bool:
+        """Take a leap that undoes a rewinding for the clock's mending, and not for a gap.
+
+        Returns whether this sample's time makes such a leap.
+        """
+        if self.slip is None:
+            return False
+        skipped = time - max(self.last_time, self.slip.time) - self._step_seconds
+        if skipped <= 0 or skipped + _SLIP_ERROR_STEPS * self._step_seconds < self.slip.seconds:
+            return False
+        seconds = min(skipped, self.slip.seconds)
+        self.slip = None
+        if self.sensor:
+            self.sensor.shift_time(seconds, time - self._step_seconds)
+        return seconds + self._step_seconds >= skipped

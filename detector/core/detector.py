@@ -3,7 +3,7 @@
 Invariants:
 
 - The same samples in the same order give the same events, whatever is saved and restored between.
-- A rejected sample changes nothing.
+- A rejected sample changes nothing, and a paused one only its signal's latest time.
 - A signal's sample is judged at most once for each time, which is what makes a redelivered message
   harmless. The exceptions are for wrong clocks: `update_in_doubt` and `rewind`.
 - The live charts take each signal's times in rising order. An earlier sample that fills a gap goes
@@ -14,8 +14,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 from cusumd.detector.clock import LATEST_INSTANT, WallClock
 from cusumd.detector.core import rejections
+from cusumd.detector.core.acceptance import Adoption
 from cusumd.detector.core.assembly import assemble
 from cusumd.detector.core.channel import Channel, TimeInDoubt
+from cusumd.detector.core.pauses import Span, check_pause
 from cusumd.detector.core.sensor import Sensor, Trace
 from cusumd.detector.core.snapshots import Snapshots
 from cusumd.detector.events import NOTHING, Event, Rejection, is_rejected
@@ -43,23 +45,24 @@ class Core:
 
     def __init__(self, plan: Plan, *, aggregate: bool = False, trace: Trace | None = None) -> None:
         self.plan = plan
+        self.aggregate = aggregate
         self.clock = WallClock(plan.timezone)
-        self._channels, self._joins = assemble(
+        self.channels, self._joins = assemble(
             plan, self.clock, LiveJoin, aggregate=aggregate, trace=trace
         )
         self.sensors: dict[str, Sensor] = {
             name: channel.sensor
-            for name, channel in self._channels.items()
+            for name, channel in self.channels.items()
             if channel.sensor and name in plan.sensors
         }
-        self._snapshots = Snapshots(plan, self._channels)
+        self.snapshots = Snapshots(plan, self.channels)
         self._changed: set[str] = set()
-        self._backfills = Backfills(plan, self._channels, self._changed, aggregate=aggregate)
+        self._backfills = Backfills(plan, self.channels, self._changed, aggregate=aggregate)
 
     def update(self, signal: str, time: float, value: float) -> Sequence[Event]:
         """Take one sample. The events may concern samples that have waited until now."""
         try:
-            channel = self._channels[signal]
+            channel = self.channels[signal]
         except KeyError:
             return (Rejection("unknown_sensor", signal),)
         # Nearly every sample passes these two quick tests, and needs no closer look.
@@ -73,6 +76,7 @@ class Core:
                 if not (channel.sensor and outranks_doubtful_time):
                     return self._update_late(channel, time, value)
                 channel.sensor.move_to(time)
+                channel.watch_pauses(time)
             channel.update_gaps(Edge(time, value))
 
         channel.last_time = time
@@ -80,8 +84,8 @@ class Core:
         if channel.is_saved:
             channel.is_saved = False
             self._changed.add(signal)
-        if channel.direct_sensor is not None:  # the channel would only pass it on
-            return channel.direct_sensor.judge(time, value)
+        if channel.direct_sensor is not None and time < channel.pause_start:
+            return channel.direct_sensor.judge(time, value)  # the channel would only pass it on
         return channel.take(time, value)
 
     def _update_late(self, channel: Channel, time: float, value: float) -> Sequence[Event]:
@@ -96,7 +100,7 @@ class Core:
 
         One that can't be judged is dropped with no `Rejection`, since no sensor sent it.
         """
-        channel = self._channels[signal]
+        channel = self.channels[signal]
         is_next = max(channel.last_time, 0.0) < time < LATEST_INSTANT
         if not (is_next and channel.is_valid(value)):
             return NOTHING
@@ -112,7 +116,7 @@ class Core:
 
         Only for a signal that is `judged_at_once`: one that waits would gather others to its step.
         """
-        channel = self._channels[signal]
+        channel = self.channels[signal]
         if channel.doubt and time == channel.doubt.time:
             return (Rejection("repeated", signal),)
         before = channel.last_time if time > channel.last_time else channel.sure_time
@@ -122,9 +126,12 @@ class Core:
         return events
 
     def rewind(self, signal: str, now: float) -> None:
-        """Forget that a wrong clock took the signal past `now`. The statistics are kept."""
+        """Forget that a wrong clock took the signal past `now`. All that was learnt is kept.
+
+        This clock may be the wrong one. So if time later leaps forward by as much, that is no gap.
+        """
         self._changed.add(signal)
-        self._channels[signal].rewind(now)
+        self.channels[signal].rewind(now)
 
     # Samples that wait. The core has no clock, so the caller says when they have waited enough.
 
@@ -132,7 +139,7 @@ class Core:
         """Return the signals whose samples are being aggregated, each with its step's start."""
         return {
             name: channel.bucket.start
-            for name, channel in self._channels.items()
+            for name, channel in self.channels.items()
             if channel.bucket.count
         }
 
@@ -147,12 +154,12 @@ class Core:
     def release_step(self, signal: str) -> Sequence[Event]:
         """Stop waiting for more samples of the signal's open step."""
         self._changed.add(signal)
-        return self._channels[signal].release_bucket()
+        return self.channels[signal].release_bucket()
 
     def release_join(self, sensor: str) -> Sequence[Event]:
         """Stop waiting for the inputs of the sensor's group."""
         self._changed.add(sensor)
-        join = self._channels[sensor].join
+        join = self.channels[sensor].join
         return join.release() if join else NOTHING
 
     def release_backfill(self, signal: str) -> Sequence[Event]:
@@ -170,13 +177,47 @@ class Core:
             events += self.release_backfill(signal)
         return events
 
+    # Pauses.
+
+    def pause(self, signal: str, start: float, end: float) -> Sequence[Event]:
+        """Pass over the signal's samples from `start` and before `end`: see `pauses`.
+
+        The events close an incident that lies within it, and judge relatives that were waiting.
+        Raises `InputError` if the pause is too long.
+        """
+        check_pause(start, end)
+        self._changed.add(signal)
+        return self.channels[signal].pause((start, end))
+
+    def resume(self, signal: str, now: float) -> list[Span]:
+        """End the signal's pause at `now`, and cancel later ones. Returns them as they were."""
+        channel = self.channels[signal]
+        self._changed.add(signal)
+        unfinished = channel.pauses.cut(now)
+        channel.watch_pauses(channel.last_time)
+        return unfinished
+
+    def pauses(self, signal: str) -> list[Span]:
+        """List the signal's pauses in order, with any that have lately ended."""
+        return list(self.channels[signal].pauses.spans)
+
+    def paused_until(self, signal: str, now: float) -> float | None:
+        """Return the end of the pause that is in force at an instant, if one is."""
+        start, end = self.channels[signal].pauses.first_unfinished(now)
+        return end if start <= now else None
+
     # Incidents.
 
     def accept(self, sensor: str) -> Sequence[Event]:
-        """Take the level of the sensor's open incident as normal, and close the incident."""
+        """Like `adopt`, but it returns only the events."""
+        events, _ = self.adopt(sensor)
+        return events
+
+    def adopt(self, sensor: str) -> tuple[Sequence[Event], Adoption | None]:
+        """Close the sensor's incident, if it has one, and take its latest level as normal."""
         running = self.sensors[sensor]
         if running.incident is None:
-            return NOTHING
+            return NOTHING, None
         self._changed.add(sensor)
         self._backfills.accept(sensor)
         # The latest sample was still part of the incident.
@@ -196,24 +237,33 @@ class Core:
 
     def judged_at_once(self, signal: str) -> bool:
         """Whether its samples wait neither for the rest of their step nor for other signals."""
-        return self._channels[signal].direct_sensor is not None
+        return self.channels[signal].direct_sensor is not None
 
     def is_latest(self, signal: str, time: float) -> bool:
         """Whether the signal's latest sample has this time, so that it was not a stored one."""
-        return self._channels[signal].last_time == time
+        return self.channels[signal].last_time == time
 
     def late_counts(self, sensor: str) -> tuple[int, int]:
         """Count the sensor's samples that were judged late, and the alarms that they raised."""
-        state = self._channels[sensor].gaps.state
+        state = self.channels[sensor].gaps.state
         return state.late_samples, state.late_alarms
 
     def last_time(self, signal: str) -> float | None:
         """The time of the signal's latest sample, judged or waiting, that is not in doubt."""
-        time = self._channels[signal].sure_time
+        time = self.channels[signal].sure_time
         return time if time >= 0 else None
 
     def health(self, sensor: str) -> ObserverHealth:
-        return self.sensors[sensor].health()
+        """Return the sensor's health, in which a signal that is paused is not missing."""
+        health, join = self.sensors[sensor].health(), self.channels[sensor].join
+        paused = join.lately_paused() if join and join.pauses else None
+        if not paused:
+            return health
+        needed = {name for group in self.plan.groups_of(sensor) for name in group.signals}
+        return health._replace(
+            warming_up=health.warming_up and sensor not in paused,
+            missing_inputs=max(health.missing_inputs - len(paused & needed), 0),
+        )
 
     def reading_for(
         self,
@@ -230,7 +280,7 @@ class Core:
         """
         running = self.sensors[sensor]
         running.move_to(time)
-        channel = self._channels[sensor]
+        channel = self.channels[sensor]
         if channel.join and channel.waits:
             channel.join.suppose(time, {**(others or {}), sensor: 0.0})
         predictor, settings = running.predictors[chart], running.charts[chart]
@@ -243,13 +293,13 @@ class Core:
         """Return the parts of the state that have changed since the last call, by key."""
         changes = self._save(self._changed, changes_only=True)
         for signal in self._changed:
-            self._channels[signal].is_saved = True
+            self.channels[signal].is_saved = True
         self._changed.clear()
         return changes
 
     def state(self) -> dict[str, bytes]:
         """Return the whole state, by key. A stored key that is not here is an older plan's."""
-        return self._save(self._channels, changes_only=False)
+        return self._save(self.channels, changes_only=False)
 
     def restore(self, state: Mapping[str, bytes]) -> list[Event]:
         """Continue from a state, which may come from another plan: see `snapshots`.
@@ -257,11 +307,11 @@ class Core:
         The events close the incidents of sensors that have left the plan. Raises `ValueError` if
         the state is damaged.
         """
-        events = self._snapshots.restore(state)
+        events = self.snapshots.restore(state)
         self._backfills.restore(state)
         return events
 
     def _save(self, signals: Collection[str], *, changes_only: bool) -> dict[str, bytes]:
-        state = self._snapshots.save(signals, changes_only=changes_only)
+        state = self.snapshots.save(signals, changes_only=changes_only)
         state.update(self._backfills.save(changes_only=changes_only))
         return state

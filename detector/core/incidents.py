@@ -14,7 +14,7 @@ An `IncidentRule` can also set these:
 
     first           The first alarm in a day gets only this evidence, so a lone spike closes soon.
     drift_share     The drift rises to this share of the recent r, so a large lie ends crisply.
-    cap_per_alarm   The cap starts at this, and grows by as much with each alarm.
+    cap_per_alarm   The cap grows with each alarm. Only released plans set it.
     swing_drift     Evidence of |r| is kept too, with this drift, for attacks that come and go.
     either_side     Only evidence of |r| is kept.
     with_group      A group that disagrees holds its incidents, for a day after their last alarms.
@@ -27,8 +27,10 @@ from typing import Protocol
 
 import msgspec
 
-from cusumd.detector.events import Incident, Side
+from cusumd.detector.core.departures import Departures
+from cusumd.detector.events import Alarm, Incident, Side
 from cusumd.detector.plan.file import IncidentRule
+from cusumd.detector.released.rules import growing_cap
 
 # Under an attack of twice the drift, evidence runs out by chance about once in e**8 tries. That
 # follows from the cap in `default_rule`. How rare it should be is a judgement.
@@ -37,8 +39,6 @@ _LOG_ODDS_AGAINST_FLAPPING = 8.0
 _LEAST_DRIFT = 0.125
 # Noise alone lifts |r|, so this much of an `abs` chart's drift is no margin. A judgement.
 _DRIFT_SPENT_ON_NOISE = 0.6
-# The level that an operator may accept is a mean of about so many samples. A judgement.
-_LEVEL_MEMORY = 100
 # The weight of the latest sample in the recent r, for `drift_share`. A judgement.
 _RECENT_GAIN = 0.2
 # Noise alone can double a small residual, so a leap must be so many scales too. A judgement.
@@ -56,8 +56,6 @@ class ChartState(Protocol):
     """What an incident reads of a chart, as it stands after a sample."""
 
     r: float
-    residual: float
-    mean: float
     rule: IncidentRule
 
 
@@ -74,11 +72,12 @@ class OpenIncident(msgspec.Struct, array_like=True):
     """An incident in progress.
 
     Attributes:
-        levels: Each chart's mean residual over the incident's `samples`.
+        levels: Each chart's mean residual, which only a released state has.
         relapse: Whether it opened within a day of the sensor's last alarm.
         held: Whether its group keeps it open for the next sample.
         above, below: The furthest that its readings have been from the expected ones.
         reading: Its latest reading.
+        departures: What an operator may accept.
     """
 
     opened: float
@@ -91,16 +90,8 @@ class OpenIncident(msgspec.Struct, array_like=True):
     above: float = 0.0
     below: float = 0.0
     reading: float = 0.0
-
-    def follow_levels(self, charts: Sequence[ChartState]) -> None:
-        """Follow the level that an operator may accept, with most weight on the latest samples."""
-        self.samples += 1
-        memory = min(self.samples, _LEVEL_MEMORY)
-        levels = self.levels or [0.0] * len(charts)
-        self.levels = [
-            level + (chart.residual - chart.mean - level) / memory
-            for chart, level in zip(charts, levels, strict=True)
-        ]
+    departures: Departures = msgspec.field(default_factory=Departures)
+    latest_alarm: Alarm | None = None
 
     def follow_worst(self, reading: float, surprise: float) -> None:
         """Note a reading, and its `surprise`: how far it is above the expected one."""
@@ -162,7 +153,7 @@ class OpenIncident(msgspec.Struct, array_like=True):
     def _cap(self, rule: IncidentRule) -> float:
         if rule.cap_per_alarm is None:
             return rule.cap
-        return min(rule.cap, rule.cap_per_alarm * self.alarms)
+        return growing_cap(rule.cap, rule.cap_per_alarm, self.alarms)
 
 
 def _sides_kept(rule: IncidentRule, alarmed: Side) -> tuple[Side, ...]:

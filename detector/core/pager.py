@@ -53,7 +53,7 @@ class Pager:
             outgrown = self.close(time)
         incident = self.incident or self._page(time, relapse=not was_quiet)
 
-        incident.follow_levels(self._charts)
+        incident.samples += 1
         if escalation or self.limit:
             incident.follow_worst(reading, surprise)
         is_held = incident.held and not was_quiet
@@ -85,6 +85,7 @@ class Pager:
         sides = {evidence.side for evidence in incident.evidence}
         evidence = self._full_evidence(SIDES if "abs" in sides else {*sides, "abs"})
         self.incident = structs.replace(incident, evidence=evidence, samples=0, levels=[])
+        incident.departures.are_inherited = True
 
     def _escalation(self, time: float) -> float | None:
         """Return how many times worse an alarm must be to page again. None if none may."""
@@ -105,6 +106,7 @@ class Pager:
             self.alarms += 1
             self.last_alarm = alarm.time
             incident.alarms += 1
+            incident.latest_alarm = alarm
             for number, chart in enumerate(self._charts):
                 if alarm.side in chart.sides:
                     incident.renew(number, chart, alarm.side, first=first)

@@ -7,18 +7,16 @@ the charts. `conclude` then raises the alarms, tells the pager, and lets the obs
 import math
 from collections.abc import Callable, Sequence
 
-from cusumd.detector.core.adaptation import Adapter, is_at_limit
+from cusumd.detector.core import acceptance
+from cusumd.detector.core.acceptance import Accepted, Adoption, Refinement, Stage
+from cusumd.detector.core.adaptation import Adapter, is_at_limit, samples_a_day
 from cusumd.detector.core.alarms import expected_reading, raise_alarms
-from cusumd.detector.core.chart import Chart
 from cusumd.detector.core.incidents import OpenIncident
 from cusumd.detector.core.pager import Pager
 from cusumd.detector.core.priming import prime_for_blame
 from cusumd.detector.events import NOTHING, Alarm, Event, Relearning, Side
-from cusumd.detector.observers.base import ObserverHealth, Predictor
+from cusumd.detector.observers.base import ObserverHealth, Unobserved
 from cusumd.detector.related.groups import Relation
-
-Stage = tuple[Predictor, list[Chart]]
-"""An observer at work, and the charts on its residual."""
 
 Trace = Callable[["Sensor"], None]
 """Called with a sensor just after it has judged a sample."""
@@ -32,6 +30,8 @@ class Sensor:
         predictors: The predictor of each of those charts.
         samples: How many samples it has judged.
         last_judged, reading: The time and the value of the latest of them.
+        accepted: What an operator last accepted, if anything.
+        refinement: How far that has been refined, until it is done.
     """
 
     def __init__(
@@ -53,13 +53,16 @@ class Sensor:
         self.samples = 0
         self.last_judged: float | None = None
         self.reading = math.nan
+        self.accepted: Accepted | None = None
+        self.refinement: Refinement | None = None
+        self._step_seconds = step_seconds
         self._trace = trace
-        is_bare = len(self.charts) == 1 and type(self.predictors[0]) is Predictor
+        is_bare = len(self.charts) == 1 and isinstance(self.predictors[0], Unobserved)
         self._bare_chart = self.charts[0] if is_bare and not adapts else None
 
     def judge(self, time: float, reading: float) -> Sequence[Event]:
         """Weigh a sample and conclude, with no relatives to ask in between."""
-        if self._bare_chart is None:
+        if self._bare_chart is None or self.refinement is not None:
             over = self.weigh(time, reading)
             return self.conclude(time, reading, over)
         # The same for one chart with no observer, in half the time.
@@ -93,8 +96,11 @@ class Sensor:
             events = self._tell_pager(time, reading, over)
 
         in_incident = pager.incident is not None
-        if self.adapter is not None and not in_incident:
-            self.adapter.learn()
+        if not in_incident:
+            if self.refinement is not None:
+                self._refine(self.refinement)
+            elif self.adapter is not None:
+                self.adapter.learn()
         relearns = False
         for predictor, _ in self.stages:
             if predictor.learn(time, reading, in_incident):
@@ -117,7 +123,20 @@ class Sensor:
         events = self.pager.follow(time, alarms, reading, self.expected, scale)
         if self.adapter and self.pager.pages > pages_before:
             self.adapter.charge(alarming)
+        if incident := self.pager.incident:
+            incident.departures.follow_reading(reading, self.expected)
+            acceptance.follow_departures(incident.departures, self.stages)
         return events
+
+    def _refine(self, refinement: Refinement) -> None:
+        """The first day after accepting says little about the noise, so the charts don't adapt."""
+        refinement.learn(self.stages)
+        if refinement.since <= samples_a_day(self._step_seconds):
+            return
+        if self.adapter is not None:
+            self.adapter.learn()
+        if refinement.samples >= acceptance.REFINED_SAMPLES:
+            self.refinement = None
 
     # What a group of related sensors asks between the two parts: see `related.member`.
 
@@ -154,30 +173,63 @@ class Sensor:
 
     # What an operator or the daemon may do between samples.
 
-    def accept(self, closed: float) -> Sequence[Event]:
-        """Take the level of the open incident as normal, and close the incident.
-
-        An observer adopts the level if it can. Otherwise the means of its charts move.
-        """
+    def accept(self, closed: float) -> tuple[Sequence[Event], Adoption]:
+        """Take the latest level of the open incident as normal, and close the incident."""
         incident = self.pager.incident or OpenIncident(closed)
-        levels = dict(zip(self.charts, incident.levels, strict=False))
-        is_group_corrected = any(
-            predictor.correct(levels.get(charts[0], 0.0), incident.samples)
-            for predictor, charts in self.stages
-        )
-        for predictor, charts in self.stages:
-            is_adopted = predictor.accept() or (is_group_corrected and predictor.relation)
-            for chart in charts:
-                chart.accept_offset(0.0 if is_adopted else levels.get(chart, 0.0))
-                chart.restart()
-        return self.pager.close(closed)
+        adoption = acceptance.adopt(self.name, self.stages, incident)
+        if adoption.offset:
+            self.refinement = Refinement(adoption.samples)
+        if adoption.kind in ("level", "shape"):
+            before = self.accepted.offset if self.accepted else 0.0
+            self.accepted = Accepted(closed - self._step_seconds, before + adoption.offset)
+        self._restart_charts()
+        return self.pager.close(closed), adoption
+
+    def withdraw(self, start: float, end: float) -> Sequence[Event]:
+        """Take back what it can of samples that were paused after they had been judged.
+
+        An incident closes if all of its alarms lie in the pause. Their counts stay.
+        """
+        latest = self.last_judged
+        if latest is None or latest < start:
+            return NOTHING
+        for predictor, _ in self.stages:
+            predictor.forget(start, end)
+        incident = self.incident
+        is_explained = incident and start <= incident.opened and (self.last_alarm or 0.0) < end
+        if not (is_explained if incident else latest < end):
+            return NOTHING
+        for predictor, _ in self.stages:
+            predictor.lose_track()
+        self._restart_charts()
+        return self.pager.close(latest + self._step_seconds)
+
+    def come_back(self, paused_seconds: float) -> None:
+        """Prepare for the first sample after a pause. An incident from before it goes on."""
+        for predictor, _ in self.stages:
+            predictor.come_back(paused_seconds)
+        if self.incident is None:
+            self._restart_charts()
 
     def rewind(self, now: float) -> None:
-        """Forget having been past `now`. The statistics are kept."""
+        """Forget having been past `now`, as stored samples need. The statistics are kept."""
         self.last_judged = None
         self.move_to(0.0)
         for predictor, _ in self.stages:
             predictor.rewind(now)
+
+    def shift_time(self, seconds: float, now: float) -> None:
+        """Follow a clock that has jumped by so much, to `now`. All that was learnt is kept."""
+        self.last_judged = None
+        self.move_to(0.0)
+        if self.accepted:
+            self.accepted.time = min(self.accepted.time, now)
+        for predictor, _ in self.stages:
+            predictor.shift_time(seconds, now)
+
+    def _restart_charts(self) -> None:
+        for chart in self.charts:
+            chart.restart()
 
     def move_to(self, time: float) -> None:
         """Give every chart the settings in force at an instant, which may be an earlier one."""
@@ -194,6 +246,11 @@ class Sensor:
     @property
     def incident(self) -> OpenIncident | None:
         return self.pager.incident
+
+    @property
+    def latest_alarm(self) -> Alarm | None:
+        """The open incident's latest alarm, which is saved with it."""
+        return self.incident.latest_alarm if self.incident else None
 
     @property
     def last_alarm(self) -> float | None:

@@ -2,6 +2,7 @@
 
     channel/<name>      the charts, the open incident, and whatever changes with each sample
     gaps/<name>         where the signal may still get stored samples
+    pauses/<name>       when it is paused
     memory<i>/<name>    the large and slow part of the sensor's observer number i
     related/<name>      a join and its groups, by its first signal
     step<i>/<name>      one place in that join's archive
@@ -20,11 +21,12 @@ from functools import cached_property
 import msgspec
 
 from cusumd.detector.core import fingerprints
+from cusumd.detector.core.acceptance import Accepted, Refinement
 from cusumd.detector.core.adaptation import AdapterState, Learnt
-from cusumd.detector.core.channel import Bucket, Channel, TimeInDoubt
+from cusumd.detector.core.channel import Bucket, Channel, Slip, TimeInDoubt
 from cusumd.detector.core.fingerprints import JoinFingerprints, SensorFingerprints
 from cusumd.detector.core.incidents import OpenIncident
-from cusumd.detector.core.migration import from_format_1
+from cusumd.detector.core.pauses import Span
 from cusumd.detector.core.sensor import Sensor
 from cusumd.detector.core.totals import RegisterState
 from cusumd.detector.events import Event
@@ -32,6 +34,7 @@ from cusumd.detector.late.gaps import GapsState
 from cusumd.detector.late.joins import LiveJoin, decode_step
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.related.joining import Join, JoinState
+from cusumd.detector.released.migration import from_format_1
 
 
 class _SensorState(msgspec.Struct, array_like=True):
@@ -47,6 +50,8 @@ class _SensorState(msgspec.Struct, array_like=True):
     observers: dict[bytes, msgspec.Raw]
     adapter: AdapterState | None = None
     recent_pages: list[float] | None = None
+    accepted: Accepted | None = None
+    refinement: Refinement | None = None
 
 
 class _ChannelState(msgspec.Struct, array_like=True):
@@ -56,6 +61,7 @@ class _ChannelState(msgspec.Struct, array_like=True):
     time_in_doubt: float | None = None
     last_value: float = math.nan
     register: RegisterState | None = None
+    slip: Slip | None = None
 
 
 class _RelatedState(msgspec.Struct, array_like=True):
@@ -68,6 +74,7 @@ class _RelatedState(msgspec.Struct, array_like=True):
 _encode = msgspec.msgpack.Encoder().encode
 _decode_channel = msgspec.msgpack.Decoder(_ChannelState).decode
 _decode_gaps = msgspec.msgpack.Decoder(GapsState).decode
+_decode_pauses = msgspec.msgpack.Decoder(list[Span]).decode
 _decode_memory = msgspec.msgpack.Decoder(tuple[bytes, msgspec.Raw]).decode
 _decode_related = msgspec.msgpack.Decoder(_RelatedState).decode
 
@@ -105,13 +112,32 @@ class Snapshots:
                 elif kind == "gaps" and channel:
                     channel.gaps.state = _decode_gaps(blob)
                     channel.patience = 0.0  # the latest sample may have been a held one
+                elif kind == "pauses" and channel:
+                    channel.pauses.spans = _decode_pauses(blob)
                 elif kind == "related" and join:
                     self._restore_join(join, _decode_related(blob))
                 elif kind.startswith("step") and isinstance(join, LiveJoin):
                     join.archive.keep(*decode_step(blob))
         except msgspec.DecodeError as error:
             raise ValueError(f"the state under {key!r} is damaged: {error}") from error
+        for channel in self._channels.values():
+            channel.watch_pauses(channel.last_time)
         return events
+
+    def fingerprints(self, signal: str) -> SensorFingerprints:
+        return self._sensor_fingerprints[signal]
+
+    def has_new_join(self, signal: str, old: "Snapshots") -> bool:
+        """Whether a signal has a join, or a relation in it, that another plan's state lacks."""
+        join = self._channels[signal].join
+        old_join = old._channels[signal].join if signal in old._channels else None
+        if join is None or old_join is None:
+            return join is not None
+        parts, old_parts = self._fingerprints_of(join), old._fingerprints_of(old_join)
+        return (
+            parts.own != old_parts.own
+            or dict(parts.relations).keys() != dict(old_parts.relations).keys()
+        )
 
     def _save_join(self, join: Join, state: dict[str, bytes], changes_only: bool) -> None:
         name = join.group.signals[0]
@@ -152,13 +178,16 @@ class Snapshots:
                 observers,
                 sensor.adapter.state if sensor.adapter else None,
                 pager.limit.recent if pager.limit else None,
+                sensor.accepted,
+                sensor.refinement,
             )
 
         time, in_doubt = channel.last_time, None
         if channel.doubt and channel.doubt.time == time:
             time, in_doubt = channel.doubt
         register = channel.register.state if channel.register else None
-        whole = (time, channel.bucket, saved_sensor, in_doubt, channel.last_value, register)
+        value = channel.last_value
+        whole = (time, channel.bucket, saved_sensor, in_doubt, value, register, channel.slip)
         state[f"channel/{name}"] = _encode(whole)
 
         gaps = channel.gaps
@@ -166,6 +195,11 @@ class Snapshots:
             state[f"gaps/{name}"] = _encode(gaps.state)
             if changes_only:
                 gaps.changed = False
+        pauses = channel.pauses
+        if pauses.changed or (pauses.spans and not changes_only):
+            state[f"pauses/{name}"] = _encode(pauses.spans)
+            if changes_only:
+                pauses.changed = False
 
     def _restore_channel(
         self, name: str, saved: _ChannelState, state: Mapping[str, bytes]
@@ -182,6 +216,7 @@ class Snapshots:
         channel.last_time = saved.last_time
         channel.last_value = saved.last_value
         channel.bucket = saved.bucket
+        channel.slip = saved.slip
         if saved.time_in_doubt is not None:
             channel.doubt = TimeInDoubt(saved.last_time, saved.time_in_doubt)
             channel.last_time = saved.time_in_doubt
@@ -196,6 +231,8 @@ class Snapshots:
     def _restore_charts(self, sensor: Sensor, old: _SensorState) -> None:
         sensor.samples = old.samples
         sensor.last_judged = old.last_judged
+        sensor.accepted = old.accepted
+        sensor.refinement = old.refinement
         saved = {fingerprint: numbers for fingerprint, *numbers in old.charts}
         for fingerprint, chart in self._sensor_fingerprints[sensor.name].charts:
             chart.up, chart.down, chart.accepted_offset = saved.get(fingerprint, (0.0, 0.0, 0.0))

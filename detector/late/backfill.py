@@ -8,7 +8,8 @@ starts again. Its observers are then copied from the live ones, and shown the sa
 Its statistics go back to 0, unless the last stored sample was near.
 
 A backfill's alarms are marked `late`. They open no incident, because an incident says what is
-happening now.
+happening now. Its charts take the live ones' noise factor and back-off, and never change them. A
+stored sample in a pause fills its gap, and is not judged.
 
 Some gateways send one tag's stored samples after another's. So a sample is queued while a related
 signal may yet send its own for that time, and the queue is judged in the order of time.
@@ -70,6 +71,9 @@ class Backfill:
         self.channels, joins = assemble(
             plan, WallClock(plan.timezone), LateJoin, aggregate=aggregate, trace=self._count
         )
+        for channel in self.channels.values():
+            if channel.sensor:
+                channel.sensor.adapter = None
         self._snapshots = Snapshots(plan, self.channels)
         self._queue: list[_QueuedSample] = []
         self._join = joins[0] if joins else None
@@ -77,6 +81,7 @@ class Backfill:
             live_join = live[self._join.group.signals[0]].join
             assert isinstance(live_join, LiveJoin)
             self._join.live = live_join
+            self._join.pauses = live_join.pauses
 
     def judge(self, signal: str, gap: Gap, sample: Edge) -> Sequence[Event]:
         """Take a sample that lies in a gap of the live channel, and split the gap there."""
@@ -142,9 +147,9 @@ class Backfill:
     def _awaits_relatives(self, signal: str, time: float) -> bool:
         """Whether a related signal has no sample near this time, real or held."""
         for name in self.channels:
-            if name == signal:
-                continue
             live = self._live[name]
+            if name == signal or live.pauses.covers(time):
+                continue
             gap = live.gaps.holding(time)
             is_missing = gap and gap.end.time < math.inf and gap.seconds > live.gaps.least_seconds
             is_behind = live.last_time < time - self._step_seconds
@@ -165,10 +170,14 @@ class Backfill:
         return events
 
     def _take(self, signal: str, gap: Gap, sample: Edge) -> Sequence[Event]:
-        channel = self.channels[signal]
+        channel, live = self.channels[signal], self._live[signal]
+        if live.pauses.covers(sample.time):
+            return NOTHING
+        if channel.sensor and live.sensor:
+            _copy_adaptation(live.sensor, channel.sensor)
         events: list[Event] = []
         follows_the_last = channel.last_time > -math.inf and gap.start.time == channel.last_time
-        if not follows_the_last:
+        if not follows_the_last or live.pauses.touches(gap.start.time, sample.time):
             events += self._start_again(channel, gap, sample.time)
         judged = channel.take(sample.time, sample.value)
         if is_rejected(judged):
@@ -177,7 +186,7 @@ class Backfill:
         events += judged
         spacing = min(sample.time - gap.start.time, self._step_seconds)
         ends_the_gap = gap.end.time - sample.time <= GAP_STEPS * spacing
-        if channel.register and ends_the_gap:
+        if channel.register and ends_the_gap and not live.pauses.touches(sample.time, gap.end.time):
             # The live register skipped the step up to the gap's end.
             events += channel.take(gap.end.time, gap.end.value)
         return events
@@ -195,7 +204,8 @@ class Backfill:
                 chart.restart()
         if channel.register:
             channel.register.state = RegisterState()
-        if not math.isnan(gap.start.value):
+        follows_a_pause = self._live[channel.name].pauses.touches(gap.start.time, time)
+        if not (math.isnan(gap.start.value) or follows_a_pause):
             events += self._show(channel, gap.start, time)
         return events
 
@@ -260,6 +270,12 @@ def _copy_observers(live: Sensor, late: Sensor, time: float) -> None:
     for source_chart, chart in zip(live.charts, late.charts, strict=True):
         chart.accepted_offset = source_chart.accepted_offset
     late.rewind(time)
+
+
+def _copy_adaptation(live: Sensor, late: Sensor) -> None:
+    for source, chart in zip(live.charts, late.charts, strict=True):
+        if (chart.noise_factor, chart.back_off) != (source.noise_factor, source.back_off):
+            chart.adapt(source.noise_factor, source.back_off)
 
 
 def _packed(state: object) -> msgspec.Raw:

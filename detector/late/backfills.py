@@ -5,8 +5,7 @@ Their state is saved under the keys of `core.snapshots`, with `late:` before the
 
 from collections.abc import Mapping, Sequence
 
-from msgspec.structs import replace
-
+from cusumd.detector.core.assembly import part_of
 from cusumd.detector.core.channel import Channel
 from cusumd.detector.events import Event
 from cusumd.detector.late.backfill import Backfill, Waiting
@@ -85,21 +84,9 @@ class Backfills:
         signals = self._signals(signal)
         name = signals[0]
         if name not in self._backfills:
-            plan = _part_of(self._plan, signals)
+            plan = part_of(self._plan, signals)
             self._backfills[name] = Backfill(plan, self._live, aggregate=self._aggregate)
         self._changed.add(signal)  # which saves its whole group
         self._unsaved.add(name)
         self._maybe_waiting.add(name)
         return self._backfills[name]
-
-
-def _part_of(plan: Plan, signals: Sequence[str]) -> Plan:
-    """Return the plan for some signals, which are related to no others."""
-    return replace(
-        plan,
-        sensors={name: plan.sensors[name] for name in signals if name in plan.sensors},
-        inputs={name: plan.inputs[name] for name in signals if name in plan.inputs},
-        regressions=[group for group in plan.regressions if group.signals[0] in signals],
-        neighbours=[group for group in plan.neighbours if group.signals[0] in signals],
-        readings={name: plan.readings[name] for name in signals if name in plan.readings},
-    )

@@ -73,7 +73,13 @@ class LiveJoin(Join):
 
     def recall(self, step: int) -> dict[str, float]:
         """Return the readings that are known for a step."""
-        return self.archive.recall(step) | self._readings(step)
+        known = self.archive.recall(step) | self._readings(step)
+        # A pause may have been set since the step was archived.
+        start = step * self._step_seconds - self._lead_seconds
+        for place, pauses in self.pauses.items():
+            if pauses.covers(start + self._step_seconds / 2):
+                known.pop(self.group.signals[place], None)
+        return known
 
     def _readings(self, step: int) -> dict[str, float]:
         pairs = zip(self.group.signals, self.state.frames.get(step, ()), strict=False)

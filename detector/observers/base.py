@@ -16,6 +16,7 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, GAP_STEPS, WallClock
 from cusumd.detector.read_only import ReadOnlyDocument
 from cusumd.detector.related.groups import Group, Relation, StepReadings
+from cusumd.detector.released.rules import Quirks
 
 RELEARN_AFTER_SECONDS = 3 * DAY
 """How long an incident may keep an observer from learning. A judgement: a long weekend."""
@@ -39,10 +40,7 @@ class ScaledChart(Protocol):
 
 
 class Site(NamedTuple):
-    """Where an observer runs. `holidays` are local days, and `step` holds the other signals.
-
-    `format` is the plan's, because an older plan must raise the alarms that it always did.
-    """
+    """Where an observer runs. `holidays` are local days, and `step` holds the other signals."""
 
     name: str
     clock: WallClock
@@ -51,11 +49,11 @@ class Site(NamedTuple):
     chart: ScaledChart
     step: StepReadings
     relations: Mapping[type[Group], Relation]
-    format: int
+    quirks: Quirks
 
 
 class Predictor:
-    """An observer at work. This base is the absence of one: each value is its own residual."""
+    """An observer at work. Each method has a default that suits one with a short memory."""
 
     expected = 0.0
     spread = 1.0
@@ -63,6 +61,8 @@ class Predictor:
     """The group that its residual comes from, which can tell who is to blame for an alarm."""
     trusts: Collection[str] = ()
     """The signals whose readings it uses with no such check."""
+    holds_level = False
+    """Whether it expects the same level for good, so that an accepted offset must be kept."""
 
     def residual(self, time: float, reading: float) -> float:
         """Weigh a reading, and set `expected` and `spread`. Asking again changes nothing."""
@@ -76,19 +76,69 @@ class Predictor:
         """Take in the reading last weighed. Returns whether it gave up on the old level."""
         return False
 
-    def accept(self) -> bool:
-        """Adopt the level seen during an incident. If it cannot, its charts move their mean."""
+    # When an operator accepts an incident: see `core.acceptance`.
+
+    @property
+    def offset_per_residual(self) -> float:
+        """The lasting offset in the reading that adds 1 to the residual."""
+        return self.spread
+
+    @property
+    def correction(self) -> float | None:
+        """The offset that its whole group takes out of the signal, or None if it takes none."""
+        return None
+
+    @property
+    def stands_still(self) -> bool:
+        """Whether it watches for a value that has stopped, and the value has."""
         return False
 
-    def correct(self, level: float, samples: int) -> bool:
-        """Take the offset behind an incident's mean residual out of what its whole group reads.
+    def offset_behind(self, excess: float, before: float) -> float:
+        """Return the offset that would explain the latest residual's `excess` over its mean.
 
-        Returns whether it did. If not, an accepted offset goes on misleading the relatives.
+        `before` is that of the sample before.
         """
+        return excess * self.offset_per_residual
+
+    def accept(self) -> bool:
+        """Believe the latest reading, if that is all that it needs. Returns whether it is."""
         return False
+
+    def adopt_shape(self, offset: float, noise: float) -> bool:
+        """Learn the daily shape afresh, given the latest offset. Returns whether it will."""
+        return False
+
+    def correct(self, offset: float) -> None:
+        """Add to the `correction`."""
+
+    # When a signal is paused.
+
+    def forget(self, start: float, end: float) -> None:
+        """Unlearn what it can of some samples, which were paused after it had taken them."""
+
+    def lose_track(self) -> None:
+        """Stop comparing with the latest samples, which were paused after it had taken them."""
+        self.rewind(0.0)
+
+    def come_back(self, paused_seconds: float) -> None:
+        """Prepare for the first sample after a pause."""
+
+    # When a new plan starts: see `warm_start`.
+
+    def forget_onset(self) -> None:
+        """Unlearn the run-up to an incident, whose first sample has just been weighed."""
+
+    def inherit(self, old: "Predictor", time: float, *, wholly: bool) -> None:
+        """Take from another plan's observer what it doesn't know itself, or else everything."""
+
+    # When time goes back.
 
     def rewind(self, now: float) -> None:
-        """Forget having been past `now`."""
+        """Forget having been past `now`, so that a stored sample from then can be judged."""
+
+    def shift_time(self, seconds: float, now: float) -> None:
+        """Move every time that it remembers, because a clock has jumped by so much, to `now`."""
+        self.rewind(now)
 
     def health(self) -> ObserverHealth:
         return ObserverHealth()
@@ -104,6 +154,12 @@ class Predictor:
 
     def restore_memory(self, saved: msgspec.Raw) -> None:
         """Continue from what `save_memory` gave."""
+
+
+class Unobserved(Predictor):
+    """The absence of an observer: each value is its own residual."""
+
+    holds_level = True
 
 
 class ObserverSettings(ReadOnlyDocument, frozen=True, tag_field="kind"):

@@ -87,6 +87,9 @@ class _Changes(Predictor):
     def rewind(self, now: float) -> None:
         self._time = -math.inf
 
+    def shift_time(self, seconds: float, now: float) -> None:
+        self._time += seconds
+
     def health(self) -> ObserverHealth:
         return ObserverHealth(warming_up=len(self._changes) < BEFORE + AFTER)
 

@@ -34,7 +34,7 @@ class Neighbour(Protocol):
     """A meter's seasonal baseline, as its group sees it."""
 
     def residual_alone(self, time: float, reading: float) -> float:
-        """Return the residual in scales, before the other meters correct it."""
+        """Return the residual in scales, before the other meters correct it, or NaN if unknown."""
 
 
 class NeighbourGroup(Group, frozen=True):
@@ -109,11 +109,13 @@ class Neighbourhood(Relation):
         now = [math.nan] * self.count
         for index, place in enumerate(self._places):
             age = step.number - steps[index]
+            r = math.nan
             if place in step.times:
+                r = self.meters[index].residual_alone(step.times[place], step.now[place])
+            if not math.isnan(r):
                 if age > 0:
                     mean = keep * recent[index] + self._gain * latest[index]
                     recent[index] = mean if age == 1 else mean * keep ** (age - 1)
-                r = self.meters[index].residual_alone(step.times[place], step.now[place])
                 if abs(r) > NEIGHBOUR_LIMIT:
                     r = math.copysign(NEIGHBOUR_LIMIT, r)
                 now[index] = latest[index] = r

@@ -26,9 +26,11 @@ from cusumd.detector.related.precision import Terms, check_precision, regression
 # Products of readings far outside the history would swamp every residual, so each factor is
 # limited to so many spreads. A judgement.
 _PRODUCT_RANGE = 4.0
-# A residual that shows less of a lasting offset than this is too rough a measure of its size.
-# A judgement.
+# A residual that shows less of a lasting offset than this is too rough a measure of its size, and
+# is taken to show this much. A judgement.
 _LEAST_VISIBLE = 0.25
+# The offset behind a residual is within so many errors of what the linear terms say. A judgement.
+_LINEAR_ERRORS = 4.0
 # A switch reads off or on if it is within this share of the way between them. A judgement.
 _SWITCH_TOLERANCE = 0.01
 # These two only trade memory for speed: the rows of a table whose products are worked out at once,
@@ -164,6 +166,14 @@ class Regressor(Relation):
         self.step.offsets[name] = offset
         self._centres[[index, index + self.count]] = self.group.centres[index] + offset
 
+    def residual_without(self, place: int, index: int, now: float, before: float) -> float:
+        """Return an observer's residual, had one signal read lower by these, now and a step ago."""
+        own = [index, index + self.count]
+        linear = self.terms.copy()
+        linear[own] -= np.array([now, before]) / self._spreads[own]
+        terms = regression_terms(linear, self._products)
+        return float(self._weights[place] @ terms + self._intercepts[place])
+
     def load(self) -> None:
         super().load()
         mean_size = None
@@ -205,6 +215,7 @@ class _Regressed(Predictor):
     """A `Regression` observer at work. Its group's `Regressor` does most of the sums."""
 
     relation: Regressor
+    holds_level = True
 
     def __init__(self, observer: Regression, regressor: Regressor, site: Site) -> None:
         self.relation = regressor
@@ -229,17 +240,37 @@ class _Regressed(Predictor):
         self.expected = reading - residual * self.spread
         return residual
 
-    def correct(self, level: float, samples: int) -> bool:
-        regressor, weights = self.relation, self._observer.weights
-        now, before = weights[self._index], weights[self._index + regressor.count]
-        shows_offsets = 0 < _LEAST_VISIBLE * now <= now + before
-        if not (regressor.step.isolates and samples and shows_offsets):
-            return False
-        # The incident's first sample had no offset in the step before it.
-        mean_response = (now + before * (1 - 1 / samples)) / self._spread
-        accepted_before = regressor.step.offsets.get(self._name, 0.0)
-        regressor.set_offset(self._name, accepted_before + level / mean_response)
-        return True
+    @property
+    def offset_per_residual(self) -> float:
+        weights = self._observer.weights
+        now, before = weights[self._index], weights[self._index + self.relation.count]
+        visible = 1 + before / now if now else 1.0
+        return self._whole_spread / max(visible, _LEAST_VISIBLE)
+
+    @property
+    def correction(self) -> float | None:
+        """A group that names no liar has every relative in an incident, so none is corrected."""
+        step = self.relation.step
+        return step.offsets.get(self._name, 0.0) if step.isolates else None
+
+    def offset_behind(self, excess: float, before: float) -> float:
+        """The linear terms give a rough offset, however large it is, and the residual the rest."""
+        regressor, index = self.relation, self._index
+        unknown = regressor.unknown_to(index)
+        row = regressor.linear_rows(unknown, False)[index]
+        if self.correction is None or not row[index]:
+            return super().offset_behind(excess, before)
+        error = self._spread / float(row[index])
+        rough = float(row @ regressor.terms) * error
+        if unknown:
+            return rough
+        mean = regressor.residuals[self._place] - excess
+        left = regressor.residual_without(self._place, index, rough, before) - mean
+        limit = _LINEAR_ERRORS * abs(error)
+        return rough + min(max(left * self._whole_spread, -limit), limit)
+
+    def correct(self, offset: float) -> None:
+        self.relation.set_offset(self._name, (self.correction or 0.0) + offset)
 
     def save(self) -> float | None:
         return self.relation.step.offsets.get(self._name)

@@ -10,10 +10,11 @@ at that time of day, but only by its square root and within bounds, so that nois
 
 The day is cut into slots, each with a memory of its own. What a slot learns:
 
-    no memory yet (warm-up)       the deviation, whatever it is
     a holiday                     nothing; it expects a Sunday, with `holiday_spread` more room
     an incident is open           nothing, until the incident outlasts `relearn_after_seconds`
     a short incident every day    nothing, until that has gone on for as many days
+    no memory yet (warm-up)       the deviation, whatever it is
+    a change was just accepted    the same: see `relearning`
     otherwise                     the deviation, limited to `LEARNING_LIMIT` scales from usual
 
 A surprise far beyond that limit is also adopted once it recurs, with or without an incident.
@@ -30,8 +31,10 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY, HOUR, PERIOD_SECONDS, Period
 from cusumd.detector.documents import LARGEST, Number, Positive
+from cusumd.detector.observers import relearning
 from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
 from cusumd.detector.observers.neighbours import NeighbourGroup, Neighbourhood
+from cusumd.detector.observers.relearning import Freeze
 from cusumd.detector.observers.slots import CurrentSlot, Slot, SlotMemory
 from cusumd.detector.related.groups import Group, LeadSeconds
 
@@ -46,6 +49,8 @@ NOISE_BOUNDS = (0.4, 3.0)
 _STRANGE_SCALES = 3.0
 # Outside an incident, it must be so many times the learning limit.
 _WILD_LIMITS = 10.0
+# Slots that moved by so many scales towards an incident, just before it, are its run-up.
+_RUN_UP_SCALES = 0.5
 
 RECENT_SECONDS = 4 * HOUR
 """The time constant of the mean of the last few hours."""
@@ -113,19 +118,6 @@ def recent_gain(slot_seconds: float) -> float:
     return 1 - math.exp(-slot_seconds / RECENT_SECONDS)
 
 
-class Freeze(msgspec.Struct, array_like=True):
-    """What an incident has kept the baseline from learning.
-
-    `withheld` holds the sum and the count of the deviations, by their slot's place in the day.
-    `attempts` counts the times that the baseline has given up and adopted them.
-    """
-
-    since: float
-    withheld: dict[int, tuple[float, int]] = msgspec.field(default_factory=dict)
-    relearning: bool = False
-    attempts: int = 0
-
-
 class SeasonalBaseline(Predictor):
     """A `Seasonal` observer at work."""
 
@@ -137,7 +129,7 @@ class SeasonalBaseline(Predictor):
         self._clock = site.clock
         self._holidays = site.holidays
         self._chart = site.chart
-        self._format = site.format
+        self._quirks = site.quirks
         self._slot_seconds = DAY / observer.slots_a_day
         self._is_coarse = site.step_seconds >= self._slot_seconds
         self._recent_gain = recent_gain(self._slot_seconds)
@@ -151,7 +143,11 @@ class SeasonalBaseline(Predictor):
             self._move_to(time)
         current = self.current
         usual = self._typical + current.deviation
-        self.expected = expected = usual + self.observer.recent_weight * current.recent
+        if current.leeway:
+            expected = min(max(reading, usual - current.leeway), usual + current.leeway)
+        else:
+            expected = usual + self.observer.recent_weight * current.recent
+        self.expected = expected
         self.spread = spread = current.spread
         self._surprise = surprise = reading - expected
         return surprise / spread
@@ -159,27 +155,29 @@ class SeasonalBaseline(Predictor):
     def learn(self, time: float, reading: float, in_incident: bool) -> bool:
         current, surprise, scale = self.current, self._surprise, self._chart.scale
         excess = surprise + self.observer.recent_weight * current.recent
+        if current.leeway:
+            excess = reading - self._typical - current.deviation
+        learns_afresh = current.warming_up or current.leeway > 0
         if not in_incident:
             self.freeze = None
-        elif not current.warming_up:
-            freeze = self.freeze = self.freeze or Freeze(since=time)
-            place = current.slot % self.observer.slots_a_day
-            total, count = freeze.withheld.get(place, (0.0, 0))
-            freeze.withheld[place] = (total + current.deviation + excess, count + 1)
+        elif not (current.warming_up and self._quirks.learns_lies_in_warm_up):
+            freeze = self.freeze or self._begin_freeze(time)
+            freeze.withhold(current.slot % self.observer.slots_a_day, current.deviation + excess)
             if time - freeze.since >= self._patience(freeze):
-                self.accept()
-                self.freeze = Freeze(since=time, relearning=True, attempts=freeze.attempts + 1)
+                self._give_up(freeze, time)
                 return True
             if not freeze.relearning:
-                is_strange = abs(surprise) > _STRANGE_SCALES * scale * current.spread
+                is_strange = (
+                    learns_afresh or abs(surprise) > _STRANGE_SCALES * scale * current.spread
+                )
                 is_short = time - freeze.since < DAY
                 return is_strange and is_short and self._adopt_if_recurring(excess)
-        if not current.warming_up:
+        if not learns_afresh:
             limit = LEARNING_LIMIT * scale * current.spread
             size = abs(surprise)
             if excess > limit or excess < -limit:
                 # A wild value from the warm-up must go, though it may never open an incident.
-                is_wild = self._format > 1 and size > _WILD_LIMITS * limit
+                is_wild = size > _WILD_LIMITS * limit and not self._quirks.keeps_wild_values
                 if is_wild and self._adopt_if_recurring(excess):
                     return False
                 excess = math.copysign(limit, excess)
@@ -188,14 +186,89 @@ class SeasonalBaseline(Predictor):
         current.samples += 1
         return False
 
-    def accept(self) -> bool:
+    def offset_behind(self, excess: float, before: float) -> float:
+        current = self.current
+        if current.leeway:
+            return self._surprise + self.expected - self._typical - current.deviation
+        return excess * self.spread + self.observer.recent_weight * current.recent
+
+    def adopt_shape(self, offset: float, noise: float) -> bool:
         freeze, self.freeze = self.freeze, None
-        if freeze is None or not freeze.withheld:
-            return True
-        levels = {place: total / count for place, (total, count) in freeze.withheld.items()}
-        self.memory.adopt(levels, always_forget_strangeness=self._format == 1)
-        self._begin_slot(self.current.slot, recent=0.0)
+        levels = freeze.levels() if freeze else {}
+        number = self.current.slot
+        if number < 0:
+            return False
+        if offset:
+            midnight = number - number % self.observer.slots_a_day
+            usual = [
+                self._typical_at((midnight + place) * self._slot_seconds)
+                + self.memory.settled(place)
+                for place in range(self.observer.slots_a_day)
+            ]
+            relearning.accept_offset(self.memory, number, levels, usual, offset, noise)
+        elif not relearning.accept_recurring(self.memory, levels):
+            return False
+        self._begin_slot(number, recent=0.0)
         return True
+
+    def forget(self, start: float, end: float) -> None:
+        first, last = self._slot_at(start), min(self._slot_at(end), self.current.slot)
+        for number in range(first, last + 1):
+            self.memory.forget(number)
+        if first <= last == self.current.slot:
+            self.current.unlearn()
+
+    def lose_track(self) -> None:
+        self.freeze = None
+        self.current.recent = 0.0
+
+    def come_back(self, paused_seconds: float) -> None:
+        if self.freeze:
+            self.freeze.since += paused_seconds
+
+    def forget_onset(self, *, only_new: bool = False) -> None:
+        current = self.current
+        least = math.copysign(_RUN_UP_SCALES * self._chart.scale, self._surprise)
+        spread = self.observer.warm_up_spread
+        if relearning.forget_run_up(self.memory, current.slot, least, spread, only_new=only_new):
+            current.recent = 0.0
+        if current.warming_up or not only_new:
+            current.unlearn()
+
+    def inherit(self, old: Predictor, time: float, *, wholly: bool) -> None:
+        if not isinstance(old, SeasonalBaseline):
+            return
+        for ahead in range(self.observer.slots_a_day):
+            then = time + ahead * self._slot_seconds
+            day, place = divmod(self._slot_at(then), self.observer.slots_a_day)
+            if not wholly and self.memory.forecast(place, day) is not None:
+                continue
+            old_day, old_place = divmod(old._slot_at(then), old.observer.slots_a_day)
+            old_slot, deviation = (
+                old.memory.slots[old_place],
+                old.memory.forecast(old_place, old_day),
+            )
+            if deviation is not None:
+                usual = old._typical_at(old._local(then)) + deviation
+                slot = self.memory.begin(
+                    place, usual - self._typical_at(self._local(then)), day - 1
+                )
+                slot.noise = old_slot.noise
+            self.memory.slots[place].leeway = old_slot.leeway
+        if wholly or self.current.warming_up:
+            self._begin_slot(self._slot_at(time), recent=0.0)
+            self._until = 0.0
+        if old.freeze and not self.freeze:
+            self.freeze = Freeze(old.freeze.since, {}, old.freeze.relearning, old.freeze.attempts)
+
+    def shift_time(self, seconds: float, now: float) -> None:
+        number = self._slot_at(now)
+        yesterday = number // self.observer.slots_a_day - 1
+        self.memory.rewind(yesterday, days_on=max(math.ceil(seconds / DAY), 0))
+        self._begin_slot(number, self.current.recent)
+        self._until = 0.0
+        if self.freeze:
+            self.freeze.since += seconds
 
     def rewind(self, now: float) -> None:
         yesterday = int(self._clock.local(now) // DAY) - 1
@@ -229,6 +302,16 @@ class SeasonalBaseline(Predictor):
     def restore_memory(self, saved: msgspec.Raw) -> None:
         self.memory.slots = msgspec.msgpack.decode(saved, type=list[Slot])
 
+    def _local(self, time: float) -> float:
+        return self._clock.local(time + self.observer.lead_seconds)
+
+    def _slot_at(self, time: float) -> int:
+        return math.floor(self._local(time) / self._slot_seconds)
+
+    def _typical_at(self, position: float) -> float:
+        profile = self.observer.profile
+        return profile[math.floor(position / self._profile_seconds) % len(profile)]
+
     def _move_to(self, time: float) -> None:
         """Take up the slot and the profile's value of an instant, and note how long both hold."""
         local, steady = self._clock.local_and_steady(time + self.observer.lead_seconds)
@@ -240,8 +323,7 @@ class SeasonalBaseline(Predictor):
                 recent *= (1 - self._recent_gain) ** skipped
             self._begin_slot(slot, recent)
         position = local % DAY + SUNDAY * DAY if self.current.holiday else local
-        profile = self.observer.profile
-        self._typical = profile[math.floor(position / self._profile_seconds) % len(profile)]
+        self._typical = self._typical_at(position)
         if self._is_coarse:  # the next sample is in another slot anyway
             return
         left = min(
@@ -255,13 +337,15 @@ class SeasonalBaseline(Predictor):
         day, place = divmod(number, self.observer.slots_a_day)
         slot = self.memory.slots[place]
         holiday = day in self._holidays
-        leeway = self.observer.holiday_spread if holiday else 1.0
+        room = self.observer.holiday_spread if holiday else 1.0
         if self.current.holiday and not holiday:
             recent = 0.0
         deviation = self.memory.expected_deviation(slot, day)
         if deviation is None:
-            spread = self.observer.warm_up_spread * leeway
-            self.current = CurrentSlot(number, 0.0, recent, spread, holiday=holiday)
+            spread = self.observer.warm_up_spread * room
+            self.current = CurrentSlot(
+                number, 0.0, recent, spread, holiday=holiday, leeway=slot.leeway
+            )
             return
         least, most = NOISE_BOUNDS
         noise = slot.noise
@@ -269,10 +353,23 @@ class SeasonalBaseline(Predictor):
             noise = least
         elif noise > most:
             noise = most
-        spread = math.sqrt(noise) * leeway
+        spread = math.sqrt(noise) * room
         self.current = CurrentSlot(
-            number, deviation, recent, spread, warming_up=False, holiday=holiday
+            number, deviation, recent, spread, warming_up=False, holiday=holiday, leeway=slot.leeway
         )
+
+    def _begin_freeze(self, time: float) -> Freeze:
+        if not self._quirks.learns_lies_in_warm_up:
+            self.forget_onset(only_new=True)
+        self.freeze = Freeze(since=time)
+        return self.freeze
+
+    def _give_up(self, freeze: Freeze, time: float) -> None:
+        """Adopt what an incident that goes on and on has withheld."""
+        forgets = self._quirks.forgets_strange_days
+        self.memory.adopt(freeze.levels(), always_forget_strangeness=forgets)
+        self._begin_slot(self.current.slot, recent=0.0)
+        self.freeze = Freeze(since=time, relearning=True, attempts=freeze.attempts + 1)
 
     def _patience(self, freeze: Freeze) -> float:
         """Return how long to withhold what it sees.
@@ -280,18 +377,23 @@ class SeasonalBaseline(Predictor):
         If a day of new levels has not helped, the rhythm has changed, and it must see a whole day.
         """
         limit = self.observer.relearn_after_seconds
-        if self._format > 1 and freeze.attempts * limit >= DAY:
+        if freeze.attempts * limit >= DAY and not self._quirks.never_waits_a_day:
             return max(limit, DAY)
         return limit
 
     def _adopt_if_recurring(self, excess: float) -> bool:
         """Adopt a change to this time of day alone, whose incidents are too short for the limit."""
         current = self.current
-        slot = self.memory.slots[current.slot % self.observer.slots_a_day]
+        day, place = divmod(current.slot, self.observer.slots_a_day)
+        slot = self.memory.slots[place]
         current.strange = slot.strange_days * DAY < self.observer.relearn_after_seconds
         if current.strange:
             return False
         current.deviation += excess
+        if current.warming_up or current.leeway:
+            self.memory.begin(place, current.deviation, day - 1)
+            self._begin_slot(current.slot, current.recent)
+            return True
         self.memory.overwrite(slot, current.deviation)
         slot.strange_days = 0
         return True
@@ -309,6 +411,8 @@ class _CorrectedBaseline(SeasonalBaseline):
         neighbours.meters[self._index] = self
 
     def residual(self, time: float, reading: float) -> float:
+        if self.current.leeway:
+            return SeasonalBaseline.residual(self, time, reading)
         shared, noise = self.relation.correction(self._index)
         spread = self.current.spread
         surprise = self._surprise - shared * self._chart.scale * spread
@@ -318,4 +422,6 @@ class _CorrectedBaseline(SeasonalBaseline):
 
     def residual_alone(self, time: float, reading: float) -> float:
         self._chart.follow(time)
-        return SeasonalBaseline.residual(self, time, reading) / self._chart.scale
+        residual = SeasonalBaseline.residual(self, time, reading)
+        # While it learns afresh, it can't tell its neighbours anything about the weather.
+        return math.nan if self.current.leeway else residual / self._chart.scale

@@ -22,12 +22,16 @@ class Slot(msgspec.Struct, array_like=True):
     """One time of day: its deviations from the profile, newest first, up to `day`.
 
     `strange_days` counts the days in a row on which an incident withheld a great surprise from it.
+    With a `leeway`, it learns afresh at its next turn, and any reading within so much is normal.
+    It `is_new` while it knows only the day of its warm-up.
     """
 
     deviations: list[float] = msgspec.field(default_factory=list)
     day: int = 0
     noise: float = FIRST_NOISE
     strange_days: int = 0
+    leeway: float = 0.0
+    is_new: bool = False
 
 
 class CurrentSlot(msgspec.Struct, array_like=True):
@@ -39,6 +43,7 @@ class CurrentSlot(msgspec.Struct, array_like=True):
         recent: How far the last few hours have been above what was usual.
         excess, noise: The sums, over its `samples`, of that distance and of the surprise's size.
         strange: Whether it has had a great surprise that it did not learn.
+        leeway: The slot's own, as it began.
     """
 
     slot: int = -1
@@ -51,6 +56,12 @@ class CurrentSlot(msgspec.Struct, array_like=True):
     samples: int = 0
     strange: bool = False
     holiday: bool = False
+    leeway: float = 0.0
+
+    def unlearn(self) -> None:
+        """Drop the samples that it has taken so far."""
+        self.excess = self.noise = 0.0
+        self.samples = 0
 
 
 class SlotMemory:
@@ -60,6 +71,14 @@ class SlotMemory:
         self.slots = [Slot() for _ in range(slots_a_day)]
         self.changed = True
         self._weights = tuple(weights)
+
+    def forecast(self, place: int, day: int) -> float | None:
+        """Like `expected_deviation`, but it changes nothing, and overlooks days without data."""
+        slot = self.slots[place]
+        if not slot.deviations or day - slot.day > len(self._weights):
+            return None
+        deviation: float = sum(map(mul, self._weights, slot.deviations))
+        return deviation
 
     def expected_deviation(self, slot: Slot, day: int) -> float | None:
         """Return what a slot expects on a day, or None if its memory is empty or too old."""
@@ -79,9 +98,12 @@ class SlotMemory:
         if current.slot < 0 or day <= slot.day:  # the autumn's repeated hour is learnt once
             return current.recent
         excess = current.excess / (current.samples or 1)
-        if current.warming_up:
-            if not current.holiday:
-                self.slots[place] = Slot([excess] * len(self._weights), day)
+        if current.warming_up or current.leeway:
+            if current.samples and not current.holiday:
+                begun = self.begin(place, current.deviation + excess, day)
+                begun.is_new = not current.leeway
+            elif current.strange:
+                slot.strange_days += 1
                 self.changed = True
             return current.recent * (1 - recent_gain)
         self._remember(slot, day, current.deviation + (0.0 if current.holiday else excess))
@@ -93,13 +115,19 @@ class SlotMemory:
             slot.noise += NOISE_GAIN * (noise - slot.noise)
         return current.recent + recent_gain * (excess - current.recent)
 
+    def begin(self, place: int, deviation: float, day: int) -> Slot:
+        """Start a slot afresh, from one day's deviation."""
+        slot = self.slots[place] = Slot([deviation] * len(self._weights), day)
+        self.changed = True
+        return slot
+
     def adopt(self, levels: dict[int, float], *, always_forget_strangeness: bool) -> None:
         """Take the deviations seen in some slots, by place, as the normal ones.
 
         If they cover most of the day, each of those slots takes its own. Every other slot moves by
         their mean rise.
         """
-        rise = _mean([level - self._settled(place) for place, level in levels.items()])
+        rise = _mean([level - self.settled(place) for place, level in levels.items()])
         is_most_of_day = 2 * len(levels) > len(self.slots)
         for place, slot in enumerate(self.slots):
             if not slot.deviations:
@@ -107,7 +135,7 @@ class SlotMemory:
             if is_most_of_day and place in levels:
                 self.overwrite(slot, levels[place])
             else:
-                self.overwrite(slot, self._settled(place) + rise)
+                self.overwrite(slot, self.settled(place) + rise)
             # If only a part of the day has changed, its slots must still come to see that.
             if is_most_of_day or always_forget_strangeness:
                 slot.strange_days = 0
@@ -118,20 +146,33 @@ class SlotMemory:
         slot.deviations = [deviation] * len(slot.deviations)
         self.changed = True
 
-    def rewind(self, day: int) -> None:
-        """Date every slot's newest deviation no later than this day."""
+    def rewind(self, day: int, days_on: int = 0) -> None:
+        """Date every slot's newest deviation so many days on, but no later than this day."""
         for slot in self.slots:
-            slot.day = min(slot.day, day)
+            slot.day = min(slot.day + days_on, day)
         self.changed = True
 
-    def _settled(self, place: int) -> float:
-        # The newest day is left out: it may hold the start of the change, from before the alarm.
+    def forget(self, number: int) -> None:
+        """Replace what a slot learnt on one day by what it learnt the day before."""
+        day, place = divmod(number, len(self.slots))
+        slot = self.slots[place]
+        age = slot.day - day
+        if slot.is_new and age == 0:
+            self.slots[place] = Slot()
+        elif 0 <= age < len(slot.deviations) > 1:
+            is_oldest = age == len(slot.deviations) - 1
+            slot.deviations[age] = slot.deviations[age - 1 if is_oldest else age + 1]
+        self.changed = True
+
+    def settled(self, place: int) -> float:
+        """Return a slot's mean deviation, without the newest day, in which a change may begin."""
         deviations = self.slots[place].deviations
         return _mean(deviations[1:] or deviations or [0.0])
 
     def _remember(self, slot: Slot, day: int, deviation: float) -> None:
         slot.deviations = [deviation, *slot.deviations[:-1]]
         slot.day = day
+        slot.is_new = False
         self.changed = True
 
 

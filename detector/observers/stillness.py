@@ -49,8 +49,19 @@ class _Repeats(Predictor):
             self._accepted = False
         return False
 
+    @property
+    def stands_still(self) -> bool:
+        return self._repeats > 0
+
+    def lose_track(self) -> None:
+        self._last = math.nan
+
+    def come_back(self, paused_seconds: float) -> None:
+        if not self._accepted:
+            self.lose_track()
+
     def accept(self) -> bool:
-        self._accepted = self._repeats > 0
+        self._accepted = self.stands_still
         return True
 
     def save(self) -> object:

@@ -1,6 +1,6 @@
 """The observer that follows a signal's own level: a Kalman filter for a local level (Harvey 1989).
 
-    expected = level + profile[time of day] + the step's flows, each times its weight
+    expected = level + the step's flows, each times its weight
     level   += gain * (reading - expected)
 
 With a high gain and no flows, the residual is the change since the last sample, and shows a jump.
@@ -19,7 +19,7 @@ import msgspec
 import numpy as np
 
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import DAY, GAP_STEPS
+from cusumd.detector.clock import GAP_STEPS
 from cusumd.detector.documents import NonNegative, Number, Positive
 from cusumd.detector.observers.base import (
     RELEARN_AFTER_SECONDS,
@@ -31,6 +31,7 @@ from cusumd.detector.observers.base import (
 )
 from cusumd.detector.read_only import EMPTY_DICT, EMPTY_LIST
 from cusumd.detector.related.groups import Group, LeadSeconds
+from cusumd.detector.released.rules import daily_rhythm
 
 # The doubt before the first sample: so large that any reading is believed, yet finite.
 _NO_IDEA = 1e24
@@ -48,7 +49,7 @@ class Tracking(ObserverSettings, frozen=True, tag="tracking"):
     `flows` gives each input's weights now and a step ago, and `rise` the change without them.
 
     A step adds `wander` to the doubt if only the reading is unknown, and `blind_wander` if the
-    flows are too.
+    flows are too. Only released plans have a daily `profile`, which is added to the level.
     """
 
     gain: Annotated[float, msgspec.Meta(gt=0, le=1)]
@@ -106,7 +107,6 @@ class Tracker(Predictor):
         self._clock = site.clock
         self._step_seconds = site.step_seconds
         self._gap_seconds = GAP_STEPS * site.step_seconds
-        self._parts_a_second = len(observer.profile) / DAY
         self._estimate = _FilterState()
         self._level = self._doubt = self._rhythm = 0.0
         self._missing_inputs = 0
@@ -124,9 +124,9 @@ class Tracker(Predictor):
             else:
                 level += rise
         self._level, self._doubt = level, doubt
-        if profile := observer.profile:
-            part = (self._clock.local(time) + observer.lead_seconds) * self._parts_a_second
-            self._rhythm = profile[int(part) % len(profile)]
+        if observer.profile:
+            local = self._clock.local(time) + observer.lead_seconds
+            self._rhythm = daily_rhythm(observer.profile, local)
         self.expected = expected = level + self._rhythm
         self.spread = spread = math.sqrt(1 + doubt) if doubt else 1.0
         return (reading - expected) / spread
@@ -161,6 +161,15 @@ class Tracker(Predictor):
 
     def rewind(self, now: float) -> None:
         self._estimate = _FilterState()
+
+    def come_back(self, paused_seconds: float) -> None:
+        # A tank may have been drained or filled, which is no random walk.
+        if self._observer.flows and not self.health().frozen:
+            self.lose_track()
+
+    def shift_time(self, seconds: float, now: float) -> None:
+        self._estimate.time += seconds
+        self._estimate.believed += seconds
 
     def health(self) -> ObserverHealth:
         estimate = self._estimate

@@ -3,11 +3,13 @@
 A sample of the newest step is held until that step is complete, a later step begins, or the
 caller releases it. It is then judged with whatever inputs there are. A sample of an older step
 is judged at once, with what is still remembered. So the order of arrival within a step makes no
-difference, and a dead input delays its dependants but never stops them.
+difference, and a dead input delays its dependants but never stops them. Nothing waits for a
+signal that is paused.
 """
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import msgspec
 
@@ -17,6 +19,14 @@ from cusumd.detector.related.isolation import RelatedSensors
 
 # How many steps' readings are kept for a relative that lags. A judgement.
 _REMEMBERED_STEPS = 8
+
+
+class Paused(Protocol):
+    """A signal's pauses."""
+
+    def covers(self, time: float) -> bool: ...
+
+    def touches(self, first: float, last: float) -> bool: ...
 
 
 class JoinState(msgspec.Struct):
@@ -42,6 +52,7 @@ class Join:
         self.group = group
         self.sensors = sensors
         self.state = JoinState()
+        self.pauses: dict[int, Paused] = {}  # by place, for the signals that have had any
         self._step_seconds = step_seconds
         self._lead_seconds = group.lead_seconds
         self._empty = [math.nan] * len(group.signals)
@@ -74,7 +85,7 @@ class Join:
             state.held[place] = time
         if replaced != replaced:  # NaN: it is the signal's first sample of this step
             state.awaited -= 1
-        if state.awaited:
+        if state.awaited and not (self.pauses and self._awaits_only_paused(time)):
             return events
         return [*events, *self.release()]
 
@@ -99,6 +110,28 @@ class Join:
         self.state.held = {}
         return self._judge(self.state.newest, held)
 
+    def withdraw(self, place: int, start: float, last: float) -> Sequence[Event]:
+        """Drop a signal's readings from `start` to `last`, which are paused, and stop waiting."""
+        state = self.state
+        if place in state.held and self.pauses[place].covers(state.held[place]):
+            del state.held[place]
+        for step, frame in state.frames.items():
+            is_paused = start <= last and self.step_of(start) <= step <= self.step_of(last)
+            is_held = step == state.newest and place in state.held
+            if is_paused and not is_held and not math.isnan(frame[place]):
+                frame[place] = math.nan
+                state.awaited += step == state.newest
+        if state.held and self._awaits_only_paused(max(state.held.values())):
+            return self.release()
+        return NOTHING
+
+    def lately_paused(self) -> set[str]:
+        """Return the signals that a pause may have kept out of the newest step or the last."""
+        start = self.state.newest * self._step_seconds - self._lead_seconds
+        first, last = start - self._step_seconds, start + self._step_seconds
+        places = (place for place, pauses in self.pauses.items() if pauses.touches(first, last))
+        return {self.group.signals[place] for place in places}
+
     def start_again(self) -> None:
         """Forget every step and every suspect, so that an earlier time can come next."""
         self.state = JoinState()
@@ -122,6 +155,14 @@ class Join:
         now = [readings.get(name, math.nan) for name in self.group.signals]
         times = {place: time for place, reading in enumerate(now) if not math.isnan(reading)}
         self.sensors.load(step, now, self.state.frames.get(step - 1, self._empty), times)
+
+    def _awaits_only_paused(self, time: float) -> bool:
+        state = self.state
+        if state.awaited > len(self.pauses):
+            return False
+        frame = state.frames[state.newest]
+        unheard = (pauses for place, pauses in self.pauses.items() if math.isnan(frame[place]))
+        return state.awaited == sum(pauses.covers(time) for pauses in unheard)
 
     def _new_frame(self, step: int) -> list[float]:
         frames = self.state.frames
