@@ -120,7 +120,8 @@ def test_a_share_is_of_the_mean_reading_even_in_a_model_that_does_not_state_it()
     [("gaussian", "3L/s"), pytest.param("history", "3L/s..12L/s", marks=pytest.mark.slow)],
 )
 def test_what_the_summary_says_of_each_size_is_true(basis, shift):
-    result = plan(model=white_model(), pages="1/week", shift=shift, basis=basis)
+    # Hundreds of lies in a row would make an adapting plan back off.
+    result = plan(model=white_model(), pages="1/week", shift=shift, basis=basis, adapt=False)
     text, made = " ".join(str(result).split()), result.plan
     hour, day, never, hidden = (
         float(re.search(pattern, text)[1])
