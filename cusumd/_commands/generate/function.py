@@ -40,6 +40,9 @@ def generate(
 ) -> GenerateResult:
     """Simulate a network with noisy demands, and record its noisy sensors. Needs `cusumd[epanet]`.
 
+    Half of the variance of the demands' noise is shared by all junctions, and it fades over about
+    three hours. The file may have 50 MB, and the history 20 million values.
+
     Args:
         network: An EPANET input file, in any units.
         output: Where to write the history as CSV. Without it, nothing is written.

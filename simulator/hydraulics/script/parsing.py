@@ -170,8 +170,10 @@ def _forgery(
 ) -> Forgery:
     sensor, rows = str(written.sensor), shared["rows"]
     locate(network, [sensor])
-    attack = _attack(written.kind or bias.ATTACK.name)
-    seen_by = _choice("seen_by", written.seen_by or "both", list(_AUDIENCES))
+    attack = bias.ATTACK if written.kind is None else _attack(written.kind)
+    seen_by = _choice(
+        "seen_by", "both" if written.seen_by is None else written.seen_by, list(_AUDIENCES)
+    )
     if attack is replay.ATTACK:
         _need_past(rows, DAY, step_seconds, "replay plays the day before it")
     if attack is frozen.ATTACK:

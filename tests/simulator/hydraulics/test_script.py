@@ -310,6 +310,7 @@ LIE = {"sensor": "L_T", "shift": "1m"}
         ({**LIE, "status": "open"}, "status is for a link"),
         ({**LIE, "kind": "bais"}, "Did you mean 'bias'"),
         ({**LIE, "kind": "surge"}, "needs a plan"),
+        ({**LIE, "kind": ""}, "is not known"),
         ({**LIE, "kind": "frozen"}, "has no size"),
         ({**LIE, "kind": "ramp", "ease": "1h"}, "ease is for the kind 'bias'"),
         ({**LIE, "seen_by": "plc"}, "'both', 'controls', 'scada'"),
