@@ -9,6 +9,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+from pandas import DataFrame
+
 import cusumd
 from benchmarks.measure import public_data, report
 from tests.support.networks import HILLSIDE
@@ -36,8 +38,13 @@ def harm_table(network: Path) -> Path:
 
 
 @cache
+def history_of(network: Path) -> DataFrame:
+    return cusumd.generate(network, days=_HISTORY_DAYS, seed=1).to_frame()
+
+
+@cache
 def model_of(network: Path, signals: str) -> cusumd.Model:
-    history = cusumd.generate(network, days=_HISTORY_DAYS, seed=1).to_frame()
+    history = history_of(network)
     is_dropped = [name[1:2] == "_" and not _SIGNALS[signals](name) for name in history.columns]
     kept = history.drop(columns=history.columns[is_dropped])
     return cusumd.calibrate(kept, readings=True).model

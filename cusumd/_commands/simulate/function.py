@@ -69,6 +69,14 @@ def simulate(
 ) -> SimulationResult:
     """Inject attacks into readings, and measure false alarms, delay and damage by sampling.
 
+    An attack that lasts until it is caught is given up after two weeks, or a quarter of the history
+    if that is less. For one chart on white noise it is after 10,000 steps, or two periods if that
+    is longer, and on a network after a week. Off a network, an attack that begins inside a false
+    incident is caught by its first alarm. A running total is attacked in its rate.
+
+    A plan holds no readings for a regression's inputs or a tank's flows. So where it has those, the
+    attacks `scaling`, `frozen` and `replay`, and a `broker`, need a `background`.
+
     Args:
         plan: A plan, or the path of one. It may be left to the scenario.
         scenario: A TOML file with any of the options from `plan` to `change_cost`. Those given
@@ -82,7 +90,8 @@ def simulate(
         duration: Such as `6h`. By default an attack lasts until it is caught.
         sensor: The sensors to watch and attack, one at a time. By default all.
         start: Times of the period, such as `07:00`. By default every step.
-        runs: For each start. By default, as many as take a few seconds.
+        runs: For each start. By default, as many as take a few seconds. Where the detector is slow,
+            that default also takes fewer starts. There is at most one for each period of a history.
         seed: By default one is drawn, and recorded in the result.
         background: Attack-free history, as a file or a frame, in place of the model's noise.
         aggregate: Take the mean of each step's samples of `background`.
