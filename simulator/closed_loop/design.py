@@ -101,7 +101,8 @@ def design_experiment(
 
 def scouting_runs(runs: int) -> int:
     """Return the runs with which to choose a best response that is then run so many times."""
-    return math.ceil(runs / _RUNS_A_SCOUTING_RUN)
+    fewest = min(runs, 2)  # one run cannot tell a harmful attack from a lucky one
+    return max(math.ceil(runs / _RUNS_A_SCOUTING_RUN), fewest)
 
 
 def as_planned(experiment: Experiment) -> Experiment:

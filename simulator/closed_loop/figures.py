@@ -145,8 +145,10 @@ class NetworkAssessment(Assessment):
         measured, usual = on_network(self), super().estimates()
         unsound = sum(outcome.unsound for outcome in measured.outcomes)
         too_low = usual["worst_damage"].at_least or bool(unsound)
-        # Picking the worst on a few runs and measuring it on the rest can land below the average.
-        worst, average = usual["worst_damage"], float(measured.by_run("harm").mean())
+        # Picking the worst on a few runs and measuring it on the rest can land below a lie's mean
+        # over all of its starts, which the worst start's cannot be.
+        by_lie = np.concatenate([sensor.damage.mean.mean(axis=1) for sensor in measured.sensors])
+        worst, average = usual["worst_damage"], float(by_lie.max())
         has_harmful = any(outcome.harmful for outcome in measured.outcomes)
         return usual | {
             "harmful": Estimate.of(measured.interval("harmful")),

@@ -5,13 +5,16 @@ which may be so short that its damage depends on the very step at which it start
 random numbers of its own, because the luckiest of many attacks would overstate the damage.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 from cusumd.simulator.attacks.best_response import FINALISTS, FIRST_STARTS
 from cusumd.simulator.experiment.design import AttackGrid, Experiment
-from cusumd.simulator.statistics.measurements import Measurements, SensorMeasurements
+from cusumd.simulator.statistics.measurements import Measurements
+
+_DECIMALS = 9  # damages that differ by less are equal, apart from rounding
 
 
 class BestResponse(NamedTuple):
@@ -19,6 +22,15 @@ class BestResponse(NamedTuple):
 
     experiment: Experiment
     tried: Measurements
+
+
+class _Lie(NamedTuple):
+    """A lie by the indices of its size and worst start, with the damage and delay from there."""
+
+    grid: AttackGrid
+    size: int
+    start: int
+    severity: tuple[float, float]
 
 
 def find_best_response(
@@ -36,10 +48,8 @@ def find_best_response(
     else:
         tried = scout([_from_few_starts(grid) for grid in attacked])
         final = scout(_finalists(attacked, tried))
-    sensor, size = _ranked(final)[0]
-    starts = range(len(sensor.grid.starts))
-    start = max(starts, key=lambda at: (sensor.damage.mean[size, at], sensor.delay.mean[size, at]))
-    chosen = sensor.grid.narrowed(size, start)
+    worst = _ranked(final)[0]
+    chosen = worst.grid.narrowed(worst.size, worst.start)
     grids = (
         chosen if grid.sensor == chosen.sensor else replace(grid, sizes=())
         for grid in experiment.grids
@@ -55,7 +65,7 @@ def _from_few_starts(grid: AttackGrid) -> AttackGrid:
 
 
 def _finalists(grids: list[AttackGrid], tried: Measurements) -> list[AttackGrid]:
-    worst = {(sensor.grid.sensor, size) for sensor, size in _ranked(tried)[:FINALISTS]}
+    worst = {(lie.grid.sensor, lie.size) for lie in _ranked(tried)[:FINALISTS]}
     kept = []
     for grid in grids:
         sizes = [
@@ -68,12 +78,18 @@ def _finalists(grids: list[AttackGrid], tried: Measurements) -> list[AttackGrid]
     return kept
 
 
-def _ranked(measured: Measurements) -> list[tuple[SensorMeasurements, int]]:
-    """List each sensor and size, the most damaging first, and among equals the last to page."""
+def _ranked(measured: Measurements) -> list[_Lie]:
+    """List each lie at its worst start: the most damaging first, and among equals the slowest.
 
-    def severity(lie: tuple[SensorMeasurements, int]) -> tuple[float, float]:
-        sensor, size = lie
-        return sensor.damage.mean[size].max(), sensor.delay.mean[size].mean()
-
-    lies = [(sensor, size) for sensor in measured.sensors for size in range(len(sensor.grid.sizes))]
-    return sorted(lies, key=severity, reverse=True)
+    Damage counts less its standard error, or one lucky run among a few would decide the choice.
+    """
+    groups = len(measured.damage)
+    error = measured.damage.std(axis=0, ddof=min(groups - 1, 1)) / math.sqrt(groups)
+    by_attack = iter((measured.damage.mean(axis=0) - error).tolist())
+    lies = []
+    for sensor in measured.sensors:
+        for size, delays in enumerate(sensor.delay.mean.tolist()):
+            severities = [(round(next(by_attack), _DECIMALS), delay) for delay in delays]
+            worst = max(severities)
+            lies.append(_Lie(sensor.grid, size, severities.index(worst), worst))
+    return sorted(lies, key=lambda lie: lie.severity, reverse=True)

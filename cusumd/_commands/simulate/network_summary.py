@@ -101,7 +101,7 @@ def findings(study: Study) -> Iterator[str]:
         )
     if missed := sum(outcome.delay == experiment.duration for outcome in found.outcomes):
         lasted = format_duration(experiment.duration * experiment.plan.step_seconds)
-        given_up = ", and were given up. They count up to then" if experiment.until_caught else ""
+        given_up = ", and the figures count only that time" if experiment.until_caught else ""
         yield f"{missed:,} ran for {lasted} without a page{given_up}."
     pages, period = study.figures.pages, experiment.plan.period
     if pages and pages.predicted is not None and pages.outside:
@@ -137,8 +137,8 @@ def _harmful_attacks(study: Study) -> Iterator[str]:
     harmful = sum(outcome.harmful for outcome in on_network(study.assessment).outcomes)
     if in_time := figures_of(study).paged_in_time:
         yield (
-            f"{harmful:,} would have done harm if nothing had paged, and {percent(in_time.mean)} "
-            "of those paged in time."
+            f"If nothing had paged, {harmful:,} would have done harm. Of those, "
+            f"{percent(in_time.mean)} paged in time."
         )
     elif not study.tried:
         yield "None would have done harm even if nothing had paged, so try a larger lie."

@@ -37,7 +37,7 @@ def test_only_attacks_that_would_do_harm_count_as_paged_in_time(simulate):
     assert (result.harmful.mean, result.paged_in_time.mean) == pytest.approx((2 / 3, 1))
     result = simulate(plan, attack="ramp", shift=["-2m/h", "-0.1m/h", "-1mm/h"], duration="2d")
     assert (result.too_late.mean, result.paged_in_time.mean) == pytest.approx((1 / 3, 1 / 2))
-    assert "2 would have done harm if nothing had paged, and 50%" in " ".join(str(result).split())
+    assert "2 would have done harm. Of those, 50% paged" in " ".join(str(result).split())
     assert simulate(plan, shift="0.8m").to_json()["paged_in_time"] is None
 
 
