@@ -198,13 +198,18 @@ groups:
           )
           or instance:cusumd_last_outage:timestamp_seconds > time() - 1440 * 60
 
+      - record: sensor:cusumd_last_paused:timestamp_seconds
+        expr: |
+          timestamp(cusumd_paused == 1)
+          or sensor:cusumd_last_paused:timestamp_seconds > time() - sensor:cusumd_silence_limit:seconds
+
       # An outage has paged already, and makes every sensor look silent or late. So the sensors are
-      # excused during it, and for one silence limit after it. A paused sensor is excused too.
+      # excused during it, and for one silence limit after it. So is a sensor for its pause.
       - record: sensor:cusumd_excused:seconds
         expr: |
           sensor:cusumd_silence_limit:seconds
             > on (job, instance) group_left () time() - instance:cusumd_last_outage:timestamp_seconds
-          or (sensor:cusumd_silence_limit:seconds and cusumd_paused == 1)
+          or (sensor:cusumd_silence_limit:seconds and sensor:cusumd_last_paused:timestamp_seconds)
 
       - record: sensor:cusumd_silent:seconds
         expr: |
@@ -215,7 +220,7 @@ groups:
       - alert: CusumdNothingJudged
         expr: |
           count by (job, instance) (sensor:cusumd_silent:seconds and cusumd_samples_total)
-          == count by (job, instance) (cusumd_samples_total unless cusumd_paused == 1)
+          == count by (job, instance) (cusumd_samples_total unless sensor:cusumd_excused:seconds)
         for: 2m
         labels:
           severity: critical

@@ -235,7 +235,7 @@ tests:
               runbook: docs/runbook.md#cusumdnothingjudged
       - { eval_time: 21m, alertname: CusumdNothingJudged, exp_alerts: [] }
 
-  - name: a paused sensor may be silent until its pause ends
+  - name: a paused sensor may be silent until it has had time to report after its pause
     interval: 1m
     input_series:
       - series: 'cusumd_step_seconds{job="cusumd", instance="gw", sensor="p1"}'
@@ -252,12 +252,13 @@ tests:
       - { eval_time: 19m, alertname: CusumdSensorSilent, exp_alerts: [] }
       - { eval_time: 19m, alertname: CusumdSensorLagging, exp_alerts: [] }
       - { eval_time: 19m, alertname: CusumdNothingJudged, exp_alerts: [] }
-      - eval_time: 23m
+      - { eval_time: 24m, alertname: CusumdSensorSilent, exp_alerts: [] }
+      - eval_time: 27m
         alertname: CusumdSensorSilent
         exp_alerts:
           - exp_labels: { severity: warning, job: cusumd, instance: gw, sensor: p1 }
             exp_annotations:
-              summary: "No good sample from p1 for 23m 0s."
+              summary: "No good sample from p1 for 27m 0s."
               runbook: docs/runbook.md#cusumdsensorsilent
 
   - name: an outage is not reported again as blindness

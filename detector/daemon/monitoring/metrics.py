@@ -14,7 +14,6 @@ from cusumd.detector.daemon.intake import Intake
 from cusumd.detector.daemon.monitoring.sensor_metrics import MEANINGS, SensorSlice, slices_of
 from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.daemon.timing import CLOCK_SET_AFTER
-from cusumd.detector.events import Alarm
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.version import __version__
 
@@ -26,7 +25,6 @@ class Metrics:
         self._intake = intake
         self._health = health
         self._folder = folder
-        self._earlier_alarms = dict(intake.ledger.latest_alarms)
         self._plan: Plan | None = None
         self._slices: list[SensorSlice] = []
         self._registry = CollectorRegistry()
@@ -38,6 +36,8 @@ class Metrics:
         intake = self._intake
         detector = intake.ledger.detector
         paces = intake.paces
+        alarms = intake.ledger.latest_alarms
+        now = intake.timekeeper.clock.now()
         if detector.plan is not self._plan:
             self._plan = detector.plan
             self._slices = slices_of(detector.plan)
@@ -46,7 +46,7 @@ class Metrics:
         for sensors in self._slices:
             if rendered:
                 await asyncio.sleep(0)
-            rendered.append(sensors.render(detector, paces, self._alarm_of, shortest))
+            rendered.append(sensors.render(detector, paces, alarms, shortest, now))
         page = []
         for name, meaning in MEANINGS.items():
             if pieces := [lines[name] for lines in rendered if name in lines]:
@@ -54,18 +54,6 @@ class Metrics:
                 head = f"# HELP cusumd_{name} {meaning}\n# TYPE cusumd_{name} {kind}\n"
                 page += [head.encode(), *pieces]
         return [*page, generate_latest(self._registry)]
-
-    def _alarm_of(self, name: str) -> Alarm | None:
-        """Return a sensor's latest alarm, if it is of this run or of an open incident.
-
-        The alert rules take any that is shown just after a start as a reason to page.
-        """
-        ledger = self._intake.ledger
-        alarm = ledger.latest_alarms.get(name)
-        if alarm is None or alarm != self._earlier_alarms.get(name):
-            return alarm
-        sensor = ledger.detector.sensors.get(name)  # a reload may have come between two slices
-        return alarm if sensor and sensor.incident else None
 
     def collect(self) -> Iterator[Metric]:
         """Yield the metrics of the whole daemon."""

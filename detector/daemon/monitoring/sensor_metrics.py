@@ -7,7 +7,7 @@ here, a slice at a time, and what only a new plan can change is written once.
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Sensor
@@ -88,25 +88,30 @@ class SensorSlice:
         self,
         detector: Core,
         paces: Mapping[str, Pace],
-        alarm_of: Callable[[str], Alarm | None],
+        alarms: Mapping[str, Alarm],
         shortest_interval: float,
+        now: float,
     ) -> dict[str, bytes]:
         """Write this slice's lines, by metric."""
         lines: Lines = defaultdict(list)
-        now = time.monotonic()
+        monotonic = time.monotonic()
         for name, label in self._labels.items():
             pace = paces[name]
-            lines["staleness_seconds"].append(f"{label}}} {now - pace.heard:.3f}")
+            lines["staleness_seconds"].append(f"{label}}} {monotonic - pace.heard:.3f}")
             lines["lag_seconds"].append(f"{label}}} {pace.lag:.3f}")
             interval = max(pace.interval, shortest_interval)
             lines["sample_interval_seconds"].append(f"{label}}} {interval}")
+            is_paused = detector.paused_until(name, now) is not None
+            lines["paused"].append(f"{label}}} {is_paused:d}")
             if sensor := detector.sensors.get(name):
                 _add_sensor(lines, label, sensor)
                 _add_charts(lines, label, sensor)
                 late_samples, late_alarms = detector.late_counts(name)
                 lines["late_samples_total"].append(f"{label}}} {late_samples}")
                 lines["late_alarms_total"].append(f"{label}}} {late_alarms}")
-                if alarm := alarm_of(name):
+                # The rules page for any alarm shown just after a start, so an older one is shown
+                # only while its incident is open.
+                if alarm := alarms.get(name) or sensor.latest_alarm:
                     _add_alarm(lines, label, alarm)
                 if name in self._adapting:
                     _add_adaptation(lines, label, sensor)

@@ -1,16 +1,25 @@
 """What the metrics page says of each sensor, and what `check` says of holidays."""
 
+import asyncio
 import re
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 import cusumd
+from cusumd.detector.daemon.config import Config
+from cusumd.detector.daemon.health import Health
+from cusumd.detector.daemon.intake import Intake
+from cusumd.detector.daemon.monitoring import metrics as serving
+from cusumd.detector.daemon.mqtt.framing import Message
+from cusumd.detector.daemon.state.folder import StateFolder
+from cusumd.detector.daemon.state.ledger import open_ledger
 from cusumd.detector.documents import convert
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, Metrics
 from tests.support.deployment import ROOT, plan_with_relatives, run_tool
 from tests.support.flood import flood
-from tests.support.samples import as_messages, flat_plan, hourly
+from tests.support.samples import as_messages, flat_plan, hourly, observed_plan
 
 
 def two_charts():
@@ -48,6 +57,50 @@ def test_pages_charts_and_expected_values(tmp_path, mosquitto):
     assert metrics("cusumd_holidays_end_timestamp_seconds") == 1_893_452_400  # 2030, in Rome
     assert "cusumd_related_info" not in metrics.text
     run_tool("promtool", "check", "metrics", input=metrics.text)
+
+
+def page_after(path, plan, samples=(), pauses=()):
+    """The metrics of a daemon that starts, is given some pauses and samples, and stops."""
+    folder = StateFolder(path)
+    with open_ledger(folder, convert(plan, cusumd.Plan, source="plan")) as ledger:
+        intake = Intake(ledger, Config())
+        for pause in pauses:
+            ledger.detector.pause(*pause)
+        intake.take([Message(*message, time.time()) for message in as_messages(samples)])
+        intake.commit()
+        page = asyncio.run(serving.Metrics(intake, Health(), folder).render())
+    return Metrics(b"".join(page).decode())
+
+
+def test_a_restart_keeps_the_alarm_of_an_open_incident_and_no_other(tmp_path):
+    plan = flat_plan("open", "closed")
+    page_after(tmp_path, plan, hourly([7], "open") + hourly([9] + [0] * 30, "closed"))
+    metrics = page_after(tmp_path, plan)
+    assert metrics.nonzero("cusumd_last_alarm_reading", "sensor") == {"open": 7}
+    assert metrics("cusumd_last_alarm_reading", chart="offset", side="up") == 7
+    assert metrics("cusumd_last_alarm_expected", sensor="open") == 0
+
+
+def test_a_pause_shows_while_it_is_in_force(tmp_path):
+    now = time.time()
+    pauses = [
+        ("flow", now - 60, now + 60),
+        ("p1", now - 90, now - 60),
+        ("meter", now + 60, now + 90),
+    ]
+    metrics = page_after(tmp_path, observed_plan(), pauses=pauses)
+    assert metrics.nonzero("cusumd_paused", "sensor") == {"flow": 1}
+    assert metrics("cusumd_paused", sensor="level") == 0
+
+
+def test_a_chart_that_keeps_paging_shows_its_back_off_and_its_limit(tmp_path):
+    plan = flat_plan("paging", "calm", "fixed") | {"format": 3}
+    for name in ("paging", "calm"):
+        plan["sensors"][name]["adapt"] = {"pages_a_day": 0.01, "most_back_off": 4}
+    metrics = page_after(tmp_path, plan, hourly(([99] + [0] * 29) * 6, "paging"))
+    assert metrics.nonzero("cusumd_back_off", "sensor") == {"paging": 4, "calm": 1}
+    assert metrics.nonzero("cusumd_noise_factor", "sensor") == {"paging": 1, "calm": 1}
+    assert metrics.nonzero("cusumd_adaptation_at_limit", "sensor") == {"paging": 1}
 
 
 def test_the_docs_list_every_metric_and_reason(tmp_path, mosquitto):
