@@ -144,6 +144,24 @@ def test_a_lie_across_a_wrong_clock_raises_the_same_alarms(machine, tmp_path, mi
     assert run_lie(machine, mishap) == (alarms, incidents)
 
 
+def test_a_lie_outlasts_a_wrong_clock_that_its_gateway_shares(machine, tmp_path, caplog):
+    def mishap(machine, samples):
+        machine.receive(*samples)
+        machine.error = -10 * DAY
+        machine.idle(11)
+        machine.receive(*[(name, time.time(), value) for name, _, value in samples[-3:]])
+        machine.idle(11)
+        machine.error = 0
+        machine.idle(11)
+
+    alarms, incidents = run_lie(machine, backlog)
+    machine.folder = StateFolder(tmp_path / "second")
+    alarms_across, incidents_across = run_lie(machine, mishap)
+    assert "so a clock was wrong" in caplog.text
+    assert len({a["id"] for a in alarms} & {a["id"] for a in alarms_across}) >= 0.8 * len(alarms)
+    assert incidents_across == incidents
+
+
 def test_a_long_slip_with_no_sample_changes_nothing(machine):
     machine.boot(observed_plan())
     machine.receive(*[("meter", NOON - hours * HOUR, 0.0) for hours in range(50, -1, -1)])
