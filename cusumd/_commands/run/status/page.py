@@ -17,6 +17,7 @@ from cusumd._commands.run.status.sensor import SensorView, write_sensor, write_u
 from cusumd._commands.run.status.survey import (
     chart_states,
     daemon_troubles,
+    pauses_to_come,
     signal_state,
     take_survey,
 )
@@ -76,6 +77,7 @@ class StatusPage:
         view = SensorView(
             state=state,
             charts=chart_states(intake, name),
+            pauses_to_come=pauses_to_come(intake, name),
             latest=usual.end,
             troubles=daemon_troubles(intake, self._health),
             plan=plan,

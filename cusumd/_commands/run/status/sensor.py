@@ -25,6 +25,7 @@ class SensorView(NamedTuple):
 
     state: SignalState
     charts: list[ChartState]
+    pauses_to_come: list[tuple[float, float]]
     history: History
     latest: float
     troubles: list[str]
@@ -67,6 +68,10 @@ def _verdict(view: SensorView) -> Html:
     conditions = [condition for condition in CONDITIONS if condition.holds(state)]
     details = [condition.detail(state, zone) for condition in conditions]
     details = list(dict.fromkeys([*details, latest_reading(state, zone)]))
+    for start, end in view.pauses_to_come:
+        details.append(
+            f"It will be paused from {local_time(start, zone)} to {local_time(end, zone)}."
+        )
     if view.troubles:
         details.append(f"This may be out of date: {in_words(view.troubles)}.")
     tone: page.Tone = "neutral"

@@ -74,7 +74,7 @@ async def take_survey(intake: Intake) -> Survey:
 
 def signal_state(intake: Intake, name: str) -> SignalState:
     detector = intake.ledger.detector
-    paused_until = None
+    paused_until = detector.paused_until(name, time.time())
     unheard = time.monotonic() - intake.paces[name].heard
     limit = _SILENT_STEPS * detector.plan.step_seconds + _SILENT_SECONDS
     silence = unheard if unheard > limit and paused_until is None else None
@@ -93,12 +93,17 @@ def signal_state(intake: Intake, name: str) -> SignalState:
         reading=sensor.reading,
         expected=sensor.expected,
         incident=incident.event(name) if incident else None,
-        alarm=intake.ledger.latest_alarms.get(name) if incident else None,
+        alarm=sensor.latest_alarm if incident else None,
         warming_up=sensor.health().warming_up,
         back_off=sensor.back_off,
         noise_factor=sensor.noise_factor,
         at_limit=sensor.is_at_limit,
     )
+
+
+def pauses_to_come(intake: Intake, name: str) -> list[tuple[float, float]]:
+    now = time.time()
+    return [(start, end) for start, end in intake.ledger.detector.pauses(name) if start > now]
 
 
 def chart_states(intake: Intake, name: str) -> list[ChartState]:

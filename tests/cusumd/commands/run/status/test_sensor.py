@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from cusumd._commands.run.status.commands import command_line
 from cusumd._commands.run.status.history import Stretch, thinned
 from cusumd.detector.daemon.state.kept.reader import Judged
 from tests.support.needs import program
-from tests.support.samples import flat_plan, hourly
+from tests.support.samples import HOUR, flat_plan, hourly
 
 QUICK_TO_CLOSE = {"incident": {"drift": 0.5, "cap": 0.5}}
 
@@ -91,6 +92,23 @@ def test_the_commands_name_the_sensor_and_the_state_folder(site_of, tmp_path):
         f"cusumd accept 'zone 3' --state-dir '{tmp_path}/the state'",
         f"cusumd pause 'zone 3' --for 4h --state-dir '{tmp_path}/the state'",
     ]
+
+
+def test_a_paused_sensor_is_not_silent_and_can_be_resumed(site_of):
+    site, now = site_of(flat_plan("a", "b")), time.time()
+    detector = site.intake.ledger.detector
+    site.take([("a", now - 60, 0), ("b", now - 60, 0)])
+    detector.pause("a", now - 30, now + HOUR)
+    detector.pause("b", now + HOUR, now + 2 * HOUR)
+    site.intake.paces["a"].heard -= 9 * HOUR
+
+    assert site.get("/").headline == "All is well, though 1 sensor is paused."
+    paused = site.get("/sensor?name=a")
+    assert paused.headline == "This sensor is paused."
+    assert any(command.startswith("cusumd resume a ") for command in paused.commands)
+    assert "It will be paused from" in site.get("/sensor?name=b").text
+    detector.resume("a", now)
+    assert site.get("/").headline == "Attention is needed: 1 sensor is silent."
 
 
 @pytest.mark.parametrize(
