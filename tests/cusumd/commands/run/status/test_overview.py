@@ -95,7 +95,7 @@ def test_a_sensor_that_backed_off_is_listed(site_of, most, headline):
     adapt = {"pages_a_day": 0, "most_back_off": most}
     plan["sensors"]["p1"] |= {"adapt": adapt, "incident": {"drift": 0.5, "cap": 0.5}}
     site = site_of(plan)
-    site.take(hourly([20, 0, 20, 0, 20, 0, 0]))
+    site.take(hourly([20, *[0] * 29] * 3))
     shown = site.get("/")
     assert shown.headline == headline
     assert "times the plan's." in shown.text
