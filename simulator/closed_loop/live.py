@@ -72,7 +72,8 @@ def run_with_daemon(
     attacks = len(list(attacks_of(experiment)))
 
     def length(seconds_an_attack: float) -> float:
-        return SETTLING_SECONDS + experiment.runs * (WATCHED_SECONDS + attacks * seconds_an_attack)
+        settling = SETTLING_SECONDS + (LONGEST_BACK_OFF_SECONDS if experiment.adapts else 0)
+        return settling + experiment.runs * (WATCHED_SECONDS + attacks * seconds_an_attack)
 
     usual = length(_RECOVERY_SECONDS + plan.period_seconds / 2)
     check_length(usual / plan.step_seconds * len(plan.signals))
@@ -178,6 +179,8 @@ class _LiveLoop:
         await connection.subscribe("alarms")
         await connection.subscribe("incidents")
         await self._run_for(SETTLING_SECONDS)
+        if experiment.adapts:  # a daemon can't be made to forget the pages of that first week
+            await self._recover()
         attacks = list(attacks_of(experiment))
         played: list[_PlayedRun] = []
         for _ in range(experiment.runs):

@@ -8,6 +8,7 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
+from cusumd.detector.core.adaptation import AdapterState, Learnt
 from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Event, Incident
 from cusumd.planner.readings.feeding import feed_row
@@ -72,6 +73,12 @@ class Loop:
         for tank in tanks:
             own_links = [links.index(link) for link in tank.links]
             self.targets[tank.sensor] = ForgedTank(tank, network.tanks.index(tank), own_links)
+
+    def forget_adaptation(self) -> None:
+        """Put the charts back as planned. A network that is still settling misleads them."""
+        for sensor in self._adapting:
+            if sensor.adapter:
+                sensor.adapter.restore(AdapterState([Learnt() for _ in sensor.charts]))
 
     def step(self, forger: "Forger | None" = None, *, judged: bool = True) -> LoopStep:
         """Take a step. The forged level is reported last, so that an insider knows the rest.

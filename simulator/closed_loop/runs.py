@@ -208,6 +208,8 @@ class _Trunk:
         end = settled + water.conditions.steps_in(WATCHED_SECONDS)
         for step in range(self._first, end):
             tick(step / end)
+            if step == settled:
+                self._loop.forget_adaptation()
             if step in starts:
                 self._saved[step] = water.save(), self._loop.detector.state()
             self._rows.append(self._loop.step())

@@ -7,7 +7,7 @@ import pytest
 import cusumd
 from cusumd.simulator.closed_loop.figures import on_network
 from tests.support.networks import cistern, level_plan
-from tests.support.simulating import as_plan, chart, plan_data
+from tests.support.simulating import as_plan, chart, limit, plan_data
 
 
 @pytest.fixture
@@ -69,6 +69,19 @@ def test_a_signal_that_is_not_concealed_gives_the_attack_away(simulate):
     result = simulate(plan, conceal=["L_T", "P_Town", "Q_T"], **options)
     assert result.missed.mean == 1
     assert result.notes == ["the plan does not read Q_T, so concealing it changes nothing."]
+
+
+def test_pages_while_the_network_settles_back_no_chart_off(simulate, tmp_path):
+    """The tank starts at 2 m, and in five days rises to its band from 4.6 to 4.7 m."""
+    controls = "[CONTROLS]\nLINK V 11.3 IF NODE T BELOW 4.6\nLINK V 9 IF NODE T ABOVE 4.7"
+    observer = {"kind": "change", "span_seconds": 6 * 3600}
+    rise = limit(0.15, kind="change", observer=observer, incident={"drift": 0.2, "cap": 0.01})
+    rise["adapt"] = {"pages_a_day": 0, "most_back_off": 32}
+    plan = as_plan(plan_data("L_T", **rise) | {"format": 3})
+    network = cistern(tmp_path, controls)
+    history = cusumd.generate(network, days=7, step="1h", demand_noise=0, seed=1).to_frame()
+    assert len(cusumd.replay(plan, history).incidents) > 3
+    assert simulate(plan, network=network, shift="1m", duration="1h").backed_off.mean == 0
 
 
 def test_a_network_that_fails_by_itself_is_not_called_safe(simulate, tmp_path):
