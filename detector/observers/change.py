@@ -68,23 +68,31 @@ class _Comparison(Predictor):
         self._span, self._step_seconds = observer.span_seconds, step_seconds
         part = observer.part_steps(step_seconds)
         self._gain = 1 / part
+        self._gap_seconds = GAP_STEPS * step_seconds
         self._least_apart = (part - 0.5) * step_seconds
         self._most_apart = (part + GAP_STEPS) * step_seconds
         # A few marks that change with each sample are saved with it, and others when they change.
         self._marks_are_memory = observer.span_steps(step_seconds) > _PARTS_OF_A_SPAN
         self._marks: list[_Mark] = []
         self._marks_changed = False
+        # While one span ago lies between the same two honest marks, it follows this line.
+        self._line_from = self._line_until = self._line_start = self._line_slope = 0.0
         self._time, self._smooth, self._honest = -math.inf, 0.0, 0.0
         self._next_smooth, self._weight, self._reading = 0.0, 1.0, 0.0
 
     def residual(self, time: float, reading: float) -> float:
-        smooth, weight = reading, self._gain
-        if weight < 1.0:
-            steps = (time - self._time) / self._step_seconds
-            if steps > GAP_STEPS:
-                weight = 1 - (1 - weight) ** steps
-            smooth = self._smooth + weight * (reading - self._smooth)
-        self._next_smooth, self._weight, self._reading = smooth, weight, reading
+        smooth = reading
+        if self._gain < 1.0:
+            self._weight = self._gain
+            if time - self._time > self._gap_seconds:
+                self._weight = 1 - (1 - self._gain) ** ((time - self._time) / self._step_seconds)
+            smooth = self._smooth + self._weight * (reading - self._smooth)
+        self._next_smooth = smooth
+        self._reading = reading
+        if self._line_from <= time < self._line_until:
+            change = smooth - (self._line_start + self._line_slope * (time - self._line_from))
+            self.expected = reading - change
+            return change
         change = smooth - self._one_span_ago(time, smooth)
         self.expected = reading - change
         return change / self.spread
@@ -112,6 +120,7 @@ class _Comparison(Predictor):
 
     def rewind(self, now: float) -> None:
         self._time, self._marks, self._marks_changed = -math.inf, [], True
+        self._line_until = 0.0
 
     def health(self) -> ObserverHealth:
         return ObserverHealth(warming_up=not self._marks)
@@ -122,6 +131,7 @@ class _Comparison(Predictor):
     def restore(self, saved: msgspec.Raw) -> None:
         state = msgspec.msgpack.decode(saved, type=tuple[float, float, float, list[_Mark]])
         self._time, self._smooth, self._honest, self._marks = state
+        self._line_until = 0.0
 
     def save_memory(self, *, changes_only: bool) -> object:
         if not self._marks_are_memory or (changes_only and not self._marks_changed):
@@ -136,21 +146,28 @@ class _Comparison(Predictor):
     def _one_span_ago(self, time: float, smooth: float) -> float:
         """It sets the spread too. Until a whole span has passed, the first value stands in."""
         marks, wanted = self._marks, time - self._span
-        self.spread = 1.0
+        self.spread, self._line_until = 1.0, 0.0
         if not marks:
             return smooth
         place, last = 0, len(marks) - 1
         while place < last and marks[place + 1][0] <= wanted:
             place += 1
         marked, value, honest = marks[place]
-        if wanted > marked:
-            later, later_value, later_honest = marks[place + 1 if place < last else last]
-            if marked < later <= marked + self._most_apart:
-                share = (wanted - marked) / (later - marked)
-                value += share * (later_value - value)
-                honest += share * (later_honest - honest)
-            else:
-                self.spread = 1.0 + (wanted - marked) / self._span
-        if value == honest:
-            return value
-        return sorted((value, honest, smooth))[1]
+        if wanted < marked or (wanted == marked and self._gain == 1.0):
+            return value if value == honest else _between(value, honest, smooth)
+        later, later_value, later_honest = marks[min(place + 1, last)]
+        if not marked < later <= marked + self._most_apart:
+            self.spread = 1.0 + (wanted - marked) / self._span
+            return _between(value, honest, smooth)
+        slope = (later_value - value) / (later - marked)
+        if value == honest and later_value == later_honest:
+            self._line_from, self._line_until = marked + self._span, later + self._span
+            self._line_start, self._line_slope = value, slope
+            return value + slope * (time - self._line_from)
+        honest += (later_honest - honest) / (later - marked) * (wanted - marked)
+        return _between(value + slope * (wanted - marked), honest, smooth)
+
+
+def _between(one: float, other: float, value: float) -> float:
+    """Return the nearest to a value that lies between two others."""
+    return sorted((one, other, value))[1]

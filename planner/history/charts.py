@@ -18,6 +18,7 @@ from cusumd.detector.observers import Seasonal
 from cusumd.detector.plan.file import IncidentRule, Sides
 from cusumd.planner.history import tuning
 from cusumd.planner.history.record import ResidualSeries, SensorRecord
+from cusumd.planner.problem.solution import Target
 from cusumd.planner.statistics import present
 
 
@@ -53,9 +54,9 @@ def towards(r: Floats, sides: Sides) -> Floats:
     return (np.abs(r) if sides == "abs" else -r if sides == "down" else r)[None]
 
 
-def chart_options(record: SensorRecord, sides: Sides) -> list[ChartOption]:
+def chart_options(record: SensorRecord, target: Target) -> list[ChartOption]:
     """In the order of the sensor's residuals, with each one's limit last."""
-    options = []
+    options, sides = [], target.sides
     for series in record.series:
         if not len(sizes := np.abs(present(series.softened))):
             continue
@@ -64,7 +65,7 @@ def chart_options(record: SensorRecord, sides: Sides) -> list[ChartOption]:
             continue
         usual = float(sizes.mean()) if sides == "abs" else 0.0
         if not is_astray and (drifts := tuning.DRIFTS.get(series.residual.kind)):
-            margin = _quiet_level(series, record.step_seconds)
+            margin = _margin(series, record, target)
             for drift in drifts:
                 rule = _cusum_rule(series, round(usual + max(margin, drift), 2))
                 options.append(ChartOption(series, sides, round(usual + drift, 2), rule))
@@ -97,13 +98,19 @@ def relearn_seconds(record: SensorRecord) -> float | None:
     return tuning.WANDERING_SECONDS if wanders and record.step_seconds <= HOUR else None
 
 
-def _quiet_level(series: ResidualSeries, step_seconds: float) -> float:
-    """A mean of r that clean data seldom keeps up for long, so that false incidents end soon."""
+def _margin(series: ResidualSeries, record: SensorRecord, target: Target) -> float:
+    """How far r must stay up to hold an incident open.
+
+    Half the size of a lie tells it from clean data soonest. A level that clean data keeps up for
+    hours would hold false incidents open, and a lie could hide in those.
+    """
+    sizes = np.multiply(target.without_ramps().offsets, series.gain.mean())
+    visible = np.exp(np.log(sizes).mean()) * series.response[: record.steps_a_day].mean()
     r = np.nan_to_num(series.softened)
-    span = min(max(round(tuning.QUIET_SECONDS / step_seconds), 1), max(len(r) // 10, 1))
+    span = int(np.clip(tuning.QUIET_SECONDS / record.step_seconds, 1, max(len(r) // 10, 1)))
     sums = np.cumsum(r)
-    means = np.abs(sums[span:] - sums[:-span]) / span
-    return float(np.clip(np.quantile(means, tuning.QUIET_SHARE), *tuning.MARGINS))
+    quiet = np.quantile(np.abs(sums[span:] - sums[:-span]) / span, tuning.QUIET_SHARE)
+    return float(np.clip(max(tuning.HALF * visible, quiet), *tuning.MARGINS))
 
 
 def _quiet_size(series: ResidualSeries) -> float:
@@ -130,4 +137,11 @@ def _limit_rule(series: ResidualSeries, step_seconds: float) -> IncidentRule:
     """The incident lasts while the residual is unusual either way, and a little longer."""
     drift = float(f"{_quiet_size(series):.3g}")
     patience = max(tuning.LIMIT_PATIENCE_SECONDS / step_seconds, 1.0)
-    return IncidentRule(drift=drift, cap=float(f"{drift * patience / 2:.3g}"), either_side=True)
+    observer = series.residual.observer
+    escalation = 2.0 if observer and not observer.spiky else None
+    return IncidentRule(
+        drift=drift,
+        cap=float(f"{drift * patience / 2:.3g}"),
+        either_side=True,
+        escalation=escalation,
+    )

@@ -28,7 +28,7 @@ class Choices:
 
     def __init__(self, target: Target, record: SensorRecord, most: float, *, pages: bool) -> None:
         self.target, self.record, self.counts_pages = target, record, pages
-        offered = chart_options(record, target.sides)
+        offered = chart_options(record, target)
         highest = max(rate_to_look_at(most, record.samples), 2 * _weekly_rate(record))
         curves = [Curve(chart, record, highest, pages=pages) for chart in offered]
         objective = Objective(target, record, offered)
@@ -92,6 +92,7 @@ class Raised(NamedTuple):
     alarms: float
     pages: float
     dear_share: float
+    inside: float
 
 
 @dataclass(frozen=True)
@@ -115,9 +116,8 @@ class Design:
         """By used chart and step of the period, as they will be written."""
         return np.array([self.thresholds_of(number) for number in self.used])
 
-    @property
-    def typical_damage(self) -> float:
-        return self.choices.objective.of_schedule(self.used, self.thresholds)
+    def typical_damage(self, inside: float) -> float:
+        return self.choices.objective.of_schedule(self.used, self.thresholds, inside)
 
     def thresholds_of(self, number: int) -> Floats:
         choices, rate = self.choices, self.rates[number]
@@ -146,7 +146,7 @@ def _raised(design: Design, run: CleanRun) -> Raised:
     highest = [curve.highest_rate for curve in choices.curves]
     alone = np.minimum(np.outer(design.shape, design.rates), highest).sum(axis=1)
     if not alone.any():
-        return Raised(0.0, 0.0, 0.0, 0.0)
+        return Raised(0.0, 0.0, 0.0, 0.0, 0.0)
     alone = np.broadcast_to(alone, weights.shape)
     counted = run.pages if choices.counts_pages else run.alarms
     counted_weights = weights[record.steps[counted] % len(weights)]
@@ -166,5 +166,5 @@ def _raised(design: Design, run: CleanRun) -> Raised:
     dear_share = mean_of(counted_weights > 1, weights > 1)
     alarms_a_page = (len(run.alarms) + 1) / (len(run.pages) + 1)
     if choices.counts_pages:
-        return Raised(cost, rate * alarms_a_page, rate, dear_share)
-    return Raised(cost, rate, rate / alarms_a_page, dear_share)
+        return Raised(cost, rate * alarms_a_page, rate, dear_share, run.inside / record.samples)
+    return Raised(cost, rate, rate / alarms_a_page, dear_share, run.inside / record.samples)

@@ -46,6 +46,8 @@ class Objective:
         self._peaks = ForgedRecord(record, lies, starts, ages).peaks(charts, ends)
         self._positions = record.steps.take(starts + ends[:, None] - 1, mode="wrap")
 
+        self._span_of_a_day = int(len(ends) - 1)
+
         # One that is caught in a span lasts to its middle, and one that never is as long again.
         lasted = np.append((ends + np.append(0, ends[:-1]) - 1) // 2, 2 * ages - 1)
         first_steps = record.steps[starts] % target.steps
@@ -84,13 +86,15 @@ class Objective:
         spans = len(highest) - np.cumsum(counts.reshape(cases, -1), axis=1)[:, :-1]
         return self._after(spans.T.reshape(rungs, *highest.shape[1:]))
 
-    def of_schedule(self, charts: Sequence[int], thresholds: Floats) -> float:
+    def of_schedule(self, charts: Sequence[int], thresholds: Floats, inside: float) -> float:
         """The typical damage with some charts, whose thresholds are by chart and repeating step."""
         over = np.zeros(self._peaks[0].shape, bool)
         for chart, limits in zip(charts, thresholds, strict=True):
             over |= self._peaks[chart] > limits[self._positions % len(limits)][:, None]
         spans = np.where(over.any(axis=0), over.argmax(axis=0), len(over))
-        return float(self.typical(self._after(spans[None]))[0])
+        damages = self._after(spans[None])[0]
+        hidden = np.maximum(damages, self._damages[..., self._span_of_a_day])
+        return float(self.typical(damages + np.float32(inside) * (hidden - damages)))
 
     def typical(self, damages: Singles) -> Floats:
         """The typical damage, from damages whose last axes are the lie and the start."""

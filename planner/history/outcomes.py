@@ -60,7 +60,7 @@ def predict(design: Design, raised: Raised, period: Period, work: float) -> Outc
         by_size=_by_size(design, damage, work),
         by_speed=(*by_speed, *_eased(design, work)),
         hidden_offset=_hidden_offset(design),
-        typical_damage=design.typical_damage,
+        typical_damage=design.typical_damage(raised.inside),
         missed=float((delays[is_sudden] == record.longest_lie).mean(axis=1).max(initial=0.0)),
     )
 

@@ -5,54 +5,65 @@ that are tried come from the costs alone: a step gets more of the rate where a l
 and less where a false page costs more. The record only says how strongly to follow each.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import HOUR
 from cusumd.planner.history import tuning
-from cusumd.planner.history.design import Design, raised_by
+from cusumd.planner.history.design import Design, Raised, raised_by
 
 # Each shape is run at these multiples of its likely rates, to find those that cost the same.
 _MULTIPLES = np.array([0.5, 0.8, 1.25, 2.0])
+# If the cost rises less than this with the rate, the thresholds are at their floor.
+_LEAST_SLOPE = 0.1
+_NEXT_TO_NOTHING = 1e-15
 _MOST_DAMAGE_RATIO = 10.0
 
 
-def best_schedule(fixed: Design, cost: float, change_cost: float) -> Design:
-    """The design of least typical damage that costs as much as the fixed one, which may be it."""
-    weights = fixed.choices.target.page_weights
+class Schedule(NamedTuple):
+    design: Design
+    raised: Raised
 
-    def loss(design: Design) -> float:
-        changes = np.count_nonzero(design.thresholds != np.roll(design.thresholds, 1, axis=1))
-        margin = 1 + tuning.LEAST_GAIN * bool(changes)
-        return design.typical_damage * margin + change_cost * changes
+
+def best_schedule(fixed: Schedule, change_cost: float) -> Schedule:
+    """The design of least typical damage that costs as much as the fixed one, which may be it."""
+    weights = fixed.design.choices.target.page_weights
+
+    def loss(schedule: Schedule) -> float:
+        thresholds = schedule.design.thresholds
+        changes = np.count_nonzero(thresholds != np.roll(thresholds, 1, axis=1))
+        damage = schedule.design.typical_damage(schedule.raised.inside)
+        return damage * (1 + tuning.LEAST_GAIN * bool(changes)) + change_cost * changes
 
     best = fixed
     if np.ptp(weights):
         shapes = [weights**-power for power in tuning.COST_POWERS]
-        best = min([best, *_at_cost(fixed, shapes, cost)], key=loss)
-    if np.ptp(urgency := _urgency(fixed)):
+        best = min([best, *_at_equal_cost(fixed, shapes)], key=loss)
+    if np.ptp(urgency := _urgency(fixed.design)):
         forms = [urgency, _in_two_levels(urgency)] if change_cost else [urgency]
-        shapes = [best.shape * form**power for form in forms for power in tuning.DAMAGE_POWERS]
-        best = min([best, *_at_cost(fixed, shapes, cost)], key=loss)
+        shapes = [form**power for form in forms for power in tuning.DAMAGE_POWERS]
+        shapes = [best.design.shape * shape for shape in shapes]
+        best = min([best, *_at_equal_cost(fixed, shapes)], key=loss)
     return best
 
 
-def _at_cost(fixed: Design, shapes: Sequence[Floats], cost: float) -> list[Design]:
-    """For each shape, the design that costs so much."""
-    weights = fixed.choices.target.page_weights
+def _at_equal_cost(fixed: Schedule, shapes: Sequence[Floats]) -> Iterator[Schedule]:
+    """Each shape, at the height at which it costs as much as the fixed design."""
+    weights = fixed.design.choices.target.page_weights
     shapes = [shape * weights.mean() / (shape * weights).mean() for shape in shapes]
-    tried = [replace(fixed, shape=shape * times) for shape in shapes for times in _MULTIPLES]
-    costs = np.array([raised.cost for raised in raised_by(tried)]).reshape(len(shapes), -1)
-    found = []
-    for shape, own_costs in zip(shapes, costs, strict=True):
+    tried = [replace(fixed.design, shape=shape * times) for shape in shapes for times in _MULTIPLES]
+    figures = np.array(raised_by(tried)).reshape(len(shapes), len(_MULTIPLES), -1)
+    for shape, own in zip(shapes, figures, strict=True):
         # A line through all the runs is steadier than the nearest two.
-        slope, level = np.polyfit(np.log(_MULTIPLES), np.log(own_costs), 1)
-        if slope > 0.1:
-            found.append(replace(fixed, shape=shape * np.exp((np.log(cost) - level) / slope)))
-    return found
+        slopes, levels = np.polyfit(np.log(_MULTIPLES), np.log(own + _NEXT_TO_NOTHING), 1)
+        if slopes[0] > _LEAST_SLOPE:
+            height = (np.log(fixed.raised.cost) - levels[0]) / slopes[0]
+            raised = Raised(*np.exp(levels + slopes * height).tolist())
+            yield Schedule(replace(fixed.design, shape=shape * np.exp(height)), raised)
 
 
 def _urgency(design: Design) -> Floats:

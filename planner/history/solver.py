@@ -16,7 +16,7 @@ from cusumd.planner.history.allocation import HIGHEST_RATE, Allocation
 from cusumd.planner.history.design import Choices, Design, Raised, raised_by
 from cusumd.planner.history.outcomes import predict
 from cusumd.planner.history.record import SensorRecord
-from cusumd.planner.history.schedules import best_schedule
+from cusumd.planner.history.schedules import Schedule, best_schedule
 from cusumd.planner.model import Model
 from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
 from cusumd.planner.progress import Progress, silent
@@ -66,12 +66,9 @@ def solve(
             continue
         fixed[name] = scheduled[name] = predict(design, own, period, work)
         if not fixed_only and own.cost:
-            shaped = best_schedule(design, own.cost, costs.change_cost / len(targets) ** 0)
-            if shaped is not design:
-                (shaped_raised,) = raised_by([shaped])
-                scheduled[name] = predict(
-                    shaped, _costing(shaped_raised, own.cost, shaped), period, work
-                )
+            best = best_schedule(Schedule(design, own), costs.change_cost)
+            if best.design is not design:
+                scheduled[name] = predict(best.design, best.raised, period, work)
 
     warnings = tuple(_warnings(designs, raised, fixed))
     fixed_solution = Solution(fixed, price, costs.change_cost, warnings, costs.counted)
@@ -118,12 +115,6 @@ def _share_out(choices: list[Choices], costs: Costs) -> tuple[list[Design], list
     figures = tried[:, before] + between * (tried[:, after] - tried[:, before])
     price = allocation.price_at(total) / target.steps / weight
     return designs_at(total), [Raised(*row) for row in figures.tolist()], price
-
-
-def _costing(raised: Raised, cost: float, design: Design) -> Raised:
-    """Take the luck of one run out of its figures, where several have shown what it costs."""
-    share = cost / raised.cost
-    return Raised(cost, raised.alarms * share, raised.pages * share, raised.dear_share)
 
 
 def _no_worse(fixed: Solution, scheduled: dict[str, Outcome]) -> Solution:
