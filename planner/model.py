@@ -21,6 +21,9 @@ from cusumd.detector.related.groups import Group
 MODEL_FORMAT: Final = 3
 # A residual that shows less than this share of an offset is blind to it. A judgement.
 LEAST_VISIBLE = 0.01
+# A residual wanders if it follows its last value more closely than this. Real district meters
+# reach 0.6, and rivers and water quality start at 0.75.
+WANDERING_CORRELATION = 0.7
 # A float of two bytes overflows just above 65,000.
 _LARGEST_HALF_FLOAT = 6e4
 
@@ -110,7 +113,7 @@ class Residual(ReadOnlyDocument, frozen=True, kw_only=True):
 class SensorModel(Residual, frozen=True, kw_only=True):
     """A sensor's best residual for a lasting lie, and any `further` ones that may help.
 
-    `history` holds its latest raw readings, for the planner to run the detector on, and
+    `history` holds its latest readings, from which the planner works out its changes, and
     `reading_mean` and `reading_spread` are the mean and standard deviation of all of them.
     """
 

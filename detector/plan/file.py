@@ -57,6 +57,7 @@ class IncidentRule(Document, frozen=True):
     swing_drift: Positive | None = None
     with_group: bool = False
     escalation: Annotated[float, msgspec.Meta(gt=1, le=LARGEST)] | None = None
+    gradual_escalation: bool = False
 
 
 class Adaptation(Document, frozen=True):

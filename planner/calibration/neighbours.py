@@ -15,7 +15,7 @@ from cusumd.detector.related.precision import marginal_precision
 from cusumd.planner import statistics
 from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.calibration.regression import linked_groups
-from cusumd.planner.model import Record
+from cusumd.planner.model import WANDERING_CORRELATION, Record
 
 # The tuned values below are judgements, unless their comment names a source.
 
@@ -39,7 +39,7 @@ def with_neighbours(
     training: TrainingSet, candidates: Sequence[Candidate]
 ) -> Iterator[tuple[NeighbourGroup, list[Candidate]]]:
     """Each group of baselines that helps on held-out history, with its corrected residuals."""
-    meters = [meter for meter in candidates if meter.residual.observer]
+    meters = [meter for meter in candidates if _could_be_corrected(meter)]
     records = [meter.residual.record for meter in meters if meter.residual.record]
     if len(records) < 2:
         return
@@ -71,6 +71,12 @@ def with_neighbours(
             names = [training.names[meter.signal] for meter in corrected]
             lead = training.grid.utc_lead_seconds
             yield NeighbourGroup(names, lead, gain, np.round(precision, 6).tolist()), corrected
+
+
+def _could_be_corrected(meter: Candidate) -> bool:
+    """Residuals that wander seem to move together by chance, so those are left alone."""
+    fit = meter.residual.fit
+    return bool(meter.residual.observer and fit and fit.autocorrelation <= WANDERING_CORRELATION)
 
 
 def _held_out(terms: Floats) -> tuple[Floats, Floats, Floats]:

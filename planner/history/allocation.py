@@ -17,6 +17,7 @@ from cusumd.planner.history.curve import Curve
 from cusumd.planner.history.objective import Objective
 
 HIGHEST_RATE = 0.25
+"""No sensor is planned to alarm more often than this, in a step."""
 
 # A chart's rate moves up a ladder, from this count in the record.
 _LOWEST_COUNT = 0.02
@@ -24,6 +25,8 @@ _RUNG_FACTOR = 1.5
 # A chart may be of no use until its threshold is under the lie, so a part may span many rungs.
 _LOOK_AHEAD = 2.5
 _LEAST_LOOK_AHEAD_COUNT = 16.0
+# A smaller share of the damage is lost in single precision.
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,11 @@ class Path:
     @property
     def totals(self) -> Floats:
         return np.asarray(self.rates.sum(axis=1))
+
+    @property
+    def gains(self) -> Floats:
+        """What each part gains for its size. None counts for more than one that it must follow."""
+        return np.minimum.accumulate(-np.diff(self.damages) / np.diff(self.totals))
 
     def rates_at(self, total: float) -> Floats:
         totals = self.totals
@@ -50,60 +58,67 @@ def rate_to_look_at(total: float, samples: int) -> float:
 def find_path(
     curves: Sequence[Curve], objective: Objective, upkeep: Floats, samples: int, most: float
 ) -> Path:
-    """Give one sensor parts until it has `most`, or until no chart gains by more."""
+    """Give one sensor parts until it has `most`, or until no chart gains by more.
+
+    A chart's first part must also save its `upkeep`, which is a share of the damage.
+    """
     lowest = _LOWEST_COUNT / samples
     rungs = int(np.log(rate_to_look_at(most, samples) / lowest) / np.log(_RUNG_FACTOR)) + 1
     ladder = lowest * _RUNG_FACTOR ** np.arange(rungs)
-    alone = [objective.damages(number, c.threshold(ladder)) for number, c in enumerate(curves)]
+    alone = [
+        objective.damages(chart, curve.threshold(ladder)) for chart, curve in enumerate(curves)
+    ]
 
     damages, rates = objective.unwatched, np.zeros(len(curves))
-    path = [(rates, float(objective.typical(damages)))]
+    all_rates, typicals = [rates], [float(objective.typical(damages))]
     while rates.sum() < most:
         reach = np.searchsorted(ladder, rate_to_look_at(rates.sum(), samples), side="right")
         best_gain, best = 0.0, None
         for chart, rate in enumerate(rates):
             first = np.searchsorted(ladder, rate, side="right")
-            typical = objective.typical(np.minimum(damages, alone[chart][first:reach]))
-            gains = (path[-1][1] * (1 - 1e-6 - upkeep[chart] * (rate == 0)) - typical) / (
-                ladder[first:reach] - rate
-            )
+            after = objective.typical(np.minimum(damages, alone[chart][first:reach]))
+            must_save = _ROUNDING if rate else _ROUNDING + upkeep[chart]
+            gains = (typicals[-1] * (1 - must_save) - after) / (ladder[first:reach] - rate)
             if gains.max(initial=0.0) > best_gain:
                 best_gain, best = gains.max(), (chart, first + gains.argmax())
         if best is None:
             break
         chart, rung = best
-        damages, rates = np.minimum(damages, alone[chart][rung]), rates.copy()
+        damages = np.minimum(damages, alone[chart][rung])
+        rates = rates.copy()
         rates[chart] = ladder[rung]
-        path.append((rates, float(objective.typical(damages))))
-    return Path(np.array([rates for rates, _ in path]), np.array([damage for _, damage in path]))
+        all_rates.append(rates)
+        typicals.append(float(objective.typical(damages)))
+    return Path(np.array(all_rates), np.array(typicals))
 
 
 class Allocation:
     """All sensors' paths as one, in which the part that gains most always comes next.
 
-    A share of every total goes equally to the charts that each sensor `keeps`, so that none is
-    blind to lies that were not planned for. They also get what no path has a use for.
+    A share of every total goes equally to the sensors, so that none is blind to lies that were not
+    planned for. Each divides it among its charts by their `weights`. Whatever no path has a use for
+    goes the same way.
     """
 
-    def __init__(self, paths: Sequence[Path], keeps: Sequence[Floats]) -> None:
-        self._paths, self._keeps = paths, keeps
-        self._equal_sensors = max(sum(bool(kept.any()) for kept in keeps), 1)
+    def __init__(self, paths: Sequence[Path], weights: Sequence[Floats]) -> None:
+        self._paths = paths
+        sharing = max(sum(bool(own.any()) for own in weights), 1)
+        self._equal = [own / (own.sum() or 1.0) / sharing for own in weights]
         sizes = np.concatenate([np.diff(path.totals) for path in paths])
-        owners = np.concatenate([[n] * (len(path.damages) - 1) for n, path in enumerate(paths)])
-        gains = np.concatenate([_gains(path, tuning.SENSOR_POWER) for path in paths])
+        owners = np.repeat(np.arange(len(paths)), [len(path.damages) - 1 for path in paths])
+        gains = np.concatenate([path.gains for path in paths]) / len(paths)
         order = np.argsort(-gains, kind="stable")
-        self._sizes, self._owners = sizes[order], owners[order].astype(np.intp)
-        self._gains = np.concatenate([_gains(path, 1) for path in paths])[order] / len(paths)
+        self._sizes, self._owners, self._gains = sizes[order], owners[order], gains[order]
         self._given_before = np.cumsum(self._sizes) - self._sizes
 
     def rates(self, total: float) -> list[Floats]:
-        """For each sensor, its charts' rates."""
+        """Return each sensor's rates, by chart."""
         taken = np.clip((1 - tuning.EQUAL_SHARE) * total - self._given_before, 0, self._sizes)
         shares = np.bincount(self._owners, taken, len(self._paths))
-        equal = (total - shares.sum()) / self._equal_sensors
+        left = total - shares.sum()
         return [
-            path.rates_at(share) + equal * kept / max(kept.sum(), 1)
-            for path, share, kept in zip(self._paths, shares, self._keeps, strict=True)
+            path.rates_at(share) + left * equal
+            for path, share, equal in zip(self._paths, shares, self._equal, strict=True)
         ]
 
     def price_at(self, total: float) -> float:
@@ -114,9 +129,3 @@ class Allocation:
     def total_at(self, price: float) -> float:
         """The total of the parts that are worth their price."""
         return float(self._sizes[self._gains > price].sum()) / (1 - tuning.EQUAL_SHARE)
-
-
-def _gains(path: Path, power: float) -> Floats:
-    """What each part gains for its size. None counts for more than the one that it must follow."""
-    damages = path.damages**power / power
-    return np.minimum.accumulate(-np.diff(damages) / np.diff(path.totals))

@@ -1,8 +1,8 @@
 """One chart's threshold for any rate of false pages, or of false alarms if those are counted.
 
 A *rate* is a count a step. Where the record holds enough to count, the threshold is read from it.
-Rarer ones are extrapolated with a Pareto tail, whose slope is Hill's (1975) estimate drawn towards
-the slope that real signals usually have.
+Rarer ones are extrapolated with an exponential tail. Its slope is the mean excess of the record's
+highest peaks, drawn towards the slope that real signals usually need.
 """
 
 import math
@@ -19,7 +19,16 @@ from cusumd.planner.history.record import SensorRecord
 _RANK_FACTOR = 2**0.5
 # A limit has a peak wherever r passes this, so a change by one unit of rounding is one.
 _LEAST_PEAK = 0.9
+# More are tried between peaks that differ by more than this factor, and none below the lowest.
 _WIDEST_GAP = 1.5
+_LOWEST_THRESHOLD = 0.25
+# Some peaks share an incident, so so many are tried for each page that is wanted.
+_PEAKS_A_PAGE = 2.5
+# A threshold is of no use if incidents would take more than this share of the time.
+_MOST_INSIDE = 0.3
+# With long steps, a page stands for so many of them in an incident.
+_LEAST_STEPS_A_PAGE = 4
+_LEAST_SLOPE = 0.02
 # A threshold stands this far above a peak, so that equal peaks of a rounded signal stay under it.
 _ABOVE_A_PEAK = 1.002
 # Neighbouring counts smooth out the luck of a single one.
@@ -34,12 +43,13 @@ class Curve:
     ) -> None:
         self.chart, self._samples = chart, record.samples
         most = max(highest_rate * record.samples, tuning.TAIL_COUNT)
-        thresholds = _thresholds_to_try(chart, 2.5 * most)
+        thresholds = _thresholds_to_try(chart, _PEAKS_A_PAGE * most)
         runs = run_clean([chart], thresholds[:, None, None], record)
-        too_long = np.array([run.inside for run in runs]) > tuning.MOST_INSIDE * record.samples
+        too_long = np.array([run.inside for run in runs]) > _MOST_INSIDE * record.samples
         usable = max(int(np.count_nonzero(~np.logical_or.accumulate(too_long))), 1)
         # Pages fall again at low thresholds, where incidents run together. That is no saving.
         counts = [charged(run, record, pages=pages) for run in runs[:usable]]
+        # Half a count is added, so that none has a logarithm too.
         self._log_counts = np.log(np.maximum.accumulate(counts) + 0.5)
         self._log_thresholds = np.log(thresholds[:usable])
         self._most = math.exp(self._log_counts[-1])
@@ -58,7 +68,8 @@ class Curve:
         log_threshold = self._read(counted[..., None] * _NEARBY).mean(axis=-1)
         with np.errstate(divide="ignore"):
             threshold = np.exp(log_threshold) * (1 + self._tail_slope * np.log(counted / counts))
-        return np.asarray(np.maximum(threshold, self.chart.lowest_threshold))
+        lowest = _LOWEST_THRESHOLD if self.chart.cumulative else tuning.LOWEST_LIMIT
+        return np.asarray(np.maximum(threshold, lowest))
 
     def _read(self, counts: Floats) -> Floats:
         """The log of the highest threshold at which the record reaches each of these counts."""
@@ -70,17 +81,17 @@ class Curve:
         return np.asarray(high + np.clip(between, 0, 1) * (low - high))
 
     def _fit_tail(self, prior_count: int) -> float:
-        """The rise in the log of the threshold that leaves 1/e of the count."""
+        """The rise in the threshold, as a share, that leaves 1/e of the count."""
         ranks = np.arange(math.ceil(self._tail_count)) + 0.5
         excesses = self._read(ranks) - self._read(np.array(self._tail_count))
-        usual = tuning.CUSUM_TAIL_SLOPE if self.chart.cumulative else tuning.TAIL_SLOPE
+        usual = tuning.CUSUM_TAIL_SLOPE if self.chart.cumulative else tuning.LIMIT_TAIL_SLOPE
         slope = (excesses.sum() + prior_count * usual) / (len(ranks) + prior_count)
-        return float(np.clip(slope, 0.02, tuning.STEEPEST_TAIL * usual))
+        return float(np.clip(slope, _LEAST_SLOPE, tuning.STEEPEST_TAIL * usual))
 
 
 def charged(run: CleanRun, record: SensorRecord, *, pages: bool) -> float:
     """What a run takes from the budget. Staying in an incident is no way to save pages."""
-    steps_a_page = max(tuning.SECONDS_A_PAGE / record.step_seconds, 4)
+    steps_a_page = max(tuning.SECONDS_A_PAGE / record.step_seconds, _LEAST_STEPS_A_PAGE)
     return max(len(run.pages if pages else run.alarms), run.inside / steps_a_page)
 
 
@@ -90,7 +101,7 @@ def _thresholds_to_try(chart: ChartOption, last_rank: float) -> Floats:
     steps = math.ceil(math.log(last_rank, _RANK_FACTOR))
     ranks = np.unique(np.round(_RANK_FACTOR ** np.arange(steps + 1)).astype(np.intp))
     heights = np.append(peaks, 0.0).take(ranks - 1, mode="clip") * _ABOVE_A_PEAK
-    heights = np.unique(np.maximum(heights, tuning.LOWEST_THRESHOLD))[::-1]
+    heights = np.unique(np.maximum(heights, _LOWEST_THRESHOLD))[::-1]
     thresholds = [heights[0]]
     for height in heights[1:]:
         parts = math.ceil(math.log(thresholds[-1] / height, _WIDEST_GAP))

@@ -1,4 +1,4 @@
-"""A sensor's charts with their rates, and what they cost together.
+"""A sensor's charts with their rates, and what they raise together on clean data.
 
 One event often trips several charts, and pages once. So the charts are run together on the record,
 and that count is drawn towards the sum of their rates as far as the record is too short to tell.
@@ -11,88 +11,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import WEEK
+from cusumd.detector.arrays import Flags, Floats
 from cusumd.planner.history import tuning
-from cusumd.planner.history.allocation import HIGHEST_RATE, find_path, rate_to_look_at
-from cusumd.planner.history.charts import ChartOption, chart_options, needs_more_signals, step_chart
-from cusumd.planner.history.curve import Curve, charged
+from cusumd.planner.history.charts import ChartOption
+from cusumd.planner.history.choices import Choices
+from cusumd.planner.history.curve import charged
 from cusumd.planner.history.false_alarms import CleanRun, run_clean
-from cusumd.planner.history.objective import Objective
-from cusumd.planner.history.record import ResidualSeries, SensorRecord
-from cusumd.planner.problem.solution import Target
-
-
-class Choices:
-    """What one sensor could have: its charts, their curves, and their path up to a rate."""
-
-    def __init__(self, target: Target, record: SensorRecord, most: float, *, pages: bool) -> None:
-        self.target, self.record, self.counts_pages = target, record, pages
-        offered = chart_options(record, target)
-        highest = max(rate_to_look_at(most, record.samples), 2 * _weekly_rate(record))
-        curves = [Curve(chart, record, highest, pages=pages) for chart in offered]
-        objective = Objective(target, record, offered)
-        chosen = _with_best_drifts(curves, objective, _weekly_rate(record))
-        self.charts = [offered[number] for number in chosen]
-        self.curves = [curves[number] for number in chosen]
-        self.objective = objective.only(chosen)
-        self.step_chart = step_chart(self.charts, record)
-        most = 0.0 if record.is_constant else most
-        self.path = find_path(self.curves, self.objective, self._upkeep(), record.samples, most)
-
-    @cached_property
-    def kept(self) -> Floats:
-        """Each chart's weight in the equal part of the budget. Those above 0 are always there."""
-        return np.array([self._weight_of(chart) for chart in self.charts])
-
-    def _weight_of(self, chart: ChartOption) -> float:
-        is_first = chart.series is self.record.series[0]
-        if self.record.is_watched_by_changes:
-            return float(chart.series.is_change or (is_first and not chart.cumulative))
-        if is_first and chart is self.charts[0]:
-            return 1.0
-        return tuning.STEP_WEIGHT * (chart is self.step_chart)
-
-    def _upkeep(self) -> Floats:
-        """The share of the typical damage that each chart must save before it is added."""
-        waits = [needs_more_signals(chart, self.record) for chart in self.charts]
-        return np.where(waits, tuning.UPKEEP_OF_INPUTS, tuning.UPKEEP) * (self.kept == 0)
-
-    @cached_property
-    def gross_step(self) -> float:
-        """A value of r that pages at once on the step chart, whatever the budget."""
-        return tuning.GROSS_STEP * max(self.step_chart.series.largest, tuning.LOWEST_LIMIT)
-
-
-def _weekly_rate(record: SensorRecord) -> float:
-    return min(record.step_seconds / WEEK, HIGHEST_RATE)
-
-
-def _with_best_drifts(curves: list[Curve], objective: Objective, rate: float) -> list[int]:
-    """The numbers of the limits, and of each residual's best CUSUM at some rate.
-
-    CUSUMs on one residual mostly share their false pages, so a second would add little. The rate is
-    not the budget's, because a drift that changed with the budget could make a looser one worse.
-    """
-
-    def damage(number: int) -> float:
-        thresholds = curves[number].threshold(rate * np.array([0.5, 1.0, 2.0]))
-        return float(objective.typical(objective.damages(number, thresholds)).prod())
-
-    alike: dict[tuple[ResidualSeries, bool], list[int]] = {}
-    for number, curve in enumerate(curves):
-        alike.setdefault((curve.chart.series, curve.chart.cumulative), []).append(number)
-    return [min(some, key=damage) if len(some) > 1 else some[0] for some in alike.values()]
 
 
 class Raised(NamedTuple):
-    """Rates on clean data. `cost` is what the budget counts, with each at its hour's weight."""
+    """What a design does on clean data.
 
-    cost: float
-    alarms: float
-    pages: float
-    dear_share: float
-    inside: float
+    Attributes:
+        cost: The rate that the budget counts, with each page or alarm at its hour's weight.
+        alarms, pages: Their own rates, unweighted.
+        out_of_hours: The share of those counted that weigh more than 1.
+        inside: The share of the time in incidents.
+    """
+
+    cost: float = 0.0
+    alarms: float = 0.0
+    pages: float = 0.0
+    out_of_hours: float = 0.0
+    inside: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -105,7 +46,8 @@ class Design:
 
     @cached_property
     def used(self) -> list[int]:
-        return np.flatnonzero(self.rates + self.choices.kept).tolist()
+        """The numbers of the charts that go into the plan."""
+        return [int(number) for number in np.flatnonzero(self.rates + self.choices.equal_weights)]
 
     @property
     def charts(self) -> list[ChartOption]:
@@ -116,19 +58,19 @@ class Design:
         """By used chart and step of the period, as they will be written."""
         return np.array([self.thresholds_of(number) for number in self.used])
 
-    def typical_damage(self, inside: float) -> float:
-        return self.choices.objective.of_schedule(self.used, self.thresholds, inside)
-
     def thresholds_of(self, number: int) -> Floats:
-        choices, rate = self.choices, self.rates[number]
-        curve, (shares, steps) = choices.curves[number], np.unique(self.shape, return_inverse=True)
-        rate = 1.0 if choices.record.is_constant else rate
-        thresholds = curve.threshold(rate * shares)
-        # No hour may be a blind spot, whatever the planned lies would make of it.
+        choices, curve = self.choices, self.choices.curves[number]
+        # A signal that never moved raises no false alarm, so it can have the lowest thresholds.
+        rate = 1.0 if choices.record.is_constant else self.rates[number]
+        multiples, by_step = np.unique(self.shape, return_inverse=True)
+        thresholds = curve.threshold(rate * multiples)
         thresholds = np.minimum(thresholds, tuning.MOST_RAISED * thresholds.min())
         if curve.chart is choices.step_chart:
             thresholds = np.minimum(thresholds, choices.gross_step)
-        return np.array([float(f"{value:.4g}") for value in thresholds])[steps]
+        return np.array([float(f"{value:.4g}") for value in thresholds])[by_step]
+
+    def typical_damage(self, raised: Raised) -> float:
+        return self.choices.objective.of_schedule(self.used, self.thresholds, raised.inside)
 
 
 def raised_by(designs: Sequence[Design]) -> list[Raised]:
@@ -141,30 +83,30 @@ def raised_by(designs: Sequence[Design]) -> list[Raised]:
 
 
 def _raised(design: Design, run: CleanRun) -> Raised:
-    choices, record = design.choices, design.choices.record
+    choices, record, prior = design.choices, design.choices.record, tuning.COUNT_PRIOR
     weights = choices.target.page_weights
     highest = [curve.highest_rate for curve in choices.curves]
-    alone = np.minimum(np.outer(design.shape, design.rates), highest).sum(axis=1)
-    if not alone.any():
-        return Raised(0.0, 0.0, 0.0, 0.0, 0.0)
-    alone = np.broadcast_to(alone, weights.shape)
+    summed = np.minimum(np.outer(design.shape, design.rates), highest).sum(axis=1)
+    if not summed.any():
+        return Raised()
+    summed = np.broadcast_to(summed, weights.shape)
     counted = run.pages if choices.counts_pages else run.alarms
-    counted_weights = weights[record.steps[counted] % len(weights)]
-    prior = tuning.COUNT_PRIOR
+    counted_steps = record.steps[counted] % len(weights)
 
-    def estimate(count: float) -> float:
-        return float(alone.mean() * (count + prior) / (alone.mean() * record.samples + prior))
+    def rate_of(count: float) -> float:
+        return float(summed.mean() * (count + prior) / (summed.mean() * record.samples + prior))
 
-    def mean_of(found: Floats, by_step: Floats) -> float:
-        return float(
-            (found.sum() + prior * np.average(by_step, weights=alone)) / (len(found) + prior)
-        )
+    def mean_of(by_step: Floats | Flags) -> float:
+        """Return the mean of something over the steps at which the counted ones fall."""
+        total = by_step[counted_steps].sum() + prior * np.average(by_step, weights=summed)
+        return float(total / (len(counted) + prior))
 
-    cost = estimate(charged(run, record, pages=choices.counts_pages))
-    cost *= mean_of(counted_weights, weights)
-    rate = estimate(len(counted))
-    dear_share = mean_of(counted_weights > 1, weights > 1)
+    rate = rate_of(len(counted))
     alarms_a_page = (len(run.alarms) + 1) / (len(run.pages) + 1)
-    if choices.counts_pages:
-        return Raised(cost, rate * alarms_a_page, rate, dear_share, run.inside / record.samples)
-    return Raised(cost, rate, rate / alarms_a_page, dear_share, run.inside / record.samples)
+    return Raised(
+        cost=rate_of(charged(run, record, pages=choices.counts_pages)) * mean_of(weights),
+        alarms=rate * alarms_a_page if choices.counts_pages else rate,
+        pages=rate if choices.counts_pages else rate / alarms_a_page,
+        out_of_hours=mean_of(weights > 1),
+        inside=run.inside / record.samples,
+    )

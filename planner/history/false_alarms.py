@@ -16,10 +16,12 @@ from cusumd.detector.arrays import Flags, Floats, Integers, cusum_path
 from cusumd.planner.history.charts import ChartOption
 from cusumd.planner.history.record import SensorRecord
 
+# A segment is so many days, within these bounds on its steps.
 _SEGMENT_DAYS = 2
 _SEGMENT_STEPS = (128, 2048)
 # Most incidents end soon, so only the rest are followed further.
 _INCIDENT_STEPS = (4, 16, 64, 256)
+# So many values are worked on at once, which bounds the memory.
 _BLOCK_CELLS = 500_000
 
 

@@ -1,8 +1,8 @@
 """What planning from history minimises: the typical damage of a lie before it pages.
 
-For each planned size and speed of lie, the damage is averaged over the times at which it could
-start. The *typical damage* is the geometric mean of those averages. The worst alone would spend
-the whole budget on a lie that no chart can catch.
+For each planned size and speed of lie, the attacker picks the worst time of day to start. The
+*typical damage* is the geometric mean of what those lies then do. The worst of them alone would
+spend the whole budget on a lie that no chart can catch.
 """
 
 import copy
@@ -14,15 +14,21 @@ from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.planner.history import tuning
 from cusumd.planner.history.charts import ChartOption
-from cusumd.planner.history.lies import ForgedRecord, Singles, eased_lies, own_lies, spread_starts
+from cusumd.planner.history.forged import ForgedRecord
+from cusumd.planner.history.lies import eased_lies, own_lies, spread_starts
 from cusumd.planner.history.record import SensorRecord
 from cusumd.planner.problem.solution import Target
 
+# Lies are followed for so long, or until they reach their size.
 _FOLLOWED_SECONDS = 2 * DAY
 _LEAST_FOLLOWED_STEPS = 60
+# Each is told from as many starts as make so many steps.
 _CELLS_A_LIE = 40_000
+_NEXT_TO_NOTHING = 1e-9
 _LEAST_STARTS = 48
 _MOST_SPANS = 48
+# The starts are grouped by the time of day, with about so many in a group.
+_STARTS_A_GROUP, _MOST_GROUPS = 16, 24
 
 
 class Objective:
@@ -46,7 +52,7 @@ class Objective:
         self._peaks = ForgedRecord(record, lies, starts, ages).peaks(charts, ends)
         self._positions = record.steps.take(starts + ends[:, None] - 1, mode="wrap")
 
-        self._span_of_a_day = int(len(ends) - 1)
+        self._to_groups = _group_means(record.steps[starts], record.steps_a_day)
 
         # One that is caught in a span lasts to its middle, and one that never is as long again.
         lasted = np.append((ends + np.append(0, ends[:-1]) - 1) // 2, 2 * ages - 1)
@@ -54,12 +60,11 @@ class Objective:
         damages = []
         for lie in lies:
             added = lie.added_damage(first_steps, 2 * ages)
-            # Time counts even where it does no damage, so that a harmless lie still pages soon.
-            added = added + tuning.LEAST_DAMAGE * (added.mean() or 1e-9)
+            added = added + tuning.LEAST_DAMAGE * (added.mean() or _NEXT_TO_NOTHING)
             damages.append(np.cumsum(added, axis=1)[:, lasted])
         by_lie = np.array(damages)
         self._units = by_lie.max(axis=(1, 2))  # single precision can't hold every damage
-        shares = (by_lie / self._units[:, None, None]) ** tuning.DAMAGE_POWER
+        shares = by_lie / self._units[:, None, None]
         self._damages = shares.astype(np.float32)  # by lie, start and span
 
     def only(self, charts: Sequence[int]) -> "Objective":
@@ -69,11 +74,11 @@ class Objective:
         return some
 
     @property
-    def unwatched(self) -> Singles:
+    def unwatched(self) -> Floats:
         """The damages of lies that are never caught, by lie and start."""
         return self._damages[..., -1]
 
-    def damages(self, chart: int, thresholds: Floats) -> Singles:
+    def damages(self, chart: int, thresholds: Floats) -> Floats:
         """By threshold, lie and start, for one chart alone at each of some falling thresholds."""
         highest = np.maximum.accumulate(self._peaks[chart], axis=0)
         rungs = len(thresholds)
@@ -87,23 +92,36 @@ class Objective:
         return self._after(spans.T.reshape(rungs, *highest.shape[1:]))
 
     def of_schedule(self, charts: Sequence[int], thresholds: Floats, inside: float) -> float:
-        """The typical damage with some charts, whose thresholds are by chart and repeating step."""
+        """The typical damage with some charts, whose thresholds are by chart and repeating step.
+
+        A lie that starts `inside` a false incident pages nobody for as long as it is followed.
+        """
         over = np.zeros(self._peaks[0].shape, bool)
         for chart, limits in zip(charts, thresholds, strict=True):
             over |= self._peaks[chart] > limits[self._positions % len(limits)][:, None]
         spans = np.where(over.any(axis=0), over.argmax(axis=0), len(over))
         damages = self._after(spans[None])[0]
-        hidden = np.maximum(damages, self._damages[..., self._span_of_a_day])
+        hidden = np.maximum(damages, self._damages[..., -2])
         return float(self.typical(damages + np.float32(inside) * (hidden - damages)))
 
-    def typical(self, damages: Singles) -> Floats:
+    def typical(self, damages: Floats) -> Floats:
         """The typical damage, from damages whose last axes are the lie and the start."""
-        by_lie = np.log(damages.mean(axis=-1), dtype=np.float64) / tuning.DAMAGE_POWER
+        by_group = (damages @ self._to_groups).astype(np.float64)
+        power = tuning.WORST_START_POWER
+        by_lie = np.log(np.mean(by_group**power, axis=-1)) / power
         return np.asarray(np.exp((by_lie + np.log(self._units)) @ self._weights))
 
-    def _after(self, spans: Integers) -> Singles:
+    def _after(self, spans: Integers) -> Floats:
         rows = np.arange(0, self._damages.size, self._damages.shape[-1])
         return self._damages.ravel()[spans + rows.reshape(spans.shape[1:])]
+
+
+def _group_means(steps: Integers, steps_a_day: int) -> Floats:
+    """Return a matrix that turns a value for each start into the mean for each time of day."""
+    count = int(np.clip(len(steps) // _STARTS_A_GROUP, 1, _MOST_GROUPS))
+    groups = steps % steps_a_day * count // steps_a_day
+    members = groups[:, None] == np.unique(groups)
+    return np.asarray(members / members.sum(axis=0), np.float32)
 
 
 def _span_ends(ages: int, longest_span: int) -> Integers:

@@ -14,8 +14,8 @@ from cusumd.detector.clock import DAY, HOUR, WEEK, Period
 from cusumd.detector.noise import unsoften
 from cusumd.detector.plan.predictions import LiePrediction
 from cusumd.planner.history.design import Design, Raised
+from cusumd.planner.history.forged import ForgedRecord
 from cusumd.planner.history.lies import (
-    ForgedRecord,
     Lie,
     eased_lies,
     own_lies,
@@ -32,6 +32,7 @@ _CURVE_STARTS = (96, 1200, 0.5)
 # One step has too few starts to go by, so neighbouring steps are pooled.
 _STARTS_A_GROUP = 100
 _MOST_GROUPS = 24
+# Damage is worked out for so many starts at once, and for no more than so many in a day.
 _DAMAGE_ROWS = 256
 _MOST_DAMAGE_STARTS_A_DAY = 288
 
@@ -52,7 +53,7 @@ def predict(design: Design, raised: Raised, period: Period, work: float) -> Outc
         drift=np.full(target.steps, design.charts[0].drift),
         false_alarms=raised.alarms * target.steps,
         pages=raised.pages * target.steps,
-        out_of_hours_share=raised.dear_share,
+        out_of_hours_share=raised.out_of_hours,
         delay=np.array([delay for delay, _ in figures]),
         damage=damage,
         basis="gaussian" if record.is_white else "history",
@@ -60,7 +61,7 @@ def predict(design: Design, raised: Raised, period: Period, work: float) -> Outc
         by_size=_by_size(design, damage, work),
         by_speed=(*by_speed, *_eased(design, work)),
         hidden_offset=_hidden_offset(design),
-        typical_damage=design.typical_damage(raised.inside),
+        typical_damage=design.typical_damage(raised),
         missed=float((delays[is_sudden] == record.longest_lie).mean(axis=1).max(initial=0.0)),
     )
 
@@ -104,7 +105,7 @@ def _by_start(
     if np.any(design.shape != np.roll(design.shape, cycle)):
         cycle = target.steps
     groups = int(np.clip(len(starts) // _STARTS_A_GROUP, 1, _MOST_GROUPS * target.steps // cycle))
-    groups = min(max(groups, 1), cycle)
+    groups = min(groups, cycle)
 
     def group_of(steps: Integers) -> Integers:
         return np.asarray(steps % cycle * groups // cycle)

@@ -13,12 +13,14 @@ from cusumd.detector.observers.change import Change
 from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.calibration.changes import changes_over
 from cusumd.planner.history import tuning
-from cusumd.planner.model import Model, Residual
+from cusumd.planner.model import WANDERING_CORRELATION, Model, Residual
 from cusumd.planner.statistics import autocorrelation
 
 # White noise is drawn afresh, because a long sample of it says more than a short record.
 _WHITE_STEPS = 1 << 17
+# Its variance holds for so many steps at a time.
 _STEADY_NOISE_STEPS = 16
+# A lie is followed for two weeks, but for at least and at most so many steps.
 _LONGEST_LIE_STEPS = (200, 4096)
 _LONGEST_LIE_SECONDS = 2 * WEEK
 
@@ -28,7 +30,8 @@ class ResidualSeries:
     """One residual as a chart would see it, with NaN in gaps.
 
     A sudden offset of 1 in the sensor's units adds `gain * response[age]` to `r`, where `age`
-    counts the steps since it began. `usual_noise` is None unless the scale follows the signal.
+    counts the steps since it began. `largest` is the highest |r| on the planned scale.
+    `usual_noise` is None unless the scale follows the signal.
     A residual `wanders` if it is much the same from one sample to the next.
     """
 
@@ -50,15 +53,20 @@ class ResidualSeries:
     def softened(self) -> Floats:
         return soften_array(self.r, self.clip)
 
+    @cached_property
+    def in_single_precision(self) -> tuple[Floats, Floats]:
+        return self.r.astype(np.float32), self.gain.astype(np.float32)
+
 
 class SensorRecord:
     """One sensor's series, all on the same steps."""
 
-    def __init__(self, model: Model, name: str, period: Period, *, adapt: bool) -> None:
+    def __init__(self, model: Model, name: str, period: Period, adapt: bool) -> None:
         self.name, self.sensor, self.step_seconds = name, model.sensors[name], model.step_seconds
-        self.period_steps = round(PERIOD_SECONDS[period] / self.step_seconds)
         day = DAY / self.step_seconds
-        self.steps_a_day = round(day) if abs(day - round(day)) < 1e-6 else self.period_steps
+        # If the steps don't divide the day, the whole period stands in for it.
+        seconds = DAY if abs(day - round(day)) < 1e-6 else PERIOD_SECONDS[period]
+        self.steps_a_day = round(seconds / self.step_seconds)
         self.longest_lie = int(
             np.clip(_LONGEST_LIE_SECONDS / self.step_seconds, *_LONGEST_LIE_STEPS)
         )
@@ -71,6 +79,11 @@ class SensorRecord:
     def is_constant(self) -> bool:
         """Whether it never moved, and so will raise no false alarm at any threshold."""
         return self.sensor.reading_spread == 0
+
+    @property
+    def holds_residuals(self) -> bool:
+        """Whether its values are residuals already, and not readings."""
+        return self.sensor.observer is None and self.sensor.reading_mean is None
 
     @property
     def is_generated(self) -> bool:
@@ -149,7 +162,7 @@ class SensorRecord:
             usual_noise=usual,
             has_inputs=bool(observer and observer.group(self.name, self._groups)),
             wanders=residual.kind == "offset"
-            and autocorrelation(soften_array(r, clip)) > tuning.WANDERING_CORRELATION,
+            and autocorrelation(soften_array(r, clip)) > WANDERING_CORRELATION,
         )
 
 

@@ -21,7 +21,10 @@ _MULTIPLES = np.array([0.5, 0.8, 1.25, 2.0])
 # If the cost rises less than this with the rate, the thresholds are at their floor.
 _LEAST_SLOPE = 0.1
 _NEXT_TO_NOTHING = 1e-15
-_MOST_DAMAGE_RATIO = 10.0
+# Below this share of the highest damage, a threshold is at its highest anyway.
+_LEAST_URGENCY = 0.1
+# A damage table is judged by what its lies do in this part of a day.
+_SOON_PARTS = 4
 
 
 class Schedule(NamedTuple):
@@ -36,7 +39,7 @@ def best_schedule(fixed: Schedule, change_cost: float) -> Schedule:
     def loss(schedule: Schedule) -> float:
         thresholds = schedule.design.thresholds
         changes = np.count_nonzero(thresholds != np.roll(thresholds, 1, axis=1))
-        damage = schedule.design.typical_damage(schedule.raised.inside)
+        damage = schedule.design.typical_damage(schedule.raised)
         return damage * (1 + tuning.LEAST_GAIN * bool(changes)) + change_cost * changes
 
     best = fixed
@@ -73,15 +76,15 @@ def _urgency(design: Design) -> Floats:
     damage = target.damage
     if target.tables:
         # A table's lies do most of their damage late, when a good chart has long caught them.
-        ages = max(record.steps_a_day // 4, 1)
+        ages = max(record.steps_a_day // _SOON_PARTS, 1)
         soon = [target.added_damage(n, range(ages)).sum(axis=1) for n in range(len(target.tables))]
         damage = np.roll(np.max(soon, axis=0), hour) if np.ptp(soon) else damage
-    damage = np.roll(damage, -1)
+    damage = np.roll(damage, -1)  # an alarm saves the next step, and not its own
     by_hour = np.add.reduceat(damage, np.arange(0, len(damage), hour))
     by_hour /= np.diff(np.arange(0, len(damage), hour), append=len(damage))
     if not by_hour.any():
         return np.ones(len(damage))
-    shares = np.maximum(by_hour / by_hour.max(), 1 / _MOST_DAMAGE_RATIO)
+    shares = np.maximum(by_hour / by_hour.max(), _LEAST_URGENCY)
     return np.asarray(np.repeat(np.round(shares, 2), hour)[: len(damage)])
 
 

@@ -113,6 +113,7 @@ class Solver:
                 costs,
                 fixed_only=fixed_only,
                 adapt=options.adapt,
+                sizes_given=not self._problem.has_default_range,
                 progress=progress,
             )
         else:
