@@ -80,11 +80,11 @@ def promise() -> None:
 
 
 def concealed() -> None:
-    """The baseline is a plan that watches only the level, which is what the attacker holds."""
+    """The baseline has no supporting sensors, though its observers still read the other signals."""
     attack = {"shift": ["+12m", "-12m"], "conceal": ["L_2", "Q_2"], "duration": "2d"}
     options = {"network": NET1, "runs": 2, "seed": 2, "compare": "none", **attack}
     alone = cusumd.simulate(plan_for(NET1, "all signals", sensor="L_2"), **options)
-    work = "Baseline: a plan for the level alone, paged before harm"
+    work = "Baseline: a plan with --sensor L_2, paged before harm"
     report(work, f"{alone.paged_in_time.mean:.0%}")
     in_time = cusumd.simulate(plan_for(NET1, "all signals"), **options).paged_in_time.mean
     work = "Net1, 12 m with level and inflow concealed, paged before harm"

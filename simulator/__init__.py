@@ -9,6 +9,6 @@ above it in this list.
     engines       running an experiment offline, here or on workers
     live          running one on a daemon, through its broker
     study         a plan against its baselines, in any world
-    hydraulics    a water network, solved by EPANET; it needs none of the above
+    hydraulics    a water network, solved by EPANET; of the above, it needs only `attacks`
     closed_loop   the world in which a network's controls act on the forged levels
 """

@@ -40,8 +40,8 @@ def test_a_folder_imports_none_that_comes_after_it(folder):
     assert folders_used_by(folder).isdisjoint(LAYERS[LAYERS.index(folder) + 1 :])
 
 
-def test_hydraulics_stand_alone():
-    assert folders_used_by("hydraulics") == {"hydraulics"}
+def test_hydraulics_need_only_the_attacks_that_a_script_names():
+    assert folders_used_by("hydraulics") == {"hydraulics", "attacks"}
 
 
 def test_the_engines_and_measurements_import_no_prediction():
