@@ -65,7 +65,7 @@ class WarmStart:
         learnt = {name for name, pupil in self._lesson.pupils.items() if pupil.samples}
         self.teach(self._latest_samples())
         self._end_lesson()
-        events = self._new.restore(self._old.state())
+        events = self._new.restore(self._old_state())
         for name in self._changed:
             self._inherit(name)
         return events, [*self._describe(learnt), *self._carry_levels()]
@@ -160,6 +160,18 @@ class WarmStart:
             # The old core has judged these, or else its state holds them too.
             twin_join.state.held = {}
             join.state = twin_join.state
+
+    def _old_state(self) -> dict[str, bytes]:
+        """Return the old core's state, but not the blank parts that would wipe out the lesson."""
+        state = self._old.state()
+        for name in self._changed:
+            channel = self._old.channels.get(name)
+            if channel and channel.sensor and not channel.sensor.samples:
+                for *_, memory_key in self._old.snapshots.fingerprints(name).observers:
+                    state.pop(memory_key, None)
+                if channel.last_time < 0 and channel.sensor.incident is None:
+                    del state[f"channel/{name}"]
+        return state
 
     def _inherit(self, signal: str) -> None:
         before = self._sensor_before(signal)

@@ -151,3 +151,26 @@ def test_a_copy_has_the_same_status():
 def test_only_a_watched_sensor_has_a_status():
     with pytest.raises(cusumd.InputError, match="`sensor` 'flow' is not in the plan"):
         cusumd.Detector(written_plan(**observed_plan())).status("flow")
+
+
+def test_a_pause_starts_after_the_latest_reading_and_survives_a_pickle():
+    detector = cusumd.Detector(written_plan({"p1": chart(threshold=3)}))
+    with pytest.raises(cusumd.InputError, match="`start`"):
+        detector.pause("p1", "2h")
+    detector.update("p1", START, 0)
+    detector.pause("p1", "2h")
+    detector = pickle.loads(pickle.dumps(detector))
+    status = detector.status("p1")
+    assert (status.paused_until, status.back_off) == (pytest.approx(START + 7200, abs=1e-3), 1)
+    alarmed = [bool(detector.update("p1", START + 3600 * hour, 9)) for hour in (1, 2, 3)]
+    assert alarmed == [False, False, True]
+
+
+def test_a_pause_in_the_past_closes_its_incident_and_resuming_ends_it():
+    detector = cusumd.Detector(written_plan({"p1": chart(threshold=3)}))
+    detector.update("p1", START, 9)
+    (incident,) = detector.pause("p1", 86400, start=START)
+    assert incident.closed == START + 3600
+    detector.resume("p1")
+    assert detector.status("p1").paused_until is None
+    assert detector.update("p1", START + 3600, 9)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY, HOUR
+from cusumd.detector.core.adaptation import AdapterState, Learnt
 from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Alarm, Rejection
 from cusumd.detector.late import backfill
@@ -20,6 +21,8 @@ from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import ReadingRule
 from tests.support.samples import START, flat_plan, hourly, naive_alarms, observed_plan
 from tests.support.signals import (
+    chart,
+    written_plan,
     MONDAY,
     SCADA_NAMES,
     TANK_NAMES,
@@ -299,3 +302,14 @@ def test_an_accepted_level_holds_for_reports_that_always_follow_a_held_sample():
     assert [len(hour_of_lag(hour)) for hour in range(3)] == [2, 2, 2]
     detector.accept("p1")
     assert hour_of_lag(3) == []
+
+
+def test_stored_samples_use_the_live_back_off_and_noise_factor_and_leave_them_alone():
+    adapt = {"pages_a_day": 0.01, "most_back_off": 32, "usual_noise": 1}
+    detector = Core(written_plan({"p1": chart(3, adapt=adapt)}, format=3))
+    send(detector, [*hourly([0.0]), *hourly([0.0], first=100)])
+    live = detector.sensors["p1"]
+    live.adapter.restore(AdapterState([Learnt(noise_factor=2.0, back_off=4.0)]))
+    late = only(send(detector, hourly([27.0, 0.0] * 40, first=1)))
+    assert {(alarm.statistic, alarm.threshold) for alarm in late} == {(13, 12)}
+    assert live.adapter.state == AdapterState([Learnt(noise_factor=2.0, back_off=4.0)])

@@ -5,7 +5,8 @@ from msgspec.structs import replace
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Incident, Relearning
-from tests.support.signals import MONDAY, feed, fitted, meter, only, plan_for
+from tests.support import watching
+from tests.support.signals import MONDAY, feed, fitted, meter, only, pages, plan_for
 
 LATER = MONDAY + 98 * DAY
 CHANGE = LATER + 10 * DAY + 9 * HOUR
@@ -133,3 +134,22 @@ def test_the_days_after_warm_up_are_no_noisier_than_later_ones():
         detector = Core(plan, trace=lambda sensor: seen.append(sensor.charts[0].r))
         feed(detector, *meter(4, start=LATER, seed=seed))
     assert np.reshape(seen, (30, 4, 24))[:, 1:].std() < 1.05
+
+
+@pytest.mark.parametrize(("lie", "hours"), [(-40, 1), (7, 8)])
+@pytest.mark.parametrize(("plan_format", "echoes"), [(2, True), (3, False)])
+def test_only_a_released_plan_learns_a_lie_during_warm_up(plan_format, echoes, lie, hours):
+    times, values = watching.readings(8)
+    values[6 : 6 + hours, 0] += lie
+    first, *later = pages(watching.play(Core(watching.seasonal_plan(format=plan_format)), times, values))
+    assert 6 <= first[1] < 6 + hours
+    assert bool(later) == echoes
+
+
+@pytest.mark.parametrize("hours", [2, 24])
+def test_a_change_from_before_the_warm_up_is_learnt_after_the_limit(hours):
+    times, values = watching.readings(9)
+    values[times % DAY < hours * HOUR] += 40
+    events = watching.play(Core(watching.seasonal_plan()), times, values)
+    assert only(events, Relearning)[0].time == MONDAY + 3 * DAY
+    assert events[-1].closed < MONDAY + 4.5 * DAY
