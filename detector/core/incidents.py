@@ -20,6 +20,9 @@ An `IncidentRule` can also set these:
     with_group      A group that disagrees holds its incidents, for a day after their last alarms.
     escalation      An alarm that is so many times worse than all before it ends the incident and
                     opens another, so a large lie can't hide in a false incident.
+    gradual_escalation
+                    An alarm is held against the incident's first two samples only, so that a ramp
+                    can't hide there either.
 """
 
 from collections.abc import Sequence
@@ -43,6 +46,8 @@ _DRIFT_SPENT_ON_NOISE = 0.6
 _RECENT_GAIN = 0.2
 # Noise alone can double a small residual, so a leap must be so many scales too. A judgement.
 _LEAST_ESCALATION_SCALES = 3.0
+# A lie may begin late in its first step, so its size shows only by its second.
+_OPENING_SAMPLES = 2
 
 
 def default_rule(drift: float, *, absolute: bool = False) -> IncidentRule:
@@ -93,10 +98,11 @@ class OpenIncident(msgspec.Struct, array_like=True):
     departures: Departures = msgspec.field(default_factory=Departures)
     latest_alarm: Alarm | None = None
 
-    def follow_worst(self, reading: float, surprise: float) -> None:
+    def follow_worst(self, reading: float, surprise: float, *, only_at_first: bool) -> None:
         """Note a reading, and its `surprise`: how far it is above the expected one."""
-        self.above = max(self.above, surprise)
-        self.below = max(self.below, -surprise)
+        if self.samples <= _OPENING_SAMPLES or not only_at_first:
+            self.above = max(self.above, surprise)
+            self.below = max(self.below, -surprise)
         self.reading = reading
 
     def is_outgrown(self, reading: float, surprise: float, scale: float, times: float) -> bool:
@@ -106,7 +112,7 @@ class OpenIncident(msgspec.Struct, array_like=True):
         from one wild total. Later rebounds are smaller than their lies.
         """
         is_size_known = self.above or self.below
-        if self.samples <= 1 or not is_size_known:
+        if self.samples < _OPENING_SAMPLES or not is_size_known:
             return False
         if surprise > 0:
             same_side, other_side = self.above, self.below

@@ -55,7 +55,9 @@ class Pager:
 
         incident.samples += 1
         if escalation or self.limit:
-            incident.follow_worst(reading, surprise)
+            is_at_limit = self.limit is not None and self.limit.is_reached(time)
+            is_gradual = is_at_limit or self._charts[0].rule.gradual_escalation
+            incident.follow_worst(reading, surprise, only_at_first=is_gradual)
         is_held = incident.held and not was_quiet
         incident.held = False
 

@@ -9,7 +9,13 @@ from collections.abc import Callable, Sequence
 
 from cusumd.detector.core import acceptance
 from cusumd.detector.core.acceptance import Accepted, Adoption, Refinement, Stage
-from cusumd.detector.core.adaptation import Adapter, is_at_limit, samples_a_day
+from cusumd.detector.core.adaptation import (
+    Adapter,
+    AdapterState,
+    Learnt,
+    is_at_limit,
+    samples_a_day,
+)
 from cusumd.detector.core.alarms import expected_reading, raise_alarms
 from cusumd.detector.core.incidents import OpenIncident
 from cusumd.detector.core.pager import Pager
@@ -226,6 +232,12 @@ class Sensor:
             self.accepted.time = min(self.accepted.time, now)
         for predictor, _ in self.stages:
             predictor.shift_time(seconds, now)
+
+    def reset_charts(self) -> None:
+        """Put the charts' statistics and their adaptation back to those of a new sensor."""
+        self._restart_charts()
+        if self.adapter:
+            self.adapter.restore(AdapterState([Learnt() for _ in self.charts]))
 
     def _restart_charts(self) -> None:
         for chart in self.charts:

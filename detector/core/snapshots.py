@@ -10,7 +10,7 @@
 Under a new plan, a sensor keeps its counters, its latest time and its open incident. A chart keeps
 its statistics unless the meaning of r or z has changed, so new thresholds alone reset nothing. An
 observer keeps its memory unless the observer has changed. `fingerprints` says how each such part is
-found again.
+found again. A part that is not found is left as it is, so a `warm_start` may have prepared it.
 """
 
 import math
@@ -235,7 +235,8 @@ class Snapshots:
         sensor.refinement = old.refinement
         saved = {fingerprint: numbers for fingerprint, *numbers in old.charts}
         for fingerprint, chart in self._sensor_fingerprints[sensor.name].charts:
-            chart.up, chart.down, chart.accepted_offset = saved.get(fingerprint, (0.0, 0.0, 0.0))
+            if fingerprint in saved:
+                chart.up, chart.down, chart.accepted_offset = saved[fingerprint]
         self._restore_adapter(sensor, old)
         sensor.move_to(old.last_judged or 0.0)
 
@@ -245,7 +246,13 @@ class Snapshots:
         before = [fingerprint for fingerprint, *_ in old.charts]
         learnt = dict(zip(before, old.adapter.charts, strict=False))
         now = self._sensor_fingerprints[sensor.name].charts
-        old.adapter.charts = [copy(learnt.get(fingerprint, Learnt())) for fingerprint, _ in now]
+        charts = []
+        for (fingerprint, chart), taught in zip(now, sensor.adapter.state.charts, strict=True):
+            # A new chart has missed the day so far, which is taken to have been a usual one.
+            usual = (chart.adaptation.usual_noise if chart.adaptation else None) or 0.0
+            new = Learnt(taught.noise_factor, squares=usual**2 * old.adapter.samples)
+            charts.append(copy(learnt.get(fingerprint, new)))
+        old.adapter.charts = charts
         sensor.adapter.restore(old.adapter)
 
     def _restore_pager(self, sensor: Sensor, old: _SensorState) -> None:

@@ -3,7 +3,8 @@
 An observer whose settings are unchanged keeps its state, as `snapshots` says. Any other learns from
 the kept readings, as it would have done had it run all along: an incident teaches it nothing, and a
 pause is a gap. It also unlearns the run-up to each incident, which a live observer can't foresee.
-What the readings leave unknown, it takes from the observer that it replaces.
+What the readings leave unknown, it takes from the observer that it replaces. A new chart gets the
+statistics and the noise factor that those readings give it, and starts with no back-off.
 
 The old core may go on judging while the new one is taught.
 """
@@ -12,6 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from cusumd.detector.clock import DAY
 from cusumd.detector.core.acceptance import Stage, hold_level, level_holders
+from cusumd.detector.core.chart import Chart
 from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Sensor
 from cusumd.detector.events import Event
@@ -21,6 +23,10 @@ from cusumd.detector.warm_start.levels import TRIAL_STEPS, Trial, accepted_level
 
 # An observer is taught for so many times its warm-up, so that its noise settles too. A judgement.
 _WARM_UPS = 2
+# A noise factor follows the last ten days, so it is taught for a little longer. A fast signal
+# makes do with so many steps, to keep a reload quick. Both are judgements.
+_NOISE_SECONDS = 14 * DAY
+_MOST_NOISE_STEPS = 5_000
 
 
 class WarmStart:
@@ -64,7 +70,7 @@ class WarmStart:
         """
         learnt = {name for name, pupil in self._lesson.pupils.items() if pupil.samples}
         self.teach(self._latest_samples())
-        self._end_lesson()
+        self._end_lesson(learnt)
         events = self._new.restore(self._old_state())
         for name in self._changed:
             self._inherit(name)
@@ -75,7 +81,9 @@ class WarmStart:
         new, old = self._new, self._old
         changed = {name: stages for name in signals if (stages := self._changed_stages(name))}
         on_trial = list(self._levels_in_doubt(signals))
-        if not (changed or on_trial or new.snapshots.has_new_join(signals[0], old.snapshots)):
+        adapting = {name: stages for name in signals if (stages := self._adapting_stages(name))}
+        has_new_join = new.snapshots.has_new_join(signals[0], old.snapshots)
+        if not (changed or on_trial or adapting or has_new_join):
             return {}
         self._changed |= changed
         if on_trial:
@@ -85,10 +93,12 @@ class WarmStart:
         for name in signals:
             sensor = new.channels[name].sensor
             stages = sensor.stages if sensor else []
-            own = changed.get(name, [])
+            own = [*changed.get(name, []), *adapting.get(name, [])]
             taught[name] = [stage for stage in stages if stage in own or stage[0].relation]
         warm_up = max(self._warm_up_seconds(name, taught[name]) for name in signals)
         seconds = max(_WARM_UPS * warm_up, TRIAL_STEPS * new.plan.step_seconds)
+        if adapting:
+            seconds = max(seconds, min(_NOISE_SECONDS, _MOST_NOISE_STEPS * new.plan.step_seconds))
         start = min(map(self._honest_until, signals)) - seconds
         for name in signals:
             before = old.sensors.get(name)
@@ -109,6 +119,27 @@ class WarmStart:
             predictor for fingerprint, predictor, _ in observers if fingerprint not in carried
         ]
         return [stage for stage in sensor.stages if stage[0] in changed]
+
+    def _adapting_stages(self, signal: str) -> list[Stage]:
+        """Return the stages that have a new chart whose scale follows its signal."""
+        sensor = self._new.sensors.get(signal)
+        if sensor is None or sensor.adapter is None:
+            return []
+        adapting = {
+            chart
+            for chart in self._new_charts(signal)
+            if chart.adaptation and chart.adaptation.usual_noise
+        }
+        return [stage for stage in sensor.stages if adapting.intersection(stage[1])]
+
+    def _new_charts(self, signal: str) -> set[Chart]:
+        """Return the charts that have no state to carry over."""
+        known = (
+            self._old.snapshots.fingerprints(signal).charts if self._sensor_before(signal) else []
+        )
+        carried = {fingerprint for fingerprint, _ in known}
+        charts = self._new.snapshots.fingerprints(signal).charts
+        return {chart for fingerprint, chart in charts if fingerprint not in carried}
 
     def _sensor_before(self, signal: str) -> Sensor | None:
         """Return what judged a signal under the old plan, if that ever had a sample."""
@@ -152,10 +183,16 @@ class WarmStart:
             samples.append((name, channel.last_time, channel.last_value, mark))
         return sorted(samples, key=lambda sample: sample[1])
 
-    def _end_lesson(self) -> None:
+    def _end_lesson(self, learnt: set[str]) -> None:
         """Leave the live parts where the lesson ended. The old state then replaces what it can."""
         for name, twin in self._lesson.channels.items():
-            self._new.channels[name].last_time = twin.last_time
+            channel = self._new.channels[name]
+            channel.last_time = twin.last_time
+            signals = channel.join.group.signals if channel.join else [name]
+            # The lesson knew nothing of accepted levels, so one of those has misled the charts.
+            is_misled = any(map(self._held_level, signals))
+            if channel.sensor and (is_misled or name not in learnt):
+                channel.sensor.reset_charts()
         for join, twin_join in self._lesson.joins.items():
             # The old core has judged these, or else its state holds them too.
             twin_join.state.held = {}
@@ -183,6 +220,14 @@ class WarmStart:
             for old_predictor, _ in before.stages:
                 predictor.inherit(old_predictor, before.last_judged, wholly=is_recent)
 
+    def _held_level(self, signal: str) -> float:
+        """Return the accepted level that a chart holds for a signal, under either plan."""
+        before, sensor = self._old.sensors.get(signal), self._new.sensors.get(signal)
+        if before is None or not (level := accepted_level(before)):
+            return 0.0
+        stages = [*before.stages, *(sensor.stages if sensor else [])]
+        return level if any(level_holders(stages)) else 0.0
+
     def _levels_in_doubt(self, signals: Sequence[str]) -> dict[str, float]:
         """Return the accepted levels of those sensors that have new charts which would hold one."""
         levels = {}
@@ -190,11 +235,7 @@ class WarmStart:
             before, sensor = self._old.sensors.get(name), self._new.sensors.get(name)
             if not (before and sensor and (level := accepted_level(before))):
                 continue
-            known = {
-                fingerprint for fingerprint, _ in self._old.snapshots.fingerprints(name).charts
-            }
-            charts = self._new.snapshots.fingerprints(name).charts
-            new_charts = {chart for fingerprint, chart in charts if fingerprint not in known}
+            new_charts = self._new_charts(name)
             if any(new_charts.intersection(held) for _, held in level_holders(sensor.stages)):
                 levels[name] = level
         return levels

@@ -1,7 +1,7 @@
-"""Shows kept readings to observers. No chart moves, nothing is raised and nothing is counted.
+"""Shows kept readings to observers and charts. Nothing is raised, and nothing is counted.
 
 The readings take the usual way through channels and joins, but these are twins of the live ones.
-At their end stands a `Pupil`, which shares its observers with the live sensor.
+At their end stands a `Pupil`, which shares its observers and charts with the live sensor.
 """
 
 import math
@@ -27,16 +27,17 @@ class Mark(IntEnum):
 
 
 class Pupil(Sensor):
-    """A sensor with no charts, which is told when it is in an incident.
+    """A sensor that never alarms, and is told when it is in an incident.
 
     Attributes:
         misfit: The sum of |r| over the samples, for each stage's first chart.
     """
 
-    def __init__(self, name: str, taught: Sequence[Stage], step_seconds: float) -> None:
-        super().__init__(name, [], None, step_seconds=step_seconds, most_pages_a_day=None)
+    def __init__(self, live: Sensor, taught: Sequence[Stage], step_seconds: float) -> None:
+        super().__init__(live.name, [], None, step_seconds=step_seconds, most_pages_a_day=None)
+        self.adapter = live.adapter
         self.misfit = 0.0
-        self._taught = [(predictor, charts[0]) for predictor, charts in taught]
+        self._taught = taught
         # A step's mean, or a rate, is stamped a little apart from its samples.
         self._margin = step_seconds / 2
         self._opened = self._closed = math.inf
@@ -52,9 +53,12 @@ class Pupil(Sensor):
             self._closed = time - self._margin
 
     def weigh(self, time: float, reading: float) -> bool:
-        for predictor, chart in self._taught:
-            chart.follow(time)
-            self.misfit += abs(predictor.residual(time, reading) - chart.mean) / chart.unit
+        for predictor, charts in self._taught:
+            residual = predictor.residual(time, reading)
+            for chart in charts:
+                if chart.add(time, residual):
+                    chart.restart()
+            self.misfit += abs(residual - charts[0].mean) / charts[0].unit
         return False
 
     def conclude(self, time: float, reading: float, over: bool) -> Sequence[Event]:
@@ -64,6 +68,8 @@ class Pupil(Sensor):
                 predictor.forget_onset()
             if not (in_incident and predictor.health().warming_up):
                 predictor.learn(time, reading, in_incident)
+        if self.adapter is not None and not in_incident:
+            self.adapter.learn()
         self._was_in_incident = in_incident
         self.samples += 1
         return NOTHING
@@ -79,9 +85,9 @@ class Lesson:
         step_seconds: float,
     ) -> None:
         self.pupils = {
-            name: Pupil(name, stages, step_seconds)
+            name: Pupil(sensor, stages, step_seconds)
             for name, stages in taught.items()
-            if live[name].sensor
+            if (sensor := live[name].sensor)
         }
         self.joins: dict[Join, Join] = {}
         self.channels: dict[str, Channel] = {}

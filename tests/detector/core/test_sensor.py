@@ -86,6 +86,17 @@ def test_a_leap_far_beyond_an_incident_pages_again(values, opened):
     assert feed_with_restarts(plan, times, values, chance=1) == run(Core(plan), values)
 
 
+def test_with_gradual_escalation_a_ramp_pages_again_each_time_it_has_doubled():
+    gradual = ESCALATING | {"incident": ESCALATING["incident"] | {"gradual_escalation": True}}
+    ramp = list(range(4, 30))
+    assert [hour for _, hour in pages(run(detector_of(gradual), ramp))] == [0, 7, 21]
+
+
+def test_an_incident_that_is_held_at_the_days_limit_pages_once_more_for_a_ramp():
+    detector = detector_of(chart(1, 0.5, most_pages_a_day=1))
+    assert [hour for _, hour in pages(run(detector, list(range(4, 28))))] == [0, 7]
+
+
 def test_the_outgrown_incident_closes_as_the_new_one_opens():
     closed, alarm, opened = run(detector_of(ESCALATING), [4, 1, 9])[2:]
     assert closed == Incident("p1", MONDAY, MONDAY + 2 * HOUR, 1)

@@ -21,11 +21,10 @@ from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.reading_rules import ReadingRule
 from tests.support.samples import START, flat_plan, hourly, naive_alarms, observed_plan
 from tests.support.signals import (
-    chart,
-    written_plan,
     MONDAY,
     SCADA_NAMES,
     TANK_NAMES,
+    chart,
     feed,
     fitted,
     hand_plan,
@@ -35,6 +34,7 @@ from tests.support.signals import (
     plan_for,
     scada,
     tank,
+    written_plan,
 )
 
 FLAT = msgspec.convert(flat_plan(), Plan)

@@ -141,7 +141,9 @@ def test_the_days_after_warm_up_are_no_noisier_than_later_ones():
 def test_only_a_released_plan_learns_a_lie_during_warm_up(plan_format, echoes, lie, hours):
     times, values = watching.readings(8)
     values[6 : 6 + hours, 0] += lie
-    first, *later = pages(watching.play(Core(watching.seasonal_plan(format=plan_format)), times, values))
+    first, *later = pages(
+        watching.play(Core(watching.seasonal_plan(format=plan_format)), times, values)
+    )
     assert 6 <= first[1] < 6 + hours
     assert bool(later) == echoes
 

@@ -6,7 +6,7 @@ from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Incident
 from cusumd.detector.warm_start.handover import WarmStart
 from cusumd.detector.warm_start.lesson import Mark
-from tests.support.signals import feed, only, pages
+from tests.support.signals import chart, feed, only, pages, written_plan
 from tests.support.watching import METERS, PLANS, group_plan, play, readings, rhythm, seasonal_plan
 
 RELOAD = 400
@@ -128,3 +128,20 @@ def test_a_sample_that_waits_in_the_old_core_is_judged_once_in_the_new():
     new, _ = reloaded(old, group_plan(above=0.1), [*kept, ("p1", time, 500.0, Mark.HONEST)])
     (alarm,) = only(feed(new, [time], values[-1, 1:], METERS[1:]))
     assert (alarm.sensor, alarm.reading, new.sensors["p1"].samples) == ("p1", 500, 48)
+
+
+def test_a_new_chart_gets_the_noise_factor_and_the_statistic_that_it_would_have_had():
+    def plan(scale):
+        adapt = {"pages_a_day": 0.1, "most_back_off": 32, "usual_noise": 1}
+        return written_plan({"p1": chart(99, scale=scale, adapt=adapt)}, format=3)
+
+    times = readings(14)[0]
+    values = np.random.default_rng(0).normal(0, 3, (len(times), 3))
+    values[-5:] = 6
+    old, all_along, kept = Core(plan(2)), Core(plan(1.5)), []
+    play_and_keep(old, times, values, kept)
+    play(all_along, times, values)
+    new, _ = reloaded(old, plan(1.5), kept)
+    (taught,), (wanted,) = new.sensors["p1"].charts, all_along.sensors["p1"].charts
+    assert taught.noise_factor == wanted.noise_factor > 1.5
+    assert taught.up == wanted.up > 5
