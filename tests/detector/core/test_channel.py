@@ -3,7 +3,6 @@ import pytest
 
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.detector.core.detector import Core
-from cusumd.detector.events import Incident
 from tests.support.signals import chart, feed, hours, only, pages, written_plan
 from tests.support.watching import play, readings, restarted, seasonal_plan
 
@@ -23,7 +22,7 @@ def test_a_clock_that_slips_and_is_mended_costs_a_lie_no_alarm(days, slow_sample
     assert not detector.health("p1").warming_up
     events += play(restarted(detector), times[240:], values[240:])
     assert len(only(events)) >= 0.95 * len(only(undisturbed)) > 40
-    assert len({incident.id for incident in only(events, Incident)}) == 1
+    assert pages(events) == pages(undisturbed)
 
 
 def test_a_rewound_filter_keeps_its_level():

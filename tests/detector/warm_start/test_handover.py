@@ -26,12 +26,13 @@ def play_and_keep(detector, times, values, kept):
 
 
 def reloaded(old, plan, kept):
-    new = Core(plan, trace=lambda _: traced.append(1))
     traced = []
+    new = Core(plan, trace=traced.append)
     warm = WarmStart(new, old, now=0.0)
     warm.teach(kept)
     events, notes = warm.finish()
-    assert not events and not traced
+    assert not events
+    assert not traced
     return new, " ".join(notes)
 
 
