@@ -34,10 +34,14 @@ if TYPE_CHECKING:
     from cusumd._commands.generate.result import GenerateResult as GenerateResult
     from cusumd._commands.harm.function import harm as harm
     from cusumd._commands.harm.result import HarmResult as HarmResult
+    from cusumd._commands.pause.function import pause as pause
+    from cusumd._commands.pause.result import PauseResult as PauseResult
     from cusumd._commands.plan.function import plan as plan
     from cusumd._commands.plan.result import PlanResult as PlanResult
     from cusumd._commands.replay.function import replay as replay
     from cusumd._commands.replay.result import ReplayResult as ReplayResult
+    from cusumd._commands.resume.function import resume as resume
+    from cusumd._commands.resume.result import ResumeResult as ResumeResult
     from cusumd._commands.run.function import run as run
     from cusumd._commands.run.result import RunResult as RunResult
     from cusumd._commands.simulate.function import simulate as simulate
@@ -77,10 +81,14 @@ _HOMES = {
     "GenerateResult": "cusumd._commands.generate.result",
     "harm": "cusumd._commands.harm.function",
     "HarmResult": "cusumd._commands.harm.result",
+    "pause": "cusumd._commands.pause.function",
+    "PauseResult": "cusumd._commands.pause.result",
     "plan": "cusumd._commands.plan.function",
     "PlanResult": "cusumd._commands.plan.result",
     "replay": "cusumd._commands.replay.function",
     "ReplayResult": "cusumd._commands.replay.result",
+    "resume": "cusumd._commands.resume.function",
+    "ResumeResult": "cusumd._commands.resume.result",
     "run": "cusumd._commands.run.function",
     "RunResult": "cusumd._commands.run.result",
     "simulate": "cusumd._commands.simulate.function",

@@ -30,6 +30,8 @@ _COMMANDS = (
     "run",
     "decode",
     "accept",
+    "pause",
+    "resume",
     "export",
     "replay",
     "simulate",

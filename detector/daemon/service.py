@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import math
 import signal
 import socket
 import threading
@@ -69,6 +70,7 @@ class ProcessSignals:
 def serve(setup: Setup, make_page: PageMaker | None = None) -> RunCounts:
     """Run until SIGTERM or SIGINT. Without `make_page`, there is no status page."""
     signals = ProcessSignals()
+    heartbeat = _LearningHeartbeat(Notifier(), lambda: "learning from the kept readings")
     aggregate = setup.config.samples.aggregate
     retention = setup.config.readings.retention
     with (
@@ -76,13 +78,31 @@ def serve(setup: Setup, make_page: PageMaker | None = None) -> RunCounts:
         signals.caught(runner.get_loop()),
         listen(*setup.metrics) as listener,
         setup.folder.locked(_LOCK_WAIT_SECONDS),
-        open_ledger(setup.folder, setup.plan, aggregate=aggregate, retention=retention) as ledger,
+        open_ledger(
+            setup.folder, setup.plan, aggregate=aggregate, retention=retention, heartbeat=heartbeat
+        ) as ledger,
     ):
         _freeze_heap()
         try:
             return runner.run(Service(setup, ledger, signals).run(listener, make_page))
         finally:
             gc.unfreeze()
+
+
+class _LearningHeartbeat:
+    """Keeps systemd from ending a start or a reload in which a plan takes long to learn."""
+
+    def __init__(self, systemd: Notifier, status: Callable[[], str]) -> None:
+        self._systemd = systemd
+        self._status = status
+        self._ready_at = time.monotonic() + _LONGEST_START_SECONDS
+
+    def __call__(self) -> None:
+        if time.monotonic() >= self._ready_at:
+            self._ready_at = math.inf
+            self._systemd.ready()
+            log.info("the plan is still learning from the kept readings")
+        self._systemd.alive(self._status())
 
 
 def _freeze_heap() -> None:
@@ -167,6 +187,10 @@ class Service:
             log.error("the reload failed, so the old plan runs on: %s", one_line(str(error)))
             return
         if plan != self._setup.plan:
+            heartbeat = _LearningHeartbeat(self._systemd, lambda: self._health.summary)
+            for _ in self._ledger.prepare_plan(plan):
+                heartbeat()
+                await asyncio.sleep(0)
             self._setup.plan = plan
             self._intake.change_plan(plan)
             self._session.commit()

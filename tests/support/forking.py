@@ -102,9 +102,8 @@ def _run(arguments, constants, log, environment, folder):
         os.environ.update(environment)
         for name, values in constants.items():
             daemon = "cusumd.detector.daemon"
-            module = vars(
-                sys.modules.get(f"{daemon}.{name}") or sys.modules[f"{daemon}.mqtt.{name}"]
-            )
+            homes = (f"{daemon}.{name}", f"{daemon}.mqtt.{name}", f"{daemon}.state.{name}")
+            module = vars(next(sys.modules[home] for home in homes if home in sys.modules))
             assert values.keys() <= module.keys()
             module.update(values)
         sys.argv = ["cusumd", *arguments]

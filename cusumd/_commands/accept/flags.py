@@ -15,10 +15,10 @@ from cusumd._cli.output import json_option, print_result
 @config_option
 @json_option
 def command(sensors: tuple[str, ...], as_json: bool, **options: Any) -> None:
-    """Take a sensor's new level as normal, and close its incident.
+    """Take what a sensor reads now as normal, and close its incident.
 
-    Use it after a real change in the network. With no SENSOR, it accepts every open incident.
-    The daemon may be running or stopped.
+    Use it after a real change in the network. It prints what it adopted. With no SENSOR, it
+    accepts every open incident. The daemon may be running or stopped.
     """
     from cusumd._commands.accept.function import accept
 

@@ -2,5 +2,6 @@
 
 `store.py` keeps the detector's state and the unsent messages in SQLite, as `schema.py` lays them
 out, in the folder that `folder.py` finds and locks. `kept/` holds the recent readings beside them.
-`requests.py` carries an operator's commands through that folder.
+`plan_change.py` teaches a new plan from those. `requests.py` carries an operator's `commands.py`
+through the folder.
 """

@@ -33,7 +33,10 @@ class FolderInUseError(InputError):
 
 
 class StateFolder:
-    """A daemon's state folder. With no path, it is systemd's or else the user's."""
+    """A daemon's state folder. With no path, it is systemd's or else the user's.
+
+    That is the first of `$STATE_DIRECTORY`, `$XDG_STATE_HOME/cusumd` and `~/.local/state/cusumd`.
+    """
 
     def __init__(self, path: StrPath | None) -> None:
         if path == "":

@@ -1,7 +1,8 @@
 """The core joined to its store: what the core does is saved with the messages that it causes."""
 
+import logging
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime
 from typing import Annotated, Literal
@@ -9,6 +10,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from cusumd.detector.clock import LATEST_INSTANT
+from cusumd.detector.core.acceptance import Adoption
 from cusumd.detector.core.detector import Core
 from cusumd.detector.daemon.logs import LimitedLog, log, one_line
 from cusumd.detector.daemon.state import facts
@@ -17,14 +19,16 @@ from cusumd.detector.daemon.state.kept import recorder, records
 from cusumd.detector.daemon.state.kept.keeper import BATCH_BYTES, Keeper
 from cusumd.detector.daemon.state.kept.reader import KeptReadings
 from cusumd.detector.daemon.state.kept.retention import DEFAULT_RETENTION, Retention
+from cusumd.detector.daemon.state.plan_change import PlanChange
 from cusumd.detector.daemon.state.schema import (
     DamagedStateError,
     StoreContents,
+    check_header,
     describe_damage,
     read_store,
 )
 from cusumd.detector.daemon.state.store import Outgoing, Store
-from cusumd.detector.errors import InputError, suggest
+from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm, Event, Incident, Relearning
 from cusumd.detector.files import write_atomically
 from cusumd.detector.payloads import encode_name
@@ -56,7 +60,11 @@ class Ledger:
         self.closed_incidents = facts.closed_incidents(store.facts)
         self.detector = detector
         self.state_was_lost = False
-        self.latest_alarms: dict[str, Alarm] = {}
+        self.latest_alarms: dict[str, Alarm] = {
+            name: sensor.latest_alarm
+            for name, sensor in detector.sensors.items()
+            if sensor.latest_alarm
+        }
         self._aggregate = aggregate
         self._outgoing: list[Outgoing] = []
         # By sensor: where in `_outgoing` the latest update to its open incident is.
@@ -64,11 +72,11 @@ class Ledger:
         self._log = LimitedLog(lines_a_minute=30)
         self._identity = folder.identity()
         self._file_at = BATCH_BYTES
-        store.replace_state(detector.state())
-        self._record_readings()
+        self._change: PlanChange | None = None
+        self._follow_detector()
         if self.is_keeping:
             unfiled = records.with_incidents_ended(records.unpacked(bytes(store.unfiled)))
-            store.replace_unfiled(unfiled.tobytes() + self._marks_in_force())
+            store.replace_unfiled(unfiled.tobytes() + recorder.marks_in_force(self.detector))
 
     @property
     def is_keeping(self) -> bool:
@@ -86,7 +94,7 @@ class Ledger:
             if isinstance(event, Alarm):
                 self._outgoing.append(self._message("alarms", event))
                 self.latest_alarms[event.sensor] = event
-                self._keep(recorder.alarm_record(event))
+                self.keep(recorder.alarm_record(event))
                 if event.late:  # it opens no incident, so the log would not show it
                     self._log.write(
                         "late alarms",
@@ -119,33 +127,49 @@ class Ledger:
             self.keeper.set_damaged_aside()
             if len(self.store.unfiled) >= self._file_at:
                 self.keeper.file(records.unpacked(bytes(self.store.unfiled)))
-                self.store.replace_unfiled(self._marks_in_force())
+                self.store.replace_unfiled(recorder.marks_in_force(self.detector))
                 self._file_at = len(self.store.unfiled) + BATCH_BYTES
 
-    def change_plan(self, plan: Plan) -> None:
-        """Carry the state over to another plan."""
-        old = self.detector
-        # What is waiting could not be judged in the same way afterwards.
-        keeps_every_signal = set(old.plan.signals) <= set(plan.signals)
-        if _steps(plan) != _steps(old.plan) or not keeps_every_signal:
-            self.record(old.flush())
-        self.detector = _new_core(plan, self.retention, aggregate=self._aggregate)
-        self.record(self.detector.restore(old.state()))
-        self._record_readings()
-        self.store.replace_state(self.detector.state())
-        self.store.set_fact(*facts.of_plan(plan))
+    def prepare_plan(self, plan: Plan) -> Iterator[None]:
+        """Teach a plan from the kept readings, so that `change_plan` will be quick.
 
-    def accept(self, sensors: Sequence[str]) -> list[str]:
-        """Accept the new level of these sensors, or of all. Returns those that had an incident."""
-        known = self.detector.sensors
+        It yields often. The present plan may go on judging meanwhile.
+        """
+        if self._change is None or self._change.new.plan is not plan:
+            new = _new_core(plan, self.retention, aggregate=self._aggregate)
+            self._change = PlanChange(self.detector, new, self.kept)
+        return self._change.teach()
+
+    def change_plan(self, plan: Plan) -> None:
+        """Carry the state over to another plan, whose new observers start warm."""
+        for _ in self.prepare_plan(plan):
+            pass
+        change, self._change = self._change, None
+        assert change is not None
+        if not change.judges_alike():
+            self.record(self.detector.flush())
+        events, notes = change.warm_start.finish()
+        self.detector = change.new
+        self.record(events)
+        self._follow_detector()
+        self.store.set_fact(*facts.of_plan(plan))
+        for note in notes:
+            self._log.write("the new plan", note, logging.INFO)
+
+    def accept(self, sensors: Iterable[str]) -> list[Adoption]:
+        """Accept what these sensors read now. Returns an adoption for each that had an incident."""
+        adoptions = []
         for sensor in sensors:
-            if sensor not in known:
-                raise InputError(f"the plan has no sensor {sensor!r}. {suggest(sensor, known)}")
-        accepted = [name for name in dict.fromkeys(sensors or known) if known[name].incident]
-        for sensor in accepted:
-            log.info("%s", one_line(f"{sensor!r}: an operator has accepted its new level"))
-            self.record(self.detector.accept(sensor))
-        return accepted
+            events, adoption = self.detector.adopt(sensor)
+            self.record(events)
+            if adoption:
+                adoptions.append(adoption)
+        return adoptions
+
+    def keep(self, record: bytes) -> None:
+        """Add a record to the kept readings, if any are kept."""
+        if self.is_keeping:
+            self.store.unfiled += record
 
     def resume_incident(self, retained: bytes) -> None:
         """Take back from the broker an open incident of the lost state. Nothing else closes it."""
@@ -160,19 +184,10 @@ class Ledger:
         if self.detector.resume_incident(sensor, opened, message.alarms):
             self._log.write("incidents", f"{sensor!r}: its open incident is taken from the broker")
 
-    def _record_readings(self) -> None:
+    def _follow_detector(self) -> None:
+        self.store.replace_state(self.detector.state())
         if isinstance(self.detector, recorder.RecordingCore):
             self.detector.record_into(self.store.unfiled)
-
-    def _keep(self, record: bytes) -> None:
-        if self.is_keeping:
-            self.store.unfiled += record
-
-    def _marks_in_force(self) -> bytes:
-        """Return the open incidents. Each batch repeats them, since older batches are deleted."""
-        sensors = self.detector.sensors.items()
-        incidents = [sensor.incident.event(name) for name, sensor in sensors if sensor.incident]
-        return b"".join(map(recorder.incident_record, incidents))
 
     def _set_damaged_rows_aside(self) -> None:
         """Write the damaged rows to a file for a person to look at, and then delete them."""
@@ -191,7 +206,7 @@ class Ledger:
         self.store.delete_damaged()
 
     def _record_incident(self, incident: Incident) -> None:
-        self._keep(recorder.incident_record(incident))
+        self.keep(recorder.incident_record(incident))
         if incident.closed is not None:
             self.closed_incidents[incident.sensor] = incident
             self.store.set_fact(*facts.of_closed_incident(incident))
@@ -221,13 +236,16 @@ def open_ledger(
     *,
     aggregate: bool = False,
     retention: Retention = DEFAULT_RETENTION,
+    heartbeat: Callable[[], None] = lambda: None,
 ) -> Iterator[Ledger]:
     """Continue from a locked folder's store, under `plan` or else as the daemon last ran.
 
-    Given a plan, a damaged store is kept aside and a new one is begun.
+    Given a plan, a damaged store is kept aside and a new one is begun. While the plan learns from
+    the kept readings, which may take minutes, `heartbeat` is called often.
     """
     kept = None
     try:
+        check_header(folder.database)
         saved = read_store(folder.database)
         if plan is None:
             retention = facts.retention(saved.facts)
@@ -237,7 +255,7 @@ def open_ledger(
         if plan is None:
             raise InputError(fault) from error
         kept = folder.keep_aside(folder.database)
-        log.error("%s. It is kept as %s, and every chart starts afresh.", fault, kept.name)
+        log.error("%s. It is kept as %s, and the state is begun afresh.", fault, kept.name)
         saved = StoreContents({}, {})
         detector = _new_core(plan, retention, aggregate=aggregate)
     with closing(Store(folder.database, saved)) as store:
@@ -248,7 +266,10 @@ def open_ledger(
             ledger.keeper = Keeper(folder, retention) if ledger.is_keeping else None
             if not aggregate:
                 _release_open_steps(ledger)
-            if detector.plan is not plan:
+            is_new_state = not saved.state and ledger.kept().days
+            if detector.plan is not plan or is_new_state:
+                for _ in ledger.prepare_plan(plan):
+                    heartbeat()
                 ledger.change_plan(plan)
             store.set_fact(*facts.of_plan(plan))
         del saved, detector, plan  # this frame lasts as long as the daemon
@@ -289,11 +310,3 @@ def _release_open_steps(ledger: Ledger) -> None:
 def _new_core(plan: Plan, retention: Retention, *, aggregate: bool) -> Core:
     core_type = recorder.RecordingCore if retention.days else Core
     return core_type(plan, aggregate=aggregate)
-
-
-def _steps(plan: Plan) -> object:
-    """Return all that decides which samples are judged together, to compare two plans by."""
-    groups = [(group.signals, group.lead_seconds) for group in plan.related]
-    waiting = {name for signals, _ in groups for name in signals if plan.groups_of(name)}
-    totals = {name for name, rule in plan.readings.items() if rule.total}
-    return plan.step_seconds, plan.timezone, groups, waiting, totals

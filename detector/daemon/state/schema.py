@@ -12,7 +12,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +29,8 @@ ALL_UNFILED = "unfiled"
 MORE_UNFILED = "unfiled+"
 
 _FIRST_WITH_CHECKSUMS = 3
+_WRITE_VERSION_OFFSET = 18  # both are from SQLite's file format
+_LATEST_WRITE_VERSION = b"\x02"
 _PRIMARY_CODE_BITS = 0xFF  # the part of SQLite's extended error code that gives its kind
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _SCHEMA = f"""
@@ -103,6 +105,17 @@ def upgrade(database: sqlite3.Connection, damaged: Sequence[DamagedRow]) -> None
         database.execute(f"PRAGMA user_version = {STATE_FORMAT}")
 
 
+def check_header(path: Path) -> None:
+    """Find the one kind of damage with which SQLite reads a file, but will never write it.
+
+    Closing a file drops this process's locks on it, so call this before the store is opened.
+    """
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(_WRITE_VERSION_OFFSET)
+        if file.read(1) > _LATEST_WRITE_VERSION:
+            raise DamagedStateError("its header is not SQLite's")
+
+
 def read_store(path: Path) -> StoreContents:
     """Check and read a store without changing it. One that does not exist is empty."""
     if not path.exists():
@@ -148,7 +161,8 @@ def _check_whole(path: Path, database: sqlite3.Connection) -> None:
     (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()
     if verdict != "ok":
         raise ValueError(verdict)
-    database.execute("SELECT id FROM outbox LIMIT 1")
+    if database.execute("SELECT 1 FROM outbox WHERE id IS NOT rowid").fetchone():
+        raise ValueError("its messages have lost their numbers")
     has_checksums = _has_checksums(database, "facts") and _has_checksums(database, "outbox")
     if version >= _FIRST_WITH_CHECKSUMS and not has_checksums:
         raise ValueError("it lacks its checksums")

@@ -5,7 +5,6 @@ It takes no lock and changes nothing, so any thread or process may read while th
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from enum import IntEnum
 from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -21,20 +20,13 @@ from cusumd.detector.daemon.state.kept.records import Kind, Records, series_of
 from cusumd.detector.daemon.state.kept.retention import Retention
 from cusumd.detector.events import Incident
 from cusumd.detector.plan.file import Plan
+from cusumd.detector.warm_start.lesson import Mark as Mark
 
 # A block has up to twice this many records, which bounds a reader's memory. A judgement.
 _BLOCK_RECORDS = 100_000
 
 _Series = NDArray[np.uint64]
 _ReadT = TypeVar("_ReadT")
-
-
-class Mark(IntEnum):
-    """Whether a reading fell in an incident or a pause. If in both, it counts as paused."""
-
-    HONEST = 0
-    INCIDENT = 1
-    PAUSE = 2
 
 
 class Samples(NamedTuple):

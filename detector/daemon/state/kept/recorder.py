@@ -67,11 +67,26 @@ def alarm_record(alarm: Alarm) -> bytes:
     return packed(series, alarm.time, reading, expected, alarm.statistic, alarm.threshold)
 
 
-def incident_record(incident: Incident, *, accepted: bool = False) -> bytes:
+def incident_record(incident: Incident) -> bytes:
     closed = math.inf if incident.closed is None else incident.closed
     series = series_of(Kind.INCIDENT, incident.sensor)
-    return packed(series, incident.opened, closed, incident.alarms, accepted)
+    return packed(series, incident.opened, closed, incident.alarms)
 
 
 def pause_record(signal: str, start: float, end: float) -> bytes:
     return packed(series_of(Kind.PAUSE, signal), start, end)
+
+
+def marks_in_force(detector: Core) -> bytes:
+    """Return the open incidents and the pauses. Each batch repeats them, as older ones will go."""
+    records = [
+        incident_record(sensor.incident.event(name))
+        for name, sensor in detector.sensors.items()
+        if sensor.incident
+    ]
+    for signal in detector.plan.signals:
+        latest = detector.last_time(signal) or 0.0
+        records += [
+            pause_record(signal, *span) for span in detector.pauses(signal) if span[1] > latest
+        ]
+    return b"".join(records)

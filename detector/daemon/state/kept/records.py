@@ -1,7 +1,7 @@
 """The one kind of record, and the four kinds of series that each signal has.
 
 series     time        value     expected   statistic        threshold
-INCIDENT   opened      closed    alarms     1 if accepted
+INCIDENT   opened      closed    alarms
 PAUSE      its start   its end
 SAMPLE     as it came to the core, before any total became a rate
 VERDICT    as it was judged, with the chart that was nearest to an alarm

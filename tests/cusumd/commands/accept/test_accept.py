@@ -24,14 +24,17 @@ def test_accept_works_on_a_running_and_on_a_stopped_daemon(tmp_path, mosquitto):
         daemon.wait_until_judged(8)
         with pytest.raises(InputError, match=r"no sensor 'p11'\. Did you mean 'p1'"):
             accept(["p2", "p11"], state_dir=daemon.state_dir)
-        assert cusumd_json("accept", "p1", "calm", "--state-dir", daemon.state_dir) == {
-            "accepted": ["p1"],
-            "notes": ["'calm' has no open incident"],
-        }
+        printed = cusumd_json("accept", "p1", "calm", "--state-dir", daemon.state_dir)
+        adopted = printed.pop("adopted")["p1"]
+        assert (adopted["kind"], adopted["offset"]) == ("level", 5)
+        assert printed == {"accepted": ["p1"], "notes": ["'calm' has no open incident"]}
         assert daemon.metrics().nonzero("cusumd_incident_open", "sensor") == {"p2": 1}
         assert check(daemon.plan, state_dir=daemon.state_dir).notes == ()
         daemon.kill()
-        assert accept(state_dir=daemon.state_dir).accepted == ("p2",)
+        stopped = accept(state_dir=daemon.state_dir)
+        assert (stopped.accepted, stopped.adopted["p2"]["offset"]) == (("p2",), -6)
+        assert stopped.adopted["p2"]["description"] in " ".join(str(stopped).split())
+        assert "the daemon is stopped" in stopped.notes[0]
         daemon.start()
         flood(mosquitto.port, new_level(first=4))
         metrics = daemon.wait_until_judged(16)

@@ -1,9 +1,12 @@
 """`check` validates what `run` would be given, and changes nothing."""
 
+import msgspec
 import pytest
 
 from cusumd._commands.check.function import check
+from cusumd.detector.plan.file import Plan
 from tests.support.processes import cusumd, cusumd_json
+from tests.support.samples import observed_plan
 
 
 def test_check_connects_to_nothing_and_writes_nothing(tmp_path, plan_file, listener, address):
@@ -30,3 +33,9 @@ def test_check_warns_of_a_damaged_state_and_leaves_it(tmp_path, plan_file):
     (tmp_path / "state.db").write_text("scribble" * 99)
     assert "is damaged" in check(plan_file, state_dir=tmp_path).notes[0]
     assert (tmp_path / "state.db").read_text() == "scribble" * 99
+
+
+def test_check_lists_the_inputs_that_are_not_watched(tmp_path):
+    result = check(msgspec.convert(observed_plan(), Plan), state_dir=tmp_path)
+    assert result.to_json()["inputs"] == result.inputs == ("flow",)
+    assert "inputs   'flow' (needed, but not watched)" in str(result)

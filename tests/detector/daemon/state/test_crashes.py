@@ -11,6 +11,9 @@ import pytest
 import cusumd
 from cusumd.detector.clock import DAY
 from cusumd.detector.core.detector import Core
+from cusumd.detector.daemon.state.folder import StateFolder
+from cusumd.detector.daemon.state.kept.opening import read_kept
+from cusumd.detector.daemon.state.kept.reader import Mark
 from cusumd.detector.daemon.state.ledger import restore_detector
 from cusumd.detector.daemon.state.schema import read_store
 from cusumd.detector.events import Alarm, Incident
@@ -18,8 +21,11 @@ from cusumd.detector.plan.file import Plan
 from tests.support.broker import Peer
 from tests.support.daemon import Daemon, patched
 from tests.support.flood import flood
+from tests.support.ledgers import kept_samples
 from tests.support.processes import cusumd_error, wait_for
 from tests.support.samples import (
+    HOUR,
+    START,
     as_messages,
     flat_plan,
     hear_everything,
@@ -35,9 +41,11 @@ from tests.support.site import plan_with_every_chart, site
 
 KILLS = 12
 BACKLOG_STEPS = 1000
+PAUSES = [("p1", 170, 40), ("flow", 400, 100), ("meter", 820, 30), ("level", 1300, 60)]
 
-# Reads are kept small, or the whole backlog would be judged in a few commits.
-SMALL_READS = patched(link={"_READ_BYTES": 1500})
+# Reads are kept small, or the whole backlog would be judged in a few commits. So are the
+# batches of kept readings, so that kills fall while they are being filed.
+SMALL_READS = patched(link={"_READ_BYTES": 1500}, ledger={"BATCH_BYTES": 20_000})
 
 
 def kill_soon_after_it_connects(daemon, seconds, reload=None):
@@ -83,10 +91,14 @@ def test_sigkill_at_random_changes_nothing(tmp_path, mosquitto):
     plan["sensors"]["meter"]["observer"]["profile"] = [50.0]
     stream = messy_stream(20_000)
     sent = saved = kills_midway = 0
+    config = 'readings.keep = "3y"'
     with (
         Peer(mosquitto.port, "cusumd/#") as peer,
-        Daemon(tmp_path, plan, mosquitto.url, command=SMALL_READS) as daemon,
+        Daemon(tmp_path, plan, mosquitto.url, config, command=SMALL_READS) as daemon,
     ):
+        for name, first, hours in PAUSES:
+            start = START + first * HOUR
+            cusumd.pause(name, start=start, duration=hours * HOUR, state_dir=daemon.state_dir)
         daemon.kill()
         for _ in range(4 * KILLS):
             flood(mosquitto.port, as_messages(stream[4 * sent : 4 * (saved + BACKLOG_STEPS)]))
@@ -98,6 +110,8 @@ def test_sigkill_at_random_changes_nothing(tmp_path, mosquitto):
                 break
         assert kills_midway >= KILLS / 2  # on a very slow disk, many come before the first commit
         unbroken = Core(msgspec.convert(plan, Plan))
+        for name, first, hours in PAUSES:
+            unbroken.pause(name, float(START + first * HOUR), float(START + (first + hours) * HOUR))
         events = [e for s in stream[: 4 * sent] for e in unbroken.update(s[0], float(s[1]), s[2])]
         daemon.start()
         metrics = daemon.wait_until_judged(
@@ -105,6 +119,15 @@ def test_sigkill_at_random_changes_nothing(tmp_path, mosquitto):
         )
         daemon.wait_for(lambda: saved_state(daemon) == unbroken.state(), "the same state")
         hear_everything(peer)
+    kept = kept_samples(read_kept(StateFolder(daemon.state_dir)))
+    assert sorted(sample[:3] for sample in kept) == sorted(stream[: 4 * sent])
+    assert {(name, stamp) for name, stamp, _, mark in kept if mark == Mark.PAUSE} == {
+        (name, stamp)
+        for name, stamp, _ in stream[: 4 * sent]
+        for paused, first, hours in PAUSES
+        if name == paused and 0 <= (stamp - START) / HOUR - first < hours
+    }
+    assert list((daemon.state_dir / "readings").iterdir())
     assert all(unbroken.late_counts(name)[1] for name in unbroken.sensors)
     alarms = [msgspec.structs.astuple(event)[:5] for event in events if isinstance(event, Alarm)]
     assert heard_alarms(peer) == alarms
@@ -129,6 +152,7 @@ def test_every_kind_of_chart_equals_replay_through_kills_and_reloads(tmp_path, m
         "jump",
         "stuck",
         "balance",
+        "change",
     }
     assert plan.neighbours
     rows = np.column_stack([table[name] for name in ("time", *plan.signals)]).tolist()

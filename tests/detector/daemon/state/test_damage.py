@@ -69,6 +69,12 @@ def test_a_flipped_bit_costs_only_its_row(used, caplog, text, place, messages_le
     assert read_store(ledger.folder.database).damaged == ()
 
 
+def test_a_flipped_bit_in_the_layout_loses_no_message_in_silence(used):
+    flip(used.folder.database, b"id INTEGER PRIMARY KEY, topic", 11, 0x02)
+    with ledger_in(used.folder.path, flat_plan()) as ledger:
+        assert len(ledger.folder.damaged_files()) == 1
+
+
 def test_a_message_that_is_damaged_while_it_waits_holds_up_no_other(used):
     with ledger_in(used.folder.path, flat_plan()) as ledger:
         execute(used.folder.database, "UPDATE outbox SET topic = X'61ff' WHERE id = 1")

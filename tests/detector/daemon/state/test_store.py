@@ -77,6 +77,7 @@ def test_a_failed_commit_saves_nothing_and_forgets_nothing(tmp_path):
         lambda path: path.write_bytes(b""),
         lambda path: path.write_bytes(path.read_bytes()[:9000]),
         lambda path: path.write_bytes(path.read_bytes().replace(b"channel/p1", b"channel/p2")),
+        lambda path: path.write_bytes(path.read_bytes()[:18] + b"\3" + path.read_bytes()[19:]),
         lambda path: execute(path, "DROP TABLE outbox"),
         lambda path: execute(path, "UPDATE facts SET value = '{' WHERE name = 'plan'"),
         lambda path: execute(path, "UPDATE journal SET changes = 'text'"),
