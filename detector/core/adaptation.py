@@ -112,9 +112,13 @@ class Adapter:
 
     def _end_day(self) -> None:
         self._repay()
+        # An incident takes the largest values out of its day, which then only seems quiet.
+        had_incident = any(learnt.charged for learnt in self.state.charts)
         for _, learnt, settings in self._adapting():
             if settings.usual_noise:
                 noise = math.sqrt(learnt.squares / self.state.samples)
+                if had_incident:
+                    noise = max(noise, settings.usual_noise)
                 learnt.noise_factor = _followed(learnt.noise_factor, noise, settings.usual_noise)
         for learnt in self.state.charts:
             learnt.squares, learnt.charged = 0.0, 0

@@ -9,8 +9,10 @@ A lie that is eased in over some time shows in full on any longer span. The smoo
 span from being troubled by spikes.
 
 If an incident was open one span ago, the signal may have been either at its reading then or at its
-last honest one. Only a change from both counts, so a lie that has ended leaves no echo. If there
-was a gap then, the last value before it stands in, and the spread widens with that value's age.
+last honest one. Only a change from both counts, so a lie that has ended leaves no echo.
+
+If there was a gap then, a short span takes the last value before it, with a spread that widens with
+that value's age. A long span judges nothing, since another time of day would be no fair match.
 """
 
 import math
@@ -71,8 +73,8 @@ class _Comparison(Predictor):
         self._gap_seconds = GAP_STEPS * step_seconds
         self._least_apart = (part - 0.5) * step_seconds
         self._most_apart = (part + GAP_STEPS) * step_seconds
-        # A few marks that change with each sample are saved with it, and others when they change.
-        self._marks_are_memory = observer.span_steps(step_seconds) > _PARTS_OF_A_SPAN
+        # A short span's few marks are saved with each sample, and a long one's when they change.
+        self._is_long = observer.span_steps(step_seconds) > _PARTS_OF_A_SPAN
         self._marks: list[_Mark] = []
         self._marks_changed = False
         # While one span ago lies between the same two honest marks, it follows this line.
@@ -122,11 +124,16 @@ class _Comparison(Predictor):
         self._time, self._marks, self._marks_changed = -math.inf, [], True
         self._line_until = 0.0
 
+    def shift_time(self, seconds: float, now: float) -> None:
+        self._time += seconds
+        self._marks = [(time + seconds, value, honest) for time, value, honest in self._marks]
+        self._marks_changed, self._line_until = True, 0.0
+
     def health(self) -> ObserverHealth:
         return ObserverHealth(warming_up=not self._marks)
 
     def save(self) -> object:
-        return self._time, self._smooth, self._honest, () if self._marks_are_memory else self._marks
+        return self._time, self._smooth, self._honest, () if self._is_long else self._marks
 
     def restore(self, saved: msgspec.Raw) -> None:
         state = msgspec.msgpack.decode(saved, type=tuple[float, float, float, list[_Mark]])
@@ -134,7 +141,7 @@ class _Comparison(Predictor):
         self._line_until = 0.0
 
     def save_memory(self, *, changes_only: bool) -> object:
-        if not self._marks_are_memory or (changes_only and not self._marks_changed):
+        if not self._is_long or (changes_only and not self._marks_changed):
             return None
         if changes_only:
             self._marks_changed = False
@@ -144,19 +151,21 @@ class _Comparison(Predictor):
         (self._marks,) = msgspec.msgpack.decode(saved, type=tuple[list[_Mark]])
 
     def _one_span_ago(self, time: float, smooth: float) -> float:
-        """It sets the spread too. Until a whole span has passed, the first value stands in."""
+        """Return the value to compare with, which is `smooth` if there is none. Set the spread."""
         marks, wanted = self._marks, time - self._span
         self.spread, self._line_until = 1.0, 0.0
-        if not marks:
+        if not marks or wanted < marks[0][0] - self._step_seconds / 2:
             return smooth
         place, last = 0, len(marks) - 1
         while place < last and marks[place + 1][0] <= wanted:
             place += 1
         marked, value, honest = marks[place]
-        if wanted < marked or (wanted == marked and self._gain == 1.0):
+        if wanted <= marked:
             return value if value == honest else _between(value, honest, smooth)
         later, later_value, later_honest = marks[min(place + 1, last)]
         if not marked < later <= marked + self._most_apart:
+            if self._is_long and wanted - marked > self._step_seconds:
+                return smooth
             self.spread = 1.0 + (wanted - marked) / self._span
             return _between(value, honest, smooth)
         slope = (later_value - value) / (later - marked)

@@ -6,7 +6,7 @@ spend the whole budget on a lie that no chart can catch.
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from cusumd.detector.clock import DAY, HOUR
 from cusumd.planner.history import tuning
 from cusumd.planner.history.charts import ChartOption
 from cusumd.planner.history.forged import ForgedRecord
-from cusumd.planner.history.lies import eased_lies, own_lies, spread_starts
+from cusumd.planner.history.lies import Lie, eased_lies, own_lies, spread_starts
 from cusumd.planner.history.record import SensorRecord
 from cusumd.planner.problem.solution import Target
 
@@ -39,7 +39,7 @@ class Objective:
 
     def __init__(self, target: Target, record: SensorRecord, charts: Sequence[ChartOption]) -> None:
         own, eased = own_lies(target, record), eased_lies(target, record)
-        lies = own + eased
+        self._lies = lies = own + eased
         weights = [tuning.SUDDEN_WEIGHT / len(own)] * len(own)
         weights += [(1 - tuning.SUDDEN_WEIGHT) / len(eased) for _ in eased]
         self._weights = np.array(weights) / sum(weights)
@@ -56,6 +56,7 @@ class Objective:
 
         # One that is caught in a span lasts to its middle, and one that never is as long again.
         lasted = np.append((ends + np.append(0, ends[:-1]) - 1) // 2, 2 * ages - 1)
+        self._lasted = lasted
         first_steps = record.steps[starts] % target.steps
         damages = []
         for lie in lies:
@@ -96,13 +97,16 @@ class Objective:
 
         A lie that starts `inside` a false incident pages nobody for as long as it is followed.
         """
-        over = np.zeros(self._peaks[0].shape, bool)
-        for chart, limits in zip(charts, thresholds, strict=True):
-            over |= self._peaks[chart] > limits[self._positions % len(limits)][:, None]
-        spans = np.where(over.any(axis=0), over.argmax(axis=0), len(over))
-        damages = self._after(spans[None])[0]
+        damages = self._after(self._spans(charts, thresholds)[None])[0]
         hidden = np.maximum(damages, self._damages[..., -2])
         return float(self.typical(damages + np.float32(inside) * (hidden - damages)))
+
+    def delays(
+        self, charts: Sequence[int], thresholds: Floats
+    ) -> Iterator[tuple[Lie, float, Integers]]:
+        """Yield each lie with its weight, and the ages at which it is caught from its starts."""
+        ages = self._lasted[self._spans(charts, thresholds)]
+        return zip(self._lies, self._weights.tolist(), ages, strict=True)
 
     def typical(self, damages: Floats) -> Floats:
         """The typical damage, from damages whose last axes are the lie and the start."""
@@ -110,6 +114,13 @@ class Objective:
         power = tuning.WORST_START_POWER
         by_lie = np.log(np.mean(by_group**power, axis=-1)) / power
         return np.asarray(np.exp((by_lie + np.log(self._units)) @ self._weights))
+
+    def _spans(self, charts: Sequence[int], thresholds: Floats) -> Integers:
+        """Return the span in which each lie is caught from each start, or one past the last."""
+        over = np.zeros(self._peaks[0].shape, bool)
+        for chart, limits in zip(charts, thresholds, strict=True):
+            over |= self._peaks[chart] > limits[self._positions % len(limits)][:, None]
+        return np.where(over.any(axis=0), over.argmax(axis=0), len(over))
 
     def _after(self, spans: Integers) -> Floats:
         rows = np.arange(0, self._damages.size, self._damages.shape[-1])

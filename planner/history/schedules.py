@@ -23,8 +23,6 @@ _LEAST_SLOPE = 0.1
 _NEXT_TO_NOTHING = 1e-15
 # Below this share of the highest damage, a threshold is at its highest anyway.
 _LEAST_URGENCY = 0.1
-# A damage table is judged by what its lies do in this part of a day.
-_SOON_PARTS = 4
 
 
 class Schedule(NamedTuple):
@@ -70,22 +68,27 @@ def _at_equal_cost(fixed: Schedule, shapes: Sequence[Floats]) -> Iterator[Schedu
 
 
 def _urgency(design: Design) -> Floats:
-    """By step of the period, the damage that a lie which is not caught now goes on to do."""
+    """Return, by step of the period, how much damage an earlier alarm would save then.
+
+    Each lie is taken to last as long from every start, so that the record's luck has no say. The
+    starts from which it does most damage count most, since the attacker would pick those.
+    """
     target, record = design.choices.target, design.choices.record
     hour = max(round(HOUR / record.step_seconds), 1)
-    damage = target.damage
-    if target.tables:
-        # A table's lies do most of their damage late, when a good chart has long caught them.
-        ages = max(record.steps_a_day // _SOON_PARTS, 1)
-        soon = [target.added_damage(n, range(ages)).sum(axis=1) for n in range(len(target.tables))]
-        damage = np.roll(np.max(soon, axis=0), hour) if np.ptp(soon) else damage
-    damage = np.roll(damage, -1)  # an alarm saves the next step, and not its own
-    by_hour = np.add.reduceat(damage, np.arange(0, len(damage), hour))
-    by_hour /= np.diff(np.arange(0, len(damage), hour), append=len(damage))
-    if not by_hour.any():
-        return np.ones(len(damage))
-    shares = np.maximum(by_hour / by_hour.max(), _LEAST_URGENCY)
-    return np.asarray(np.repeat(np.round(shares, 2), hour)[: len(damage)])
+    starts = np.arange(0, target.steps, hour)
+    saved = np.zeros(len(starts))
+    for lie, weight, delays in design.choices.objective.delays(design.used, design.thresholds):
+        ages, counts = np.unique(delays, return_counts=True)
+        added = lie.added_damage(starts, int(ages[-1]) + 2)
+        by_start = np.cumsum(added, axis=1)[:, ages] @ counts
+        if by_start.any():
+            next_step = added[:, ages + 1] * counts * (by_start / by_start.mean())[:, None]
+            hours = (np.arange(len(starts))[:, None] + ages // hour) % len(starts)
+            saved += weight * np.bincount(hours.ravel(), next_step.ravel()) / by_start.mean()
+    if not saved.any():
+        return np.ones(target.steps)
+    shares = np.round(np.maximum(saved / saved.max(), _LEAST_URGENCY), 2)
+    return np.asarray(np.repeat(shares, hour)[: target.steps])
 
 
 def _in_two_levels(urgency: Floats) -> Floats:

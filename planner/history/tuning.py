@@ -73,8 +73,9 @@ TAIL_PRIOR_COUNT = 4
 STEEPEST_TAIL = 1.5
 """A slope is at most so many times the usual, so a few faults can't blind a chart. A judgement."""
 
-COUNT_PRIOR = 5.0
-"""The sum of the charts' rates has the weight of so many counted pages. A judgement."""
+COUNT_PRIOR = 15.0
+"""The sum of the charts' rates has the weight of so many counted pages. With 5, a pump's limit was
+set in the midst of its switches, which are all alike."""
 
 # When incidents end. `core.incidents` explains the fields, and the drifts are set for each chart.
 

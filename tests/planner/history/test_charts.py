@@ -41,11 +41,9 @@ def meter_plan():
 
 
 def test_a_range_of_sizes_gets_a_slow_chart_and_a_quick_one(meter_plan):
-    drifts = [
-        chart.drift for chart in meter_plan.sensors["p1"].all_charts if chart.kind == "offset"
-    ]
-    assert min(drifts) <= 0.6
-    assert max(drifts) >= 1.2
+    slow, *others = meter_plan.sensors["p1"].all_charts
+    assert slow.cumulative
+    assert any(chart.kind == "offset" and not chart.cumulative for chart in others)
 
 
 def test_the_detector_keeps_the_promise_of_pages_and_is_seldom_in_an_incident(meter_plan):
@@ -56,13 +54,68 @@ def test_the_detector_keeps_the_promise_of_pages_and_is_seldom_in_an_incident(me
     assert sum((each.closed or times[-1]) - each.opened for each in found) < 0.1 * 3 * YEAR * DAY
 
 
-def test_real_changes_make_the_observer_relearn_sooner_and_not_go_blind():
-    times, values = meter(YEAR, correlation=0.4)
-    values += 7 * (np.arange(len(times)) // (17 * 24) % 2)
-    sensor = cusumd.plan(model=fitted(times, values), pages="1/week", shift=3, fixed=True)
-    assert sensor.plan.sensors["p1"].observer.relearn_after_seconds <= DAY
-    found = pages(sensor.plan, times, values)
-    assert sum((each.closed or times[-1]) - each.opened for each in found) < 0.1 * YEAR * DAY
+@pytest.mark.parametrize("ease", [2, 12, 72])
+def test_a_lie_that_is_eased_in_pages_within_a_day_as_the_plan_says(ease):
+    plan = cusumd.plan(model=fitted(*chlorine(70, 0)), pages="1/week", shift="0.4u").plan
+    (predicted,) = [
+        lie for lie in plan.sensors["p1"].predicted.by_speed if lie.ease_seconds == 1200 * ease
+    ]
+    times, values = chlorine(4, 1)
+    values[200:] += 0.4 * np.minimum(np.arange(1, 89) / ease, 1)
+    (incident,) = pages(plan, times, values)
+    assert predicted.within_day > 0.9
+    assert times[200] <= incident.opened < times[272]
+
+
+@pytest.mark.parametrize("budget", ["1/week", "1/3650d"])
+def test_a_gross_step_pages_at_once_at_any_budget_and_back_off(budget):
+    """It moves by at most one unit a minute. Ever larger spikes push the back-off to its limit."""
+    moves = np.random.default_rng(0).choice([-1.0, 0.0, 1.0], 12 * 1440, p=[0.05, 0.9, 0.05])
+    times, values = MONDAY + 60 * np.arange(len(moves)), 750 + moves.cumsum()
+    plan = cusumd.plan(model=fitted(times[:5760], values[:5760]), pages=budget).plan
+    values[5800:-1500:1500] += 45
+    values[-20:] += 50
+    assert pages(plan, times[5760:], values[5760:])[-1].opened == times[-20]
+
+
+def test_without_adaptation_nothing_in_the_plan_adapts():
+    model = fitted(*chlorine(21, 0))
+    for adapt in (True, False):
+        sensor = cusumd.plan(model=model, pages="1/week", adapt=adapt).plan.sensors["p1"]
+        assert {bool(chart.adapt) for chart in sensor.all_charts} == {adapt}
+        assert sensor.most_pages_a_day == 3
+
+
+def test_a_signal_that_grows_noisier_keeps_near_its_promise_only_if_its_charts_adapt():
+    model = fitted(*chlorine(35, 0))
+    times, values = chlorine(91, 1)
+    values = 1 + np.cumsum(np.diff(values, prepend=values[0]) * np.linspace(1, 4, len(values)))
+    adapted, rigid = (
+        len(pages(cusumd.plan(model=model, pages="1/week", adapt=adapt).plan, times, values))
+        for adapt in (True, False)
+    )
+    assert adapted < 2.5 * 13 < rigid / 3
+
+
+def test_a_standby_pump_that_cycles_for_a_day_pages_three_times():
+    times = MONDAY + 900 * np.arange(16 * 96)
+    flow = np.random.default_rng(0).normal(50, 1, len(times))
+    values, names = np.column_stack([flow, 0 * flow]), ["flow", "standby"]
+    plan = cusumd.plan(model=fitted(times[:1344], values[:1344], names), pages="1/month").plan
+    values[1344:1440, 1] = np.arange(96) % 4 < 2
+    found = pages(plan, times[1344:], values[1344:], names)
+    assert 1 <= sum(incident.sensor == "standby" for incident in found) <= 3
+
+
+def test_a_value_that_starts_to_stand_still_every_day_backs_its_stuck_chart_off():
+    times, values = meter(140)
+    plan = cusumd.plan(model=fitted(times[:1176], values[:1176]), pages="1/month").plan
+    days = values[1176:].reshape(-1, 24)
+    days[:, 3:10] = days[:, 3:4]
+    detector = Core(plan)
+    alarms = only(feed(detector, times[1176:], days.ravel()))
+    assert 1 <= len({alarm.time // DAY for alarm in alarms if alarm.chart == "stuck"}) <= 10
+    assert detector.sensors["p1"].charts[-1].back_off > 1
 
 
 def test_a_constant_signal_takes_none_of_the_budget():

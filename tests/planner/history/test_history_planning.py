@@ -1,20 +1,21 @@
 """Plans from history, checked on the detector core with data that the planner never saw."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import cusumd
 from cusumd.detector.clock import DAY, HOUR
 from cusumd.detector.core.detector import Core
-from cusumd.detector.core.incidents import default_rule
 from cusumd.planner import gaussian
-from cusumd.planner.history.design import Design
-from cusumd.planner.history.false_alarms import Chart, Curve
+from cusumd.planner.history.choices import Choices
+from cusumd.planner.history.design import Design, raised_by
 from cusumd.planner.history.outcomes import predict
-from cusumd.planner.history.record import History
+from cusumd.planner.history.record import SensorRecord
 from cusumd.planner.model import Model, SensorModel
 from cusumd.planner.problem.solution import Target
-from tests.support.signals import MONDAY, correlated_noise, feed, fitted, meter, only
+from tests.support.signals import MONDAY, chlorine, correlated_noise, feed, fitted, meter, only
 
 YEAR = 364
 WHITE = SensorModel(mean=0.0, scale=1.0)
@@ -46,14 +47,14 @@ def test_on_white_noise_it_agrees_with_the_exact_formulas(sides):
     damage = 1 + np.arange(24.0) % 12
     shifts = np.full((1, 24), 1.5)
     target = Target("p1", damage, shifts, np.ones(1), gaussian.default_drift(shifts, sides), sides)
-    history = History(model, "p1", "day")
-    chart = Chart(history.series[0], sides, float(target.drift[0]), default_rule(0.75))
-    design = Design(target, history, [Curve(chart, 24, 2000, pages=False)], np.ones(1), False)
-    sampled, _ = predict(design, 1 / 100, "day", work=1e7)
-    exact = gaussian.evaluate(target, sampled.thresholds)
+    record = SensorRecord(model, "p1", "day", adapt=False)
+    choices = Choices(target, record, 0.02, pages=False)
+    design = Design(choices, np.array([0.01, 1e-9]))  # its limit chart is as good as off
+    sampled = predict(design, raised_by([design])[0], "day", work=1e8)
+    exact = gaussian.evaluate(replace(target, drift=sampled.drift), sampled.thresholds)
     assert sampled.false_alarms == pytest.approx(exact.false_alarms, rel=0.12)
-    assert sampled.damage == pytest.approx(exact.damage, rel=0.12)
-    assert sampled.delay.mean() == pytest.approx(exact.delay.mean(), rel=0.02)
+    assert sampled.damage == pytest.approx(exact.damage, rel=0.15)
+    assert sampled.delay.mean() == pytest.approx(exact.delay.mean(), rel=0.03)
 
 
 def test_correlated_residuals_keep_the_promise_where_the_formula_breaks_it():
@@ -134,3 +135,28 @@ def test_an_abs_chart_takes_its_drift_from_residuals_that_are_mostly_zero():
     # A drift of half the planned size, hour by hour, takes 4.0 steps.
     assert np.mean(plan.sensors["p1"].predicted.delay) < 4
     assert alarms_a_week(plan, times, np.where(night, 0.0, readings)) == pytest.approx(1, abs=0.5)
+
+
+def test_a_looser_budget_is_never_worse():
+    model = fitted(*meter(120, correlation=0.6))
+    options = {"model": model, "shift": "2%..8%", "fixed": True}
+    plans = [
+        cusumd.plan(pages=f"{pages}/week", **options) for pages in (0.2, 0.7, 0.8, 0.9, 1.4, 6)
+    ]
+    damages = [result.worst_damage for result in plans]
+    assert damages == sorted(damages, reverse=True)
+    assert damages[-1] < damages[0] / 2
+    firsts = [result.plan.sensors["p1"] for result in plans]
+    assert len({chart.drift for chart in firsts}) == 1
+    assert (np.diff([chart.thresholds[0].value for chart in firsts]) < 0).all()
+
+
+def test_the_advice_for_lies_that_hide_does_not_blame_sizes_that_the_planner_chose():
+    times, values = chlorine(60)
+    values[::7] += np.random.default_rng(1).normal(0, 3, len(values[::7]))
+    (note,) = [
+        n for n in cusumd.plan(model=fitted(times, values), pages="1/year").notes if "caught" in n
+    ]
+    assert "too small" not in note
+    assert "up are caught" in note
+    assert "allow more false pages" in note

@@ -1,0 +1,100 @@
+"""A scale that follows its signal and a chart that backs off, worked out by hand."""
+
+import numpy as np
+import pytest
+
+from cusumd.detector.core.adaptation import noise_factors, usual_noise
+from cusumd.detector.core.detector import Core
+from tests.support.signals import chart, feed, feed_with_restarts, hours, only, pages, written_plan
+
+QUICK_RULE = {"drift": 3, "cap": 1, "either_side": True}
+
+
+def plan(*, usual_noise=None, pages_a_day=0.0, most_back_off=32, **settings):
+    """A limit at 4, whose incidents end with the first ordinary sample."""
+    adapt = {"pages_a_day": pages_a_day, "most_back_off": most_back_off, "usual_noise": usual_noise}
+    limit = chart(4, 0, cumulative=False, adapt=adapt, incident=QUICK_RULE) | settings
+    return written_plan({"p1": limit}, format=3)
+
+
+def after(values, made):
+    detector = Core(made)
+    events = feed(detector, hours(len(values)), np.array(values, float))
+    return detector.sensors["p1"], events
+
+
+def spikes(days, size, every=2):
+    """One at the start of every second day."""
+    return np.where(np.arange(24 * days) % (24 * every) == 0, size, 0.0)
+
+
+@pytest.mark.parametrize(
+    ("noise", "days", "factor"),
+    [(2, 1, 2**0.1), (2, 100, 2), (3.9, 1, 3**0.1), (0.7, 100, 0.7), (0, 100, 0.5)],
+)
+def test_the_scale_follows_the_noise_a_day_at_a_time(noise, days, factor):
+    sensor, _ = after([noise, -noise] * 12 * days, plan(usual_noise=1))
+    assert sensor.noise_factor == pytest.approx(factor, rel=1e-3)
+
+
+def test_the_scale_follows_only_so_far_and_then_says_so():
+    growing = np.repeat(1.05 ** np.arange(60), 24)
+    sensor, events = after(growing, plan(usual_noise=1))
+    assert (sensor.noise_factor, sensor.is_at_limit, only(events)) == (8, True, [])
+
+
+def test_nothing_is_learnt_inside_an_incident():
+    sensor, _ = after([50] * 24 * 30, plan(usual_noise=1))
+    assert (sensor.noise_factor, sensor.back_off, sensor.pages) == (1, 1, 1)
+
+
+def test_a_day_that_lost_its_largest_values_to_an_incident_does_not_lower_the_scale():
+    assert after([9] + [0] * 24, plan(usual_noise=1))[0].noise_factor == 1
+    assert after([0] * 24, plan(usual_noise=1))[0].noise_factor == pytest.approx(3**-0.1)
+
+
+def test_each_page_beyond_the_first_doubles_the_threshold_until_the_spikes_pass_under_it():
+    sensor, events = after(spikes(20, 20), plan())
+    # Two days take back 2/21 of a doubling, though the last day's part may not be booked yet.
+    doublings = np.array([0, 0, 1, 2]) - np.array([0, 0, 2, 3]) * 2 / 21
+    assert [alarm.threshold for alarm in only(events)][:4] == pytest.approx(4 * 2**doublings, 0.05)
+    assert sensor.pages <= 5
+
+
+def test_the_back_off_is_bounded_and_returns():
+    made = plan(most_back_off=4)
+    sensor, _ = after(spikes(20, 1e6), made)
+    assert (sensor.back_off, sensor.is_at_limit, sensor.pages) == (4, True, 10)
+    sensor, _ = after([*spikes(20, 1e6), *[0] * 24 * 21 * 3], made)
+    assert (sensor.back_off, sensor.is_at_limit) == (1, False)
+
+
+def test_a_chart_that_keeps_to_its_share_does_not_back_off():
+    sensor, _ = after(spikes(60, 5), plan(pages_a_day=0.5))
+    assert (sensor.back_off, sensor.pages) == (1, 30)
+
+
+def test_one_bad_day_counts_as_one_page():
+    sensor, _ = after([9, 0] * 10, plan())
+    assert (sensor.back_off, sensor.pages) == (1, 10)
+
+
+def test_a_restart_after_any_sample_changes_no_event():
+    made = plan(usual_noise=1)
+    values = np.random.default_rng(0).standard_t(2, 24 * 15) * 2
+    sensor, events = after(values, made)
+    assert sensor.back_off > 1 < sensor.noise_factor
+    assert len(pages(events)) > 5
+    assert feed_with_restarts(made, hours(len(values)), values) == events
+
+
+@pytest.mark.parametrize("clip", [None, 2.0])
+def test_the_planners_factors_are_the_detectors(clip):
+    r = np.random.default_rng(0).standard_t(4, 24 * 60) * np.linspace(0.5, 3, 24 * 60)
+    r[::11] = np.nan
+    usual = usual_noise(r, clip, 3600)
+    never = [{"from": "00:00", "value": 1e9}]
+    sensor, _ = after([*r, 0], plan(usual_noise=usual, clip=clip, thresholds=never))
+    expected = noise_factors(np.append(r, 0), clip, 3600, usual)[-1]
+    assert sensor.charts[0].unit == pytest.approx(expected, rel=0.01)
+    assert expected > 1.3
