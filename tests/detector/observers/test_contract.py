@@ -12,6 +12,7 @@ from cusumd.detector.clock import DAY
 from cusumd.detector.core.detector import Core
 from cusumd.detector.events import Incident
 from cusumd.detector.observers import Observer, Regression, Seasonal
+from cusumd.detector.observers.change import Change
 from cusumd.detector.observers.lone_jump import LoneJump
 from cusumd.detector.observers.stillness import Stillness
 from cusumd.detector.observers.tracking import Tracking
@@ -43,7 +44,7 @@ CASES = {
     "regression": Case(
         Regression, "offset", signals.scada, signals.SCADA_NAMES, {"twin", "pressure", "pump"}, 1
     ),
-    "jump": Case(Tracking, "jump", signals.chlorine, ["p1"], set(), 1.5),
+    "jump": Case(Change, "jump", signals.chlorine, ["p1"], set(), 1.5),
     "lone jump": Case(LoneJump, "jump", signals.turbidity, ["p1"], set(), 2.5),
     "balance": Case(
         Tracking, "balance", signals.tank, signals.TANK_NAMES, {"inflow", "outflow"}, 0.15
