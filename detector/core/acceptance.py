@@ -5,10 +5,11 @@
     one that follows the signal     believes the latest reading
     a seasonal one                  learns each time of day afresh, within the accepted size
     a regression                    reads the signal as lower by the offset, for its relatives too
+    an input to a regression        the same, if its relatives agree that it is off
     none                            the charts' means move
 
-The last two *hold* a level, so a rough first estimate would stay for good. They go on averaging the
-samples that come outside incidents, as if those had been there when the operator accepted.
+The last three *hold* a level, so a rough first estimate would stay for good. They go on averaging
+the samples that come outside incidents, as if those had been there when the operator accepted.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,16 +20,11 @@ import msgspec
 from cusumd.detector.core.chart import Chart
 from cusumd.detector.core.departures import Departure, Departures, Level
 from cusumd.detector.core.incidents import OpenIncident
-from cusumd.detector.observers.base import Predictor
+from cusumd.detector.observers.base import MOST_REFINING_SCALES, REFINED_SAMPLES, Predictor
 
 Stage = tuple[Predictor, list[Chart]]
 """An observer at work, and the charts on its residual."""
 
-REFINED_SAMPLES = 400
-"""A level is refined until it is a mean of so many samples, and so within 5% of a scale."""
-
-# One sample counts for at most so many scales in refining a level. A judgement.
-_MOST_REFINING_SCALES = 3.0
 # These kinds of chart see a lie begin, but not how far the signal has moved since.
 _SUDDEN = ("jump", "change")
 
@@ -91,7 +87,7 @@ class Refinement(msgspec.Struct, array_like=True):
             return
         for predictor, charts in level_holders(stages):
             chart = charts[0]
-            limit = _MOST_REFINING_SCALES * chart.unit
+            limit = MOST_REFINING_SCALES * chart.unit
             excess = min(max(chart.residual - chart.mean, -limit), limit)
             _move(predictor, charts, excess * predictor.offset_per_residual / self.samples)
 

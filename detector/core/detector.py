@@ -222,7 +222,13 @@ class Core:
         self._backfills.accept(sensor)
         # The latest sample was still part of the incident.
         latest = running.incident.opened if running.last_judged is None else running.last_judged
-        return running.accept(closed=latest + self.plan.step_seconds)
+        events, adoption = running.accept(closed=latest + self.plan.step_seconds)
+        if join := self.channels[sensor].join:
+            join.show_latest(sensor)
+            offset = join.sensors.accept_input(sensor)
+            if offset and adoption.kind == "nothing":  # only its relatives could see it
+                adoption = Adoption(sensor, "level", offset, 1)
+        return events, adoption
 
     def resume_incident(self, sensor: str, opened: float, alarms: int) -> bool:
         """Go on with an incident that a lost state held, unless the sensor has alarmed since."""

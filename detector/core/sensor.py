@@ -21,7 +21,7 @@ from cusumd.detector.core.incidents import OpenIncident
 from cusumd.detector.core.pager import Pager
 from cusumd.detector.core.priming import prime_for_blame
 from cusumd.detector.events import NOTHING, Alarm, Event, Relearning, Side
-from cusumd.detector.observers.base import ObserverHealth, Unobserved
+from cusumd.detector.observers.base import REFINED_SAMPLES, ObserverHealth, Unobserved
 from cusumd.detector.related.groups import Relation
 
 Trace = Callable[["Sensor"], None]
@@ -141,7 +141,7 @@ class Sensor:
             return
         if self.adapter is not None:
             self.adapter.learn()
-        if refinement.samples >= acceptance.REFINED_SAMPLES:
+        if refinement.samples >= REFINED_SAMPLES:
             self.refinement = None
 
     # What a group of related sensors asks between the two parts: see `related.member`.

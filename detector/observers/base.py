@@ -21,6 +21,12 @@ from cusumd.detector.released.rules import Quirks
 RELEARN_AFTER_SECONDS = 3 * DAY
 """How long an incident may keep an observer from learning. A judgement: a long weekend."""
 
+REFINED_SAMPLES = 400
+"""An accepted level is refined into a mean of so many samples, which is within 5% of a scale."""
+
+MOST_REFINING_SCALES = 3.0
+"""One sample counts for at most so many scales in refining a level. A judgement."""
+
 
 class ObserverHealth(NamedTuple):
     """Why a sensor may be less sensitive than planned, or not following its signal."""
@@ -186,10 +192,6 @@ class ObserverSettings(ReadOnlyDocument, frozen=True, tag_field="kind"):
     ) -> Floats:
         """Return what a lasting offset of 1 adds to each step's residual, with no incident."""
         return np.zeros(steps)
-
-    def withheld(self, r: Floats) -> Floats:
-        """Return what columns of r would have been, had an incident opened as each began."""
-        return r
 
     def residuals(self, name: str, groups: Sequence[Group], table: Floats) -> Floats | None:
         """Return all the residuals of a gapless table of its group's signals, at once.

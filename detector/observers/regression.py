@@ -8,6 +8,7 @@ When an input is missing or set aside, the products cannot be trusted. The resid
 the linear terms alone, as the exact regression on whatever is left, in units of its greater noise.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from operator import itemgetter
@@ -18,7 +19,14 @@ import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.documents import LARGEST, Number, Positive
-from cusumd.detector.observers.base import ObserverHealth, ObserverSettings, Predictor, Site
+from cusumd.detector.observers.base import (
+    MOST_REFINING_SCALES,
+    REFINED_SAMPLES,
+    ObserverHealth,
+    ObserverSettings,
+    Predictor,
+    Site,
+)
 from cusumd.detector.read_only import EMPTY_DICT
 from cusumd.detector.related.groups import Group, Relation, StepReadings
 from cusumd.detector.related.precision import Terms, check_precision, regression_rows
@@ -29,7 +37,7 @@ _PRODUCT_RANGE = 4.0
 # A residual that shows less of a lasting offset than this is too rough a measure of its size, and
 # is taken to show this much. A judgement.
 _LEAST_VISIBLE = 0.25
-# The offset behind a residual is within so many errors of what the linear terms say. A judgement.
+# A signal's true offset is within so many errors of what the linear terms say. A judgement.
 _LINEAR_ERRORS = 4.0
 # A switch reads off or on if it is within this share of the way between them. A judgement.
 _SWITCH_TOLERANCE = 0.01
@@ -134,6 +142,15 @@ def regression_terms(linear: Floats, products: Integers) -> Floats:
     return np.concatenate([linear, first * second], axis=-1)
 
 
+class _RegressorState(msgspec.Struct, array_like=True):
+    """A relation's own state, and then each accepted input's offset and count of samples."""
+
+    trend: msgspec.Raw
+    aside: msgspec.Raw
+    misfit: msgspec.Raw = msgspec.Raw()
+    inputs: dict[str, tuple[float, int]] = msgspec.field(default_factory=dict)
+
+
 class Regressor(Relation):
     """A regression group at work. It solves all of its observers at once."""
 
@@ -142,6 +159,8 @@ class Regressor(Relation):
     def __init__(self, group: RegressionGroup, step: StepReadings) -> None:
         super().__init__(group, group.precision, step)
         self.residuals: list[float] = []
+        self._observed: set[str] = set()
+        self._input_samples: dict[str, int] = {}  # how many each accepted input's offset rests on
         places = [step.index[name] for name in group.signals]
         places_before = [place + len(step.index) for place in places]
         self._pick_readings = itemgetter(*places, *places_before)
@@ -153,8 +172,9 @@ class Regressor(Relation):
         self._per_scale = np.empty(0)
         self.linear_rows = lru_cache(_CACHED_REGRESSIONS)(self._linear_rows)
 
-    def add(self, observer: Regression, scale: float) -> int:
+    def add(self, name: str, observer: Regression, scale: float) -> int:
         """Solve for one more observer. Returns its place in `residuals`."""
+        self._observed.add(name)
         self._weights = np.vstack([self._weights, observer.weights])
         self._intercepts = np.append(self._intercepts, observer.intercept)
         self._per_scale = np.append(self._per_scale, 1 / scale)
@@ -165,6 +185,61 @@ class Regressor(Relation):
         index = self.index[name]
         self.step.offsets[name] = offset
         self._centres[[index, index + self.count]] = self.group.centres[index] + offset
+
+    def linear_offset(self, index: int) -> tuple[float, float]:
+        """Return a signal's offset by the linear terms, and its error, which may be infinite."""
+        row = self.linear_rows(self.unknown_to(index), False)[index]
+        if not (self.loaded and row[index]):
+            return 0.0, math.inf
+        error = float(self._spreads[index] / row[index])
+        return float(row @ self.terms) * error, abs(error)
+
+    def accept_input(self, name: str) -> float:
+        if not self._is_correctable_input(name):
+            return 0.0
+        offset, error = self.linear_offset(self.index[name])
+        if abs(offset) <= _LINEAR_ERRORS * error:
+            return 0.0
+        self.set_offset(name, self.step.offsets.get(name, 0.0) + offset)
+        self._input_samples[name] = 1
+        return offset
+
+    def carry_input(self, name: str, offset: float) -> bool:
+        if not self._is_correctable_input(name):
+            return False
+        shown, _ = self.linear_offset(self.index[name])
+        if abs(shown - offset) >= abs(shown):
+            return False
+        self.set_offset(name, offset)
+        self._input_samples[name] = REFINED_SAMPLES
+        return True
+
+    def learn(self) -> None:
+        super().learn()
+        for name, samples in self._input_samples.items():
+            if samples < REFINED_SAMPLES and name not in self.step.aside:
+                offset, error = self.linear_offset(self.index[name])
+                limit = MOST_REFINING_SCALES * error
+                if limit < math.inf:
+                    excess = min(max(offset, -limit), limit)
+                    self.set_offset(name, self.step.offsets[name] + excess / (samples + 1))
+                    self._input_samples[name] = samples + 1
+
+    def save(self) -> object:
+        offsets = self.step.offsets
+        inputs = {name: (offsets[name], samples) for name, samples in self._input_samples.items()}
+        return self.trend.tolist(), sorted(self._aside), self._last_misfit, inputs
+
+    def restore(self, saved: msgspec.Raw) -> None:
+        super().restore(saved)
+        state = msgspec.msgpack.decode(saved, type=_RegressorState)
+        for name, (offset, samples) in state.inputs.items():
+            if self._is_correctable_input(name):
+                self.set_offset(name, offset)
+                self._input_samples[name] = samples
+
+    def _is_correctable_input(self, name: str) -> bool:
+        return self.step.isolates and name in self.index and name not in self._observed
 
     def residual_without(self, place: int, index: int, now: float, before: float) -> float:
         """Return an observer's residual, had one signal read lower by these, now and a step ago."""
@@ -221,7 +296,7 @@ class _Regressed(Predictor):
         self.relation = regressor
         self._observer = observer
         self._name = site.name
-        self._place = regressor.add(observer, site.chart.scale)
+        self._place = regressor.add(site.name, observer, site.chart.scale)
         self._index = regressor.index[site.name]
         self._spread = regressor.group.spreads[self._index]
         self._whole_spread = self._spread / (observer.weights[self._index] or self._spread)
@@ -256,17 +331,14 @@ class _Regressed(Predictor):
     def offset_behind(self, excess: float, before: float) -> float:
         """The linear terms give a rough offset, however large it is, and the residual the rest."""
         regressor, index = self.relation, self._index
-        unknown = regressor.unknown_to(index)
-        row = regressor.linear_rows(unknown, False)[index]
-        if self.correction is None or not row[index]:
+        rough, error = regressor.linear_offset(index)
+        if self.correction is None or error == math.inf:
             return super().offset_behind(excess, before)
-        error = self._spread / float(row[index])
-        rough = float(row @ regressor.terms) * error
-        if unknown:
+        if regressor.unknown_to(index):
             return rough
         mean = regressor.residuals[self._place] - excess
         left = regressor.residual_without(self._place, index, rough, before) - mean
-        limit = _LINEAR_ERRORS * abs(error)
+        limit = _LINEAR_ERRORS * error
         return rough + min(max(left * self._whole_spread, -limit), limit)
 
     def correct(self, offset: float) -> None:

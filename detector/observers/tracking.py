@@ -74,12 +74,6 @@ class Tracking(ObserverSettings, frozen=True, tag="tracking"):
     ) -> Floats:
         return np.asarray((1 - self.gain) ** np.arange(steps))
 
-    def withheld(self, r: Floats) -> Floats:
-        known = np.nan_to_num(r)
-        unlearnt = self.gain * (np.cumsum(known, axis=0) - known)
-        spreads = np.sqrt(1 + self.wander * np.arange(len(r)))
-        return np.asarray((r + unlearnt) / spreads[:, None])
-
     def warm_up_seconds(self, step_seconds: float) -> float:
         return math.ceil(_WARM_UP_MEMORIES / self.gain) * step_seconds
 

@@ -193,6 +193,17 @@ class Relation:
         score_without_other = abs(self._scores(unknown | self._terms_of(other))[index])
         return other if score_without_other < _EXPLAINED * own_score else None
 
+    def accept_input(self, name: str) -> float:
+        """Take out the offset that a signal shows now, if it is an input and clearly has one.
+
+        An *input* has no observer on this relation. Returns the offset, or else 0.
+        """
+        return 0.0
+
+    def carry_input(self, name: str, offset: float) -> bool:
+        """Take out an input's offset from another plan if it still shows, and say if it did."""
+        return False
+
     def save(self) -> object:
         return self.trend.tolist(), sorted(self._aside), self._last_misfit
 

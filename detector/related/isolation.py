@@ -78,6 +78,14 @@ class RelatedSensors:
         for relation in self.relations:
             relation.load()
 
+    def accept_input(self, name: str) -> float:
+        """Stop suspecting a signal that its relatives see is off. Returns that offset, or 0."""
+        for relation in self.relations:
+            if offset := relation.accept_input(name):
+                self.suspects.pop(name, None)
+                return offset
+        return 0.0
+
     def _name_the_liars(self, over: set[int]) -> None:
         """Leave in `over` only the places of sensors whose alarms no other signal explains."""
         step = self.step

@@ -156,6 +156,14 @@ class Join:
         times = {place: time for place, reading in enumerate(now) if not math.isnan(reading)}
         self.sensors.load(step, now, self.state.frames.get(step - 1, self._empty), times)
 
+    def show_latest(self, signal: str) -> None:
+        """Let the relations see the fullest of a signal's last two steps. Nothing is judged."""
+        frames, place = self.state.frames, self.place_of(signal)
+        heard = sorted(step for step, frame in frames.items() if not math.isnan(frame[place]))
+        if heard:
+            step = min(reversed(heard[-2:]), key=lambda step: sum(map(math.isnan, frames[step])))
+            self.sensors.load(step, frames[step], frames.get(step - 1, self._empty), {})
+
     def _awaits_only_paused(self, time: float) -> bool:
         state = self.state
         if state.awaited > len(self.pauses):

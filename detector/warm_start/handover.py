@@ -223,6 +223,8 @@ class WarmStart:
     def _held_level(self, signal: str) -> float:
         """Return the accepted level that a chart holds for a signal, under either plan."""
         before, sensor = self._old.sensors.get(signal), self._new.sensors.get(signal)
+        if correction := _correction(self._old, signal):
+            return correction
         if before is None or not (level := accepted_level(before)):
             return 0.0
         stages = [*before.stages, *(sensor.stages if sensor else [])]
@@ -247,16 +249,27 @@ class WarmStart:
             if levels := self._levels_in_doubt(signals):
                 trial = self._trials.get(signals[0]) or Trial(signals, list(levels))
                 notes += self._settle(levels, trial.levels_that_apply(self._new, levels))
-        for name, before in self._old.sensors.items():
+        for name in self._new.channels:
             sensor = self._new.sensors.get(name)
-            was_held = any(level_holders(before.stages)) and accepted_level(before)
-            is_held = sensor and any(level_holders(sensor.stages))
-            if was_held and not is_held and name in self._new.channels:
-                notes.append(
-                    f"The accepted offset of {name!r}, {accepted_level(before):+.3g}, is "
-                    "dropped, because the new plan has no chart on it that holds a level."
-                )
+            if not (sensor and any(level_holders(sensor.stages))):
+                notes += self._carry_to_relatives(name)
         return notes
+
+    def _carry_to_relatives(self, signal: str) -> list[str]:
+        """Let a group go on correcting a signal that has no chart of its own to hold a level."""
+        before = self._old.sensors.get(signal)
+        correction = _correction(self._old, signal)
+        level = correction or (accepted_level(before) if before else 0.0)
+        if not level or _correction(self._new, signal):
+            return []
+        subject = f"The accepted offset of {signal!r}, {level:+.3g},"
+        if join := self._new.channels[signal].join:
+            join.show_latest(signal)
+            if any(relation.carry_input(signal, level) for relation in join.sensors.relations):
+                return [f"{subject} is kept."]
+        # An observer that follows its signal has absorbed the level, so nothing is lost.
+        was_held = correction or (before and any(level_holders(before.stages)))
+        return [f"{subject} is dropped, as nothing in the new plan needs it."] if was_held else []
 
     def _settle(self, levels: Mapping[str, float], kept: Mapping[str, float]) -> list[str]:
         notes = []
@@ -292,6 +305,12 @@ class WarmStart:
             if sensor.incident:
                 outcomes.setdefault("The incident stays open for {}.", []).append(name)
         return [outcome.format(describe_sensors(names)) for outcome, names in outcomes.items()]
+
+
+def _correction(core: Core, signal: str) -> float:
+    """Return the offset that a signal's group takes out of it."""
+    channel = core.channels.get(signal)
+    return channel.join.sensors.step.offsets.get(signal, 0.0) if channel and channel.join else 0.0
 
 
 def _groups(core: Core) -> Iterable[Sequence[str]]:

@@ -1,6 +1,7 @@
 """Hand-written plans with one kind of observer each, and readings that suit them."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY, HOUR
 from tests.support.signals import MONDAY, chart, hours, written_plan
@@ -63,7 +64,18 @@ def plain_plan(above=0.0):
     return written_plan({"p1": chart(8, 1, mean=mean, incident=RULE)}, format=3)
 
 
-PLANS = {"plain": plain_plan, "seasonal": seasonal_plan, "regression": group_plan}
+def input_plan(above=0.0):
+    """The group, but `p1` has only a seasonal observer, and so is a mere input to the others."""
+    plan = group_plan(above)
+    return replace(plan, sensors={**plan.sensors, **seasonal_plan(above).sensors})
+
+
+PLANS = {
+    "plain": plain_plan,
+    "seasonal": seasonal_plan,
+    "regression": group_plan,
+    "input": input_plan,
+}
 
 
 def play(detector, times, values):

@@ -88,15 +88,11 @@ class Site:
         )
         return Core(self.model.plan({self.name: chart}), **options)
 
-    def trace(self, values, see, incident_from=None):
+    def trace(self, values, see):
         """What `see` makes of the sensor after each row."""
         seen = []
         detector = self.detector(trace=lambda sensor: seen.append(see(sensor)))
-        sensor = detector.sensors[self.name]
-        for row, time in enumerate(self.times):
-            if incident_from is not None and row >= incident_from:
-                sensor.charts[0].up = 2e9
-            feed(detector, [time], values[row], self.names)
+        feed(detector, self.times, values, self.names)
         return np.array(seen)
 
 
@@ -107,7 +103,13 @@ def site_of(key):
 
 @cache
 def plan_of(site):
-    return cusumd.plan(model=site.model, sensor=site.name, pages="1/month", fixed=True).plan
+    plan = cusumd.plan(model=site.model, sensor=site.name, pages="1/month", fixed=True).plan
+    if site.case.observer is not LoneJump:
+        return plan
+    # The planner prefers this signal's seasonal observer, so the chart is written by hand.
+    limit = {"cumulative": False, "drift": 0.0, "thresholds": [Entry("00:00", 4.5)]}
+    chart = SensorPlan(kind="jump", scale=site.residual.scale, observer=site.observer, **limit)
+    return site.model.plan({site.name: chart})
 
 
 @pytest.fixture(params=CASES)
@@ -183,17 +185,6 @@ def test_offset_response_is_what_an_offset_does_to_the_running_predictor(site):
     # Neighbours' corrections scale with that spread too, so they pass on a little of the change.
     tolerance = 0.15 if site.model.neighbours else 1e-6
     assert change[LIE.start :] / size == pytest.approx(response, abs=tolerance)
-
-
-def test_withheld_is_what_an_incident_does_to_the_running_predictor(site):
-    def r(sensor):
-        return sensor.charts[0].r
-
-    free = site.trace(site.clean, r)[LIE]
-    frozen = site.trace(site.clean, r, incident_from=LIE.start)[LIE]
-    error = frozen - site.observer.withheld(free[:, None])[:, 0]
-    # A baseline's `withheld` leaves out that the mean of its last few hours stands still.
-    assert np.mean(error**2) ** 0.5 < 1e-3 + 2.5 * getattr(site.observer, "recent_weight", 0)
 
 
 def test_reading_for_gives_the_r_that_was_asked_for(site):

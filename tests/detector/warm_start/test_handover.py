@@ -94,7 +94,8 @@ def test_an_accepted_level_is_kept_only_where_it_still_applies(before, after, in
     old.accept("p1")
     play_and_keep(old, times[305:RELOAD], values[305:RELOAD], kept)
     new, notes = reloaded(old, PLANS[after](above=20 * in_history + 0.1), kept)
-    if after != "seasonal":
+    is_absorbed = after == "seasonal" or (before, after, in_history) == ("seasonal", "input", True)
+    if not is_absorbed:
         assert ("is dropped" if in_history else "is kept") in notes
     assert pages(play(new, times[RELOAD:], values[RELOAD:])) == [("p1", 460)]
 
