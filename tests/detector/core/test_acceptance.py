@@ -41,7 +41,7 @@ def test_once_the_readings_are_back_to_normal_nothing_is_adopted(kind, works):
 @pytest.mark.parametrize("kind", PLANS)
 @pytest.mark.parametrize("after", [1, 6, 30])
 def test_the_level_after_works_is_adopted_and_a_later_lie_pages(kind, after):
-    times, values = readings(20)
+    times, values = readings(19)
     values[CHANGE - 4 : CHANGE, 0] = 200
     values[CHANGE:, 0] += 20
     values[400:, 0] -= 20
