@@ -12,10 +12,14 @@ TOPICS = (
     "tables",
     "large_history",
     "correlated",
+    "first_month",
     "meters",
+    "rivers",
+    "provocation",
     "canary",
     "batadal",
     "hydraulics",
+    "ramps",
 )
 
 if unknown := set(sys.argv[1:]) - set(TOPICS):

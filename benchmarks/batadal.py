@@ -8,7 +8,8 @@ from msgspec.structs import replace
 import cusumd
 from benchmarks.lies import Lie, Outcome, try_lies
 from benchmarks.measure import public_data, report
-from cusumd._tables import read_attack_windows, read_series
+from cusumd._tables import read_series
+from cusumd._tables.windows import read_windows
 from cusumd.simulator.statistics.scores import Window
 
 DAY_HOURS = 24
@@ -52,7 +53,9 @@ def main() -> None:
     report("  baseline: the same charts, with no sensor named", figure)
 
     later = read_series(attacked, timezone="UTC")
-    starts = clean_starts(later.times, read_attack_windows(attacks, timezone="UTC"))
+    starts = clean_starts(
+        later.times, [window[:2] for window in read_windows(attacks, timezone="UTC")]
+    )
     lies = [
         Lie(name, way * sensor.reading_spread / 2)
         for name, sensor in model.sensors.items()

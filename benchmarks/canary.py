@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import cusumd
-from benchmarks.lies import Lie, count_pages, limit_for, try_lies
-from benchmarks.measure import compare_planning, public_data, report
+from benchmarks.lies import Lie, try_lies
+from benchmarks.measure import public_data, report, time_planning
+from benchmarks.rules import limit_for, pages_of
 from cusumd._tables import read_series
 
 HISTORY_ROWS = 4800
@@ -34,19 +35,19 @@ def main() -> None:
         limit = limit_for(np.abs(before), HISTORY_ROWS / ROWS_A_WEEK, TWO_HOURS)
         caught[0, column] = np.mean([each.delay is not None for each in trial.outcomes])
         caught[1, column] = np.mean([np.abs(changes + way * size) > limit for way in (1, -1)])
-        pages[:, column] = trial.pages, count_pages(np.abs(changes) > limit, TWO_HOURS)
+        pages[:, column] = trial.pages, len(pages_of(np.abs(changes) > limit, TWO_HOURS))
         figures = f"{caught[0, column]:.0%}, {trial.pages}; {caught[1, column]:.0%}"
         report(f"{name}: steps caught, false pages; a limit on the change", figures)
 
     signals = (caught >= 0.9).sum(axis=1)
     ratios = pages.mean(axis=1) / (len(rest) / ROWS_A_WEEK)
-    report("Signals with 90% caught in 2 h", f"{signals[0]}", target="8", met=signals[0] >= 8)
+    report("Signals with 90% caught in 2 h", f"{signals[0]}", target="9", met=signals[0] >= 9)
     report("  false pages / promised", f"{ratios[0]:.2f}", target="2", met=ratios[0] <= 2)
     report("Baseline: a limit on the change, set on the history", f"{signals[1]}, {ratios[1]:.2f}")
     with tempfile.TemporaryDirectory() as folder:
         first_rows = Path(folder, "history.csv")
         first_rows.write_bytes(b"".join(path.read_bytes().splitlines(True)[: HISTORY_ROWS + 1]))
-        compare_planning(first_rows)
+        time_planning(first_rows)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.measure import compare_planning
+from benchmarks.measure import time_planning
 
 STEPS_A_DAY = 288
 CORRELATIONS = {"flow": 0.6, "pressure": 0.85, "chlorine": 0.97}
@@ -28,7 +28,7 @@ def main() -> None:
         table, history = readings(), Path(folder, "history.csv")
         rows, header = np.column_stack(list(table.values())), ",".join(table)
         np.savetxt(history, rows, "%.13g", ",", header=header, comments="")
-        compare_planning(history)
+        time_planning(history)
 
 
 if __name__ == "__main__":

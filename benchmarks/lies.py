@@ -80,17 +80,3 @@ def try_lies(
         take(clean, row)
         inside += any(sensor.incident for sensor in clean.sensors.values())
     return Trial(sum(each.pages for each in clean.sensors.values()), inside / len(rows), outcomes)
-
-
-def count_pages(alarmed: np.ndarray, quiet_steps: int) -> int:
-    """A plain rule's pages: its alarms, less those that closely follow another."""
-    return int((np.diff(np.flatnonzero(alarmed), prepend=-np.inf) > quiet_steps).sum())
-
-
-def limit_for(sizes: np.ndarray, pages: float, quiet_steps: int) -> float:
-    """The lowest limit, coming from above, at which a plain rule keeps to so many pages."""
-    limits = np.sort(sizes[~np.isnan(sizes)])[::-1]
-    over = (
-        rank for rank, each in enumerate(limits) if count_pages(sizes > each, quiet_steps) > pages
-    )
-    return float(limits[max(next(over, len(limits)) - 1, 0)])

@@ -16,7 +16,7 @@ from cusumd._tables.files.opening import table_name
 from cusumd._tables.format import TableFormat, TableLike
 from cusumd._tables.sensors.series import Series, read_series
 from cusumd._tables.tradeoff import TradeoffTable, read_tradeoff
-from cusumd._tables.windows import read_attack_windows
+from cusumd._tables.windows import read_windows
 
 __all__ = [
     "Damage",
@@ -24,9 +24,9 @@ __all__ = [
     "TableFormat",
     "TableLike",
     "TradeoffTable",
-    "read_attack_windows",
     "read_damage",
     "read_series",
     "read_tradeoff",
+    "read_windows",
     "table_name",
 ]

@@ -35,14 +35,6 @@ class TimeWindow(NamedTuple):
     sensor: str | None = None
 
 
-def read_attack_windows(
-    source: TableLike, *, timezone: str, table_format: TableFormat | None = None
-) -> list[tuple[float, float]]:
-    """The first and last instant of each attack, whichever sensor it is on."""
-    windows = read_windows(source, timezone=timezone, table_format=table_format)
-    return [(window.start, window.end) for window in windows]
-
-
 def read_windows(
     source: TableLike,
     *,

@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from cusumd._tables import read_attack_windows, read_damage, read_series, read_tradeoff
+from cusumd._tables import read_damage, read_series, read_tradeoff, read_windows
 from cusumd.detector.errors import InputError
 
 ROME = "Europe/Rome"
@@ -96,10 +96,8 @@ def test_a_demand_history_in_memory(tmp_path):
 def test_a_trade_off_and_attacks_in_memory():
     read = read_tradeoff(pd.DataFrame({"delay": [2, 0], "false_alarm_rate": [0.1, 0.5]}))
     assert (read.delays.tolist(), read.false_alarm_rates.tolist()) == ([0, 2], [0.5, 0.1])
-    windows = read_attack_windows(
-        pd.DataFrame({"start": TIMES[:1], "end": TIMES[2]}), timezone=ROME
-    )
-    assert windows == [(TIMES[0].timestamp(), TIMES[2].timestamp())]
+    windows = read_windows(pd.DataFrame({"start": TIMES[:1], "end": TIMES[2]}), timezone=ROME)
+    assert windows == [(TIMES[0].timestamp(), TIMES[2].timestamp(), None)]
 
 
 @pytest.mark.parametrize(
