@@ -157,7 +157,7 @@ def district_meters(meters: int, weeks: int) -> tuple[np.ndarray, np.ndarray]:
     chance, steps = np.random.default_rng(0), weeks * 7 * 96
     day = 1 + 0.4 * np.sin(2 * np.pi * np.arange(96) / 96)
     habits = np.tile(day[:, None] + chance.normal(0, 0.08, (96, meters)), (7 * weeks, 1))
-    weather = lfilter([1], [1, -0.9], chance.normal(0, 0.02, steps))
+    weather = lfilter([1], [1, -0.7], chance.normal(0, 0.03, steps))
     own = lfilter([1], [1, -0.5], chance.normal(0, 0.02, (steps, meters)), axis=0)
     flows = chance.uniform(10, 60, meters) * (habits + weather[:, None] + own)
     return START // 900 * 900 + 900 * np.arange(steps), flows.round(3)
@@ -227,7 +227,7 @@ def visited(daemon: Daemon, pause: float) -> Iterator[None]:
             assert status == 200, text
 
     with ThreadPoolExecutor() as pool:
-        visitors = [pool.submit(visit, path) for path in ("/metrics", "/", "/?sensor=s1")]
+        visitors = [pool.submit(visit, path) for path in ("/metrics", "/", "/sensor?name=s1")]
         try:
             yield
         finally:

@@ -83,6 +83,14 @@ def test_samples_that_come_while_it_learns_are_judged_once_and_taught_too(tmp_pa
     assert slowly.detector.sensors["east"].samples == row + 1 - LIVE
 
 
+def test_a_start_that_learns_gives_signs_of_life_between_slices(tmp_path):
+    with ledger_in(tmp_path, meters_plan(8)) as ledger:
+        feed(ledger, samples_of(meters(), LIVE, LIVE + WEEK), 999)
+    beats = []
+    with ledger_in(tmp_path, meters_plan(7), heartbeat=lambda: beats.append(1)):
+        assert len(beats) == 2  # 672 samples, in slices of 500
+
+
 def test_paused_readings_teach_a_new_plan_nothing(tmp_path):
     def expected_after_works(name, reading):
         table = meters()
