@@ -6,6 +6,7 @@ import socket
 import sys
 import tempfile
 from contextlib import ExitStack
+from itertools import groupby
 
 from tests.support.broker import Peer
 from tests.support.daemon import Daemon
@@ -57,10 +58,9 @@ def test_a_reload_keeps_unchanged_sensors_and_a_bad_plan_changes_nothing(tmp_pat
     assert metrics("cusumd_plan_loaded_timestamp_seconds") > loaded
     assert metrics("cusumd_mqtt_disconnects_total") == 0
     assert "gone" not in metrics.text
-    assert [incident["state"] for incident in peer.objects("cusumd/incidents/gone")] == [
-        "open",
-        "closed",
-    ]
+    # The new connection may still be mending the retained incidents, and so repeat a message.
+    incidents = [message for message, _ in groupby(peer.objects("cusumd/incidents/gone"))]
+    assert [incident["state"] for incident in incidents] == ["open", "closed"]
 
 
 def test_systemd_hears_of_readiness_reloads_life_and_the_stop(tmp_path, mosquitto):
