@@ -6,9 +6,12 @@ A chart's scale follows its signal. After each day's worth of samples,
 
 A chart that pages far above its share backs off. It keeps a debt, which is a CUSUM of its pages:
 
-    at a page:       debt += 1
+    at a page:       debt += threshold / statistic
     as time passes:  debt falls towards 0, somewhat faster than the chart's share of pages
     back-off = 2 ** (debt - slack), which multiplies the threshold
+
+A page far over the threshold adds little, since it says little against the threshold, and is the
+likelier to be true.
 
 Both are bounded, because an attacker can provoke them. Time is counted in samples outside
 incidents, so neither a lie that has paged, nor silence, nor a wrong clock can move them.
@@ -17,7 +20,7 @@ The numbers here are part of plan format 3, because a plan must go on raising th
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 
 import msgspec
 import numpy as np
@@ -38,8 +41,9 @@ _MOST_SURPRISE = 3.0
 # A rounded signal that stands still all day is no quieter than its rounding.
 _LEAST_NOISE = 0.25
 
+# These and the back-off's other numbers were set on five-week histories of rivers and meters.
 # A chart may owe this many pages, and so many days of its share, before it backs off.
-_SLACK_PAGES, _SLACK_DAYS = 1.0, 14
+_SLACK_PAGES, _SLACK_DAYS = 0.5, 14
 _BACK_OFF_A_PAGE = 2.0
 # One bad day adds only a page to the debt, or so many days' shares if that is more.
 _MOST_SHARES_A_DAY = 4
@@ -90,8 +94,11 @@ class Adapter:
         elif state.has_paged:
             self._back_off()
 
-    def charge(self, paged: Collection[Chart]) -> None:
-        """Some charts have opened an incident. They back off only once it has closed."""
+    def charge(self, paged: Mapping[Chart, float]) -> None:
+        """Some charts have opened an incident, each at a multiple of its threshold.
+
+        They back off only once it has closed.
+        """
         self._repay()
         self.state.has_paged = True
         for chart, learnt, settings in self._adapting():
@@ -99,7 +106,7 @@ class Adapter:
             if chart in paged and learnt.charged < most_a_day:
                 learnt.charged += 1
                 at_limit = _slack(settings) + math.log(settings.most_back_off, _BACK_OFF_A_PAGE)
-                learnt.debt = min(learnt.debt + 1, at_limit + 1)
+                learnt.debt = min(learnt.debt + 1 / max(paged[chart], 1.0), at_limit + 1)
 
     def restore(self, state: AdapterState) -> None:
         self.state = state

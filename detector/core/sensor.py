@@ -120,9 +120,9 @@ class Sensor:
 
     def _tell_pager(self, time: float, reading: float, over: bool) -> Sequence[Event]:
         alarms: Sequence[Alarm] = ()
-        alarming = []
+        alarming = {}
         if over:
-            alarming = [chart for chart in self.charts if chart.is_over]
+            alarming = {chart: chart.level for chart in self.charts if chart.is_over}
             alarms = raise_alarms(self.name, time, reading, self.charts, self.predictors)
         scale = self.charts[0].unit * self.predictors[0].spread
         pages_before = self.pager.pages

@@ -61,10 +61,10 @@ SECONDS_A_PAGE = 16 * HOUR
 TAIL_COUNT = 8
 """Thresholds for fewer pages than this are extrapolated. Eight are good to about a third."""
 
-LIMIT_TAIL_SLOPE = 0.8
+LIMIT_TAIL_SLOPE = 1.0
 """The usual rise in a limit, as a share, that leaves 1/e of its pages. Set on the windows."""
 
-CUSUM_TAIL_SLOPE = 1.0
+CUSUM_TAIL_SLOPE = 1.5
 """The same for a CUSUM, whose peaks are more uneven. Set on the windows."""
 
 TAIL_PRIOR_COUNT = 4

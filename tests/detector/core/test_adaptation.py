@@ -53,19 +53,29 @@ def test_a_day_that_lost_its_largest_values_to_an_incident_does_not_lower_the_sc
     assert after([0] * 24, plan(usual_noise=1))[0].noise_factor == pytest.approx(3**-0.1)
 
 
-def test_each_page_beyond_the_first_doubles_the_threshold_until_the_spikes_pass_under_it():
-    sensor, events = after(spikes(20, 20), plan())
-    # Two days take back 2/21 of a doubling, though the last day's part may not be booked yet.
-    doublings = np.array([0, 0, 1, 2]) - np.array([0, 0, 2, 3]) * 2 / 21
-    assert [alarm.threshold for alarm in only(events)][:4] == pytest.approx(4 * 2**doublings, 0.05)
-    assert sensor.pages <= 5
+def test_a_page_counts_as_the_threshold_over_the_statistic_and_doubles_it_beyond_half_a_page():
+    _, events = after(spikes(7, 8), plan())
+    # Half a page, then another: each less what two days repay. Up to a day of that may be unbooked.
+    second, third = 1 - 4 / 21, 1 - 6 / 21 + 4 * 2 ** (0.5 - 4 / 21) / 8
+    expected = [4, 4, 4 * 2 ** (second - 0.5), 4 * 2 ** (third - 0.5)]
+    assert [alarm.threshold for alarm in only(events)] == pytest.approx(expected, rel=0.07)
+
+
+def test_a_chart_backs_off_until_spikes_that_keep_coming_seldom_page():
+    assert after(spikes(60, 20), plan())[0].pages <= 12
+    assert after(spikes(60, 20), plan(most_back_off=1))[0].pages == 30
+
+
+def test_gross_lies_do_not_blind_it_however_often_they_come():
+    sensor, _ = after(spikes(60, 400, every=1), plan())
+    assert (sensor.back_off, sensor.pages) == (1, 60)
 
 
 def test_the_back_off_is_bounded_and_returns():
     made = plan(most_back_off=4)
-    sensor, _ = after(spikes(20, 1e6), made)
-    assert (sensor.back_off, sensor.is_at_limit, sensor.pages) == (4, True, 10)
-    sensor, _ = after([*spikes(20, 1e6), *[0] * 24 * 21 * 3], made)
+    sensor, _ = after(spikes(30, 20, every=1), made)
+    assert (sensor.back_off, sensor.is_at_limit, sensor.pages) == (4, True, 30)
+    sensor, _ = after([*spikes(30, 20, every=1), *[0] * 24 * 21 * 3], made)
     assert (sensor.back_off, sensor.is_at_limit) == (1, False)
 
 
@@ -75,8 +85,9 @@ def test_a_chart_that_keeps_to_its_share_does_not_back_off():
 
 
 def test_one_bad_day_counts_as_one_page():
-    sensor, _ = after([9, 0] * 10, plan())
-    assert (sensor.back_off, sensor.pages) == (1, 10)
+    sensor, _ = after([5, 0] * 10, plan())
+    assert sensor.back_off == pytest.approx(2 ** (4 / 5 - 0.5), rel=0.02)
+    assert sensor.pages == 10
 
 
 def test_a_restart_after_any_sample_changes_no_event():

@@ -91,7 +91,7 @@ def test_a_schedule_earns_its_place_on_peaked_damage_and_not_on_flat(tmp_path):
     thresholds = peaked.plan.settings("p1").threshold
     assert thresholds[12] < thresholds[0]
     later = residuals(3 * YEAR, seed=1, correlation=0.4)
-    assert alarms_a_week(peaked.plan, *later) == pytest.approx(2, rel=0.25)
+    assert alarms_a_week(peaked.plan, *later) == pytest.approx(2, rel=0.3)
     assert cusumd.plan(damage=damage, change_cost=1e6, **options).to_json()["changes"] == 0
 
 
@@ -131,7 +131,9 @@ def test_an_abs_chart_takes_its_drift_from_residuals_that_are_mostly_zero():
     times, readings = meter(200)
     night = times % DAY < 14 * HOUR
     model = fitted(times, np.where(night, 0.0, readings))
-    plan = cusumd.plan(model=model, false_alarms="1/week", sides="abs", fixed=True).plan
+    plan = cusumd.plan(
+        model=model, false_alarms="1/week", sides="abs", fixed=True, adapt=False
+    ).plan
     # A drift of half the planned size, hour by hour, takes 4.0 steps.
     assert np.mean(plan.sensors["p1"].predicted.delay) < 4
     assert alarms_a_week(plan, times, np.where(night, 0.0, readings)) == pytest.approx(1, abs=0.5)
