@@ -7,7 +7,7 @@ import numpy as np
 
 from cusumd.detector.arguments import checked
 from cusumd.detector.arrays import Floats
-from cusumd.detector.clock import Period, check_zone, format_duration
+from cusumd.detector.clock import WEEK, Period, check_zone, format_duration
 from cusumd.detector.documents import Document, NonNegative, Number, load_json, save_json
 from cusumd.detector.events import ChartKind
 from cusumd.detector.files import StrPath
@@ -24,6 +24,8 @@ LEAST_VISIBLE = 0.01
 # A residual wanders if it follows its last value more closely than this. Real district meters
 # reach 0.6, and rivers and water quality start at 0.75.
 WANDERING_CORRELATION = 0.7
+# A shorter history holds too few independent values of such a residual to go by. A judgement.
+WANDERING_HISTORY_SECONDS = 12 * WEEK
 # A float of two bytes overflows just above 65,000.
 _LARGEST_HALF_FLOAT = 6e4
 

@@ -15,7 +15,7 @@ from cusumd.detector.related.precision import marginal_precision
 from cusumd.planner import statistics
 from cusumd.planner.calibration.candidate import Candidate, TrainingSet
 from cusumd.planner.calibration.regression import linked_groups
-from cusumd.planner.model import WANDERING_CORRELATION, Record
+from cusumd.planner.model import WANDERING_CORRELATION, WANDERING_HISTORY_SECONDS, Record
 
 # The tuned values below are judgements, unless their comment names a source.
 
@@ -39,7 +39,7 @@ def with_neighbours(
     training: TrainingSet, candidates: Sequence[Candidate]
 ) -> Iterator[tuple[NeighbourGroup, list[Candidate]]]:
     """Each group of baselines that helps on held-out history, with its corrected residuals."""
-    meters = [meter for meter in candidates if _could_be_corrected(meter)]
+    meters = [meter for meter in candidates if _could_be_corrected(meter, training)]
     records = [meter.residual.record for meter in meters if meter.residual.record]
     if len(records) < 2:
         return
@@ -73,10 +73,13 @@ def with_neighbours(
             yield NeighbourGroup(names, lead, gain, np.round(precision, 6).tolist()), corrected
 
 
-def _could_be_corrected(meter: Candidate) -> bool:
-    """Residuals that wander seem to move together by chance, so those are left alone."""
+def _could_be_corrected(meter: Candidate, training: TrainingSet) -> bool:
+    """In a short history, residuals that wander seem to move together by chance."""
     fit = meter.residual.fit
-    return bool(meter.residual.observer and fit and fit.autocorrelation <= WANDERING_CORRELATION)
+    if not (meter.residual.observer and fit):
+        return False
+    is_long = fit.samples * training.grid.step_seconds >= WANDERING_HISTORY_SECONDS
+    return is_long or fit.autocorrelation <= WANDERING_CORRELATION
 
 
 def _held_out(terms: Floats) -> tuple[Floats, Floats, Floats]:

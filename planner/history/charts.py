@@ -3,8 +3,8 @@
 Every residual is offered a *limit* chart, which judges each sample alone. One that shows a lasting
 lie is also offered CUSUM charts of several drifts, which add a small lie up.
 
-A residual that wanders has too few independent values in any history, and a CUSUM would add up the
-weather. So it gets only a limit, and not even that unless its observer follows the level.
+A residual that wanders gets no chart unless its observer follows the level. Even then a CUSUM adds
+up the weather, so it gets one only from a history long enough to have shown all kinds of weather.
 """
 
 from collections.abc import Iterator
@@ -52,13 +52,14 @@ def towards(r: Floats, sides: Sides) -> Floats:
 
 def chart_options(record: SensorRecord, target: Target) -> list[ChartOption]:
     """Return them in the order of the sensor's residuals, with each one's limit last."""
-    options = []
+    options: list[ChartOption] = []
     for series in record.series:
         is_adrift = series.wanders and record.is_watched_by_changes
         follows_level = isinstance(series.residual.observer, Seasonal)
         if np.isnan(series.r).all() or (is_adrift and not follows_level):
             continue
-        if not is_adrift and series.residual.kind in tuning.DRIFTS:
+        can_add_up = not (is_adrift and record.is_too_short_for_wandering)
+        if can_add_up and series.residual.kind in tuning.DRIFTS:
             options += _cusums(series, record, target)
         rule = limit_rule(series, record.step_seconds)
         options.append(ChartOption(series, target.sides, 0.0, rule, cumulative=False))

@@ -82,7 +82,7 @@ class Curve:
 
     def _fit_tail(self, prior_count: int) -> float:
         """The rise in the threshold, as a share, that leaves 1/e of the count."""
-        ranks = np.arange(math.ceil(self._tail_count)) + 0.5
+        ranks = np.arange(0.5, self._tail_count + 0.5, dtype=np.float64)
         excesses = self._read(ranks) - self._read(np.array(self._tail_count))
         usual = tuning.CUSUM_TAIL_SLOPE if self.chart.cumulative else tuning.LIMIT_TAIL_SLOPE
         slope = (excesses.sum() + prior_count * usual) / (len(ranks) + prior_count)

@@ -85,7 +85,7 @@ class ForgedRecord:
     def _effects(self, series: ResidualSeries) -> Floats:
         """By age and lie."""
         effects = [lie.effect(series, self._record, self._ages) for lie in self._lies]
-        return np.array(effects, np.float32).T
+        return np.asarray(np.transpose(effects), np.float32)
 
     def _in_force(self, schedule: Floats, places: Integers) -> Floats:
         if len(schedule) == 1:

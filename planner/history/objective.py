@@ -77,7 +77,7 @@ class Objective:
     @property
     def unwatched(self) -> Floats:
         """The damages of lies that are never caught, by lie and start."""
-        return self._damages[..., -1]
+        return np.asarray(self._damages[..., -1])
 
     def damages(self, chart: int, thresholds: Floats) -> Floats:
         """By threshold, lie and start, for one chart alone at each of some falling thresholds."""
@@ -124,7 +124,7 @@ class Objective:
 
     def _after(self, spans: Integers) -> Floats:
         rows = np.arange(0, self._damages.size, self._damages.shape[-1])
-        return self._damages.ravel()[spans + rows.reshape(spans.shape[1:])]
+        return np.asarray(self._damages.ravel()[spans + rows.reshape(spans.shape[1:])])
 
 
 def _group_means(steps: Integers, steps_a_day: int) -> Floats:

@@ -13,7 +13,7 @@ from cusumd.detector.observers.change import Change
 from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.calibration.changes import changes_over
 from cusumd.planner.history import tuning
-from cusumd.planner.model import WANDERING_CORRELATION, Model, Residual
+from cusumd.planner.model import WANDERING_CORRELATION, WANDERING_HISTORY_SECONDS, Model, Residual
 from cusumd.planner.statistics import autocorrelation
 
 # White noise is drawn afresh, because a long sample of it says more than a short record.
@@ -120,6 +120,10 @@ class SensorRecord:
         """Whether its level wanders, and the model offers its changes instead."""
         return self.series[0].wanders and any(series.is_change for series in self.series)
 
+    @property
+    def is_too_short_for_wandering(self) -> bool:
+        return self.samples * self.step_seconds < WANDERING_HISTORY_SECONDS
+
     @cached_property
     def samples(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.series[0].r)))
@@ -138,7 +142,7 @@ class SensorRecord:
         return self._series(residual, residual.record.unpack(whole)[kept], spreads)
 
     def _scales(self, residual: Residual) -> Floats:
-        return values_at(residual.scale, "day", self.steps * float(self.step_seconds))
+        return values_at(residual.scale, "day", self.steps.astype(float) * self.step_seconds)
 
     def _series(self, residual: Residual, r: Floats, spreads: Floats | float) -> ResidualSeries:
         is_white = not residual.fit or residual.fit.white

@@ -94,4 +94,4 @@ def _urgency(design: Design) -> Floats:
 def _in_two_levels(urgency: Floats) -> Floats:
     """With few changes, for when each has a cost."""
     is_high = urgency > (urgency.min() * urgency.max()) ** 0.5
-    return np.where(is_high, urgency[is_high].mean(), urgency[~is_high].mean())
+    return np.asarray(np.where(is_high, urgency[is_high].mean(), urgency[~is_high].mean()))
