@@ -1,4 +1,4 @@
-"""From attack-free history to a model. docs/method-history.md explains the method.
+"""From attack-free history to a model. docs/calibration.md explains the method.
 
 Start at `choice.py`. It places the samples on a `grid`, asks every fitter for candidates, and keeps
 the best for each signal. `candidate.py` says what a fitter is given and gives back, and `table.py`

@@ -54,7 +54,7 @@ class Curve:
         self._log_thresholds = np.log(thresholds[:usable])
         self._most = math.exp(self._log_counts[-1])
         self._tail_count = min(tuning.TAIL_COUNT, self._most)
-        self._tail_slope = self._fit_tail(0 if record.is_generated else tuning.TAIL_PRIOR_COUNT)
+        self._tail_slope = self._fit_tail(_prior_count(record))
 
     @property
     def highest_rate(self) -> float:
@@ -80,13 +80,21 @@ class Curve:
         high, low = self._log_thresholds[before], self._log_thresholds[after]
         return np.asarray(high + np.clip(between, 0, 1) * (low - high))
 
-    def _fit_tail(self, prior_count: int) -> float:
+    def _fit_tail(self, prior_count: float) -> float:
         """The rise in the threshold, as a share, that leaves 1/e of the count."""
         ranks = np.arange(0.5, self._tail_count + 0.5, dtype=np.float64)
         excesses = self._read(ranks) - self._read(np.array(self._tail_count))
         usual = tuning.CUSUM_TAIL_SLOPE if self.chart.cumulative else tuning.LIMIT_TAIL_SLOPE
         slope = (excesses.sum() + prior_count * usual) / (len(ranks) + prior_count)
         return float(np.clip(slope, _LEAST_SLOPE, tuning.STEEPEST_TAIL * usual))
+
+
+def _prior_count(record: SensorRecord) -> float:
+    """The usual slope stands for the seasons that a record lacks, so a long one needs it less."""
+    if record.is_generated:
+        return 0.0
+    seconds = record.samples * record.step_seconds
+    return tuning.TAIL_PRIOR_COUNT * min(tuning.SHORT_HISTORY_SECONDS / seconds, 1.0)
 
 
 def charged(run: CleanRun, record: SensorRecord, *, pages: bool) -> float:

@@ -5,7 +5,7 @@ of `benchmarks/first_month.py`. A test pins the plans that these values give, so
 them changes. How finely things are worked out is set beside the code that does it.
 """
 
-from cusumd.detector.clock import DAY, HOUR
+from cusumd.detector.clock import DAY, HOUR, WEEK
 from cusumd.detector.plan.file import IncidentRule
 
 # The charts.
@@ -69,6 +69,9 @@ CUSUM_TAIL_SLOPE = 1.5
 
 TAIL_PRIOR_COUNT = 4
 """The usual slope has the weight of so many of the record's own peaks. A judgement."""
+
+SHORT_HISTORY_SECONDS = 5 * WEEK
+"""That weight falls in proportion as the history grows beyond this, the windows' length."""
 
 STEEPEST_TAIL = 1.5
 """A slope is at most so many times the usual, so a few faults can't blind a chart. A judgement."""

@@ -19,7 +19,9 @@ from tests.support.signals import fitted
 
 PINNED = Path(__file__).with_name("pinned_plans.json")
 PEAKS = [1] * 7 + [6] * 3 + [2] * 8 + [5] * 3 + [1] * 3
-CONSTANTS = [name for name in vars(tuning) if name.isupper() and name not in ("DAY", "HOUR")]
+CONSTANTS = [
+    name for name in vars(tuning) if name.isupper() and name not in ("DAY", "HOUR", "WEEK")
+]
 
 
 @cache
