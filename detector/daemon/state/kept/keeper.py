@@ -6,8 +6,6 @@ Nothing here may stop the judging. Records that can't be filed are given up, and
 import os
 from contextlib import suppress
 
-import numpy as np
-
 from cusumd.detector.clock import DAY
 from cusumd.detector.daemon.logs import LimitedLog
 from cusumd.detector.daemon.state.folder import StateFolder
@@ -65,7 +63,7 @@ class Keeper:
         is_mark = records.is_mark(batch)
         marks, readings = batch[is_mark], batch[~is_mark]
         days = records.days_of(readings)
-        new_days = set(np.unique(days).tolist())
+        new_days = set(days.tolist())
         kept_days = self.retention.kept_days(new_days | self._days())
         contents = {KeptFile.of(number, None): files.encode(marks)} if len(marks) else {}
         for day in sorted(new_days & kept_days):

@@ -84,9 +84,8 @@ def marks_in_force(detector: Core) -> bytes:
         for name, sensor in detector.sensors.items()
         if sensor.incident
     ]
-    for signal in detector.plan.signals:
-        latest = detector.last_time(signal) or 0.0
-        records += [
-            pause_record(signal, *span) for span in detector.pauses(signal) if span[1] > latest
-        ]
+    for signal, channel in detector.channels.items():
+        for start, end in channel.pauses.spans:  # few have any, and alarms wait meanwhile
+            if end > (detector.last_time(signal) or 0.0):
+                records.append(pause_record(signal, start, end))
     return b"".join(records)
