@@ -75,19 +75,20 @@ class AdapterState(msgspec.Struct, array_like=True):
 class Adapter:
     """Adapts those of one sensor's charts whose plans say so."""
 
-    __slots__ = ("_charts", "_day_samples", "_step_days", "state")
+    __slots__ = ("_charts", "_day_samples", "_pairs", "_step_days", "state")
 
     def __init__(self, charts: Sequence[Chart], step_seconds: float) -> None:
         self._charts = charts
         self._step_days = step_seconds / DAY
         self._day_samples = samples_a_day(step_seconds)
         self.state = AdapterState([Learnt() for _ in charts])
+        self._pairs = list(zip(charts, self.state.charts, strict=True))
 
     def learn(self) -> None:
         """Take in the sample that was last weighed, which is outside any incident."""
-        state = self.state
-        for chart, learnt in zip(self._charts, state.charts, strict=False):
+        for chart, learnt in self._pairs:
             learnt.squares += chart.r * chart.r
+        state = self.state
         state.samples += 1
         if state.samples >= self._day_samples:
             self._end_day()
@@ -110,12 +111,14 @@ class Adapter:
 
     def restore(self, state: AdapterState) -> None:
         self.state = state
+        self._pairs = list(zip(self._charts, state.charts, strict=True))
         for chart, learnt, settings in self._adapting():
             chart.adapt(learnt.noise_factor, min(learnt.back_off, settings.most_back_off))
 
     def _adapting(self) -> list[tuple[Chart, Learnt, Adaptation]]:
-        pairs = zip(self._charts, self.state.charts, strict=True)
-        return [(chart, learnt, chart.adaptation) for chart, learnt in pairs if chart.adaptation]
+        return [
+            (chart, learnt, chart.adaptation) for chart, learnt in self._pairs if chart.adaptation
+        ]
 
     def _end_day(self) -> None:
         self._repay()

@@ -62,6 +62,13 @@ class Sensor:
         self.accepted: Accepted | None = None
         self.refinement: Refinement | None = None
         self._step_seconds = step_seconds
+        self._observers = [predictor for predictor, _ in stages]
+        # Each chart, after its predictor if it is the first of its stage. One flat loop is quicker.
+        self._weighings = [
+            (predictor if chart is charts[0] else None, chart)
+            for predictor, charts in stages
+            for chart in charts
+        ]
         self._trace = trace
         is_bare = len(self.charts) == 1 and isinstance(self.predictors[0], Unobserved)
         self._bare_chart = self.charts[0] if is_bare and not adapts else None
@@ -83,11 +90,11 @@ class Sensor:
     def weigh(self, time: float, reading: float) -> bool:
         """Move the charts. Returns whether any is over its threshold."""
         over = False
-        for predictor, charts in self.stages:
-            residual = predictor.residual(time, reading)
-            for chart in charts:
-                if chart.add(time, residual):
-                    over = True
+        for predictor, chart in self._weighings:
+            if predictor is not None:
+                residual = predictor.residual(time, reading)
+            if chart.add(time, residual):
+                over = True
         return over
 
     def conclude(self, time: float, reading: float, over: bool) -> Sequence[Event]:
@@ -108,7 +115,7 @@ class Sensor:
             elif self.adapter is not None:
                 self.adapter.learn()
         relearns = False
-        for predictor, _ in self.stages:
+        for predictor in self._observers:
             if predictor.learn(time, reading, in_incident):
                 relearns = True
         if relearns:
@@ -199,20 +206,20 @@ class Sensor:
         latest = self.last_judged
         if latest is None or latest < start:
             return NOTHING
-        for predictor, _ in self.stages:
+        for predictor in self._observers:
             predictor.forget(start, end)
         incident = self.incident
         is_explained = incident and start <= incident.opened and (self.last_alarm or 0.0) < end
         if not (is_explained if incident else latest < end):
             return NOTHING
-        for predictor, _ in self.stages:
+        for predictor in self._observers:
             predictor.lose_track()
         self._restart_charts()
         return self.pager.close(latest + self._step_seconds)
 
     def come_back(self, paused_seconds: float) -> None:
         """Prepare for the first sample after a pause. An incident from before it goes on."""
-        for predictor, _ in self.stages:
+        for predictor in self._observers:
             predictor.come_back(paused_seconds)
         if self.incident is None:
             self._restart_charts()
@@ -221,7 +228,7 @@ class Sensor:
         """Forget having been past `now`, as stored samples need. The statistics are kept."""
         self.last_judged = None
         self.move_to(0.0)
-        for predictor, _ in self.stages:
+        for predictor in self._observers:
             predictor.rewind(now)
 
     def shift_time(self, seconds: float, now: float) -> None:
@@ -230,7 +237,7 @@ class Sensor:
         self.move_to(0.0)
         if self.accepted:
             self.accepted.time = min(self.accepted.time, now)
-        for predictor, _ in self.stages:
+        for predictor in self._observers:
             predictor.shift_time(seconds, now)
 
     def reset_charts(self) -> None:
@@ -293,6 +300,6 @@ class Sensor:
 
     def health(self) -> ObserverHealth:
         """Return the worst of its observers' health, field by field."""
-        healths = [predictor.health() for predictor, _ in self.stages]
+        healths = [predictor.health() for predictor in self._observers]
         by_field = zip(*healths, strict=True)
         return ObserverHealth(*map(max, by_field))

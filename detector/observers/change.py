@@ -66,10 +66,14 @@ class Change(ObserverSettings, frozen=True, tag="change"):
 class _Comparison(Predictor):
     """A `Change` observer at work. Its marks reach back a whole span, and it reads between them."""
 
+    __slots__ = ("expected", "spread")  # Python is slow to set what hides a class's default
+
     def __init__(self, observer: Change, step_seconds: float) -> None:
+        self.expected, self.spread = 0.0, 1.0
         self._span, self._step_seconds = observer.span_seconds, step_seconds
         part = observer.part_steps(step_seconds)
         self._gain = 1 / part
+        self._half_step = step_seconds / 2
         self._gap_seconds = GAP_STEPS * step_seconds
         self._least_apart = (part - 0.5) * step_seconds
         self._most_apart = (part + GAP_STEPS) * step_seconds
@@ -77,7 +81,8 @@ class _Comparison(Predictor):
         self._is_long = observer.span_steps(step_seconds) > _PARTS_OF_A_SPAN
         self._marks: list[_Mark] = []
         self._marks_changed = False
-        # While one span ago lies between the same two honest marks, it follows this line.
+        # While one span ago lies between the same two honest marks, it follows this line. Learning
+        # leaves those two alone, and any other change to the marks goes through `_replace_marks`.
         self._line_from = self._line_until = self._line_start = self._line_slope = 0.0
         self._time, self._smooth, self._honest = -math.inf, 0.0, 0.0
         self._next_smooth, self._weight, self._reading = 0.0, 1.0, 0.0
@@ -85,13 +90,14 @@ class _Comparison(Predictor):
     def residual(self, time: float, reading: float) -> float:
         smooth = reading
         if self._gain < 1.0:
-            self._weight = self._gain
+            weight = self._gain
             if time - self._time > self._gap_seconds:
-                self._weight = 1 - (1 - self._gain) ** ((time - self._time) / self._step_seconds)
-            smooth = self._smooth + self._weight * (reading - self._smooth)
+                weight = 1 - (1 - weight) ** ((time - self._time) / self._step_seconds)
+            smooth = self._smooth + weight * (reading - self._smooth)
+            self._weight = weight
         self._next_smooth = smooth
         self._reading = reading
-        if self._line_from <= time < self._line_until:
+        if time < self._line_until and time > self._line_from:
             change = smooth - (self._line_start + self._line_slope * (time - self._line_from))
             self.expected = reading - change
             return change
@@ -112,7 +118,8 @@ class _Comparison(Predictor):
         if not marks or time - marks[-1][0] >= self._least_apart:
             marks.append((time, smooth, self._honest))
             self._marks_changed = True
-            while len(marks) > 1 and marks[1][0] <= time - self._span:
+            span_ago = time - self._span
+            while len(marks) > 1 and marks[1][0] <= span_ago:
                 del marks[0]
         return False
 
@@ -121,13 +128,16 @@ class _Comparison(Predictor):
         return True
 
     def rewind(self, now: float) -> None:
-        self._time, self._marks, self._marks_changed = -math.inf, [], True
-        self._line_until = 0.0
+        self._time = -math.inf
+        self._replace_marks([])
+        self._marks_changed = True
 
     def shift_time(self, seconds: float, now: float) -> None:
         self._time += seconds
-        self._marks = [(time + seconds, value, honest) for time, value, honest in self._marks]
-        self._marks_changed, self._line_until = True, 0.0
+        self._replace_marks(
+            [(time + seconds, value, honest) for time, value, honest in self._marks]
+        )
+        self._marks_changed = True
 
     def health(self) -> ObserverHealth:
         return ObserverHealth(warming_up=not self._marks)
@@ -137,8 +147,8 @@ class _Comparison(Predictor):
 
     def restore(self, saved: msgspec.Raw) -> None:
         state = msgspec.msgpack.decode(saved, type=tuple[float, float, float, list[_Mark]])
-        self._time, self._smooth, self._honest, self._marks = state
-        self._line_until = 0.0
+        self._time, self._smooth, self._honest, marks = state
+        self._replace_marks(marks)
 
     def save_memory(self, *, changes_only: bool) -> object:
         if not self._is_long or (changes_only and not self._marks_changed):
@@ -148,21 +158,30 @@ class _Comparison(Predictor):
         return (self._marks,)
 
     def restore_memory(self, saved: msgspec.Raw) -> None:
-        (self._marks,) = msgspec.msgpack.decode(saved, type=tuple[list[_Mark]])
+        (marks,) = msgspec.msgpack.decode(saved, type=tuple[list[_Mark]])
+        self._replace_marks(marks)
+
+    def _replace_marks(self, marks: list[_Mark]) -> None:
+        self._marks = marks
+        self._line_until = 0.0
 
     def _one_span_ago(self, time: float, smooth: float) -> float:
         """Return the value to compare with, which is `smooth` if there is none. Set the spread."""
         marks, wanted = self._marks, time - self._span
         self.spread, self._line_until = 1.0, 0.0
-        if not marks or wanted < marks[0][0] - self._step_seconds / 2:
+        if not marks:
             return smooth
-        place, last = 0, len(marks) - 1
-        while place < last and marks[place + 1][0] <= wanted:
-            place += 1
-        marked, value, honest = marks[place]
+        before = marks[0]
+        for after in marks:
+            if after[0] > wanted:
+                break
+            before = after
+        marked, value, honest = before
         if wanted <= marked:
+            if wanted < marked - self._half_step:
+                return smooth
             return value if value == honest else _between(value, honest, smooth)
-        later, later_value, later_honest = marks[min(place + 1, last)]
+        later, later_value, later_honest = after
         if not marked < later <= marked + self._most_apart:
             if self._is_long and wanted - marked > self._step_seconds:
                 return smooth

@@ -34,6 +34,7 @@ from cusumd.detector.related.precision import Terms, check_precision, regression
 # Products of readings far outside the history would swamp every residual, so each factor is
 # limited to so many spreads. A judgement.
 _PRODUCT_RANGE = 4.0
+_LEAST_FACTOR, _MOST_FACTOR = np.array(-_PRODUCT_RANGE), np.array(_PRODUCT_RANGE)  # converted once
 # A residual that shows less of a lasting offset than this is too rough a measure of its size, and
 # is taken to show this much. A judgement.
 _LEAST_VISIBLE = 0.25
@@ -137,9 +138,9 @@ class Regression(ObserverSettings, frozen=True, tag="regression"):
 
 def regression_terms(linear: Floats, products: Integers) -> Floats:
     """Add the products to the linear terms, on the last axis. They are two rows of indices."""
-    bounded = np.minimum(np.maximum(linear, -_PRODUCT_RANGE), _PRODUCT_RANGE)
+    bounded = np.minimum(np.maximum(linear, _LEAST_FACTOR), _MOST_FACTOR)
     first, second = bounded.take(products[0], -1), bounded.take(products[1], -1)
-    return np.concatenate([linear, first * second], axis=-1)
+    return np.concatenate((linear, first * second), -1)
 
 
 class _RegressorState(msgspec.Struct, array_like=True):

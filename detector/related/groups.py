@@ -26,12 +26,14 @@ from cusumd.detector.related.precision import Terms, marginal_precision, standar
 
 LeadSeconds = Annotated[float, msgspec.Meta(ge=-2 * WEEK, le=2 * WEEK)]
 
+_NO_TERMS: Terms = frozenset()
+
 # How many sets of unknown terms keep their precision. It only trades memory for speed.
 _CACHED_PRECISIONS = 24
 
 # The constants below steer the blame. Each is a judgement.
 # The weight of the latest step in the trend, which is the recent mean of the terms.
-_TREND_GAIN = 1 / 8
+_TREND_GAIN = np.array(1 / 8)  # or numpy would convert it at each step
 # A trend averages away noise, so its score counts this much more. Real noise is correlated, so it
 # is less than the gain suggests.
 _TREND_WEIGHT = 2.0
@@ -124,9 +126,10 @@ class Relation:
     def load(self) -> None:
         """Work out the terms of a new step."""
         terms = self._terms()
-        missing = np.isnan(terms)
-        self.missing = frozenset(missing.nonzero()[0].tolist())
-        if self.missing:
+        self.missing = _NO_TERMS
+        if math.isnan(sum(terms.tolist())):  # quicker than numpy, for so few
+            missing = np.isnan(terms)
+            self.missing = frozenset(missing.nonzero()[0].tolist())
             terms[missing] = 0.0
         self.terms = terms
         self.loaded = True
@@ -154,6 +157,8 @@ class Relation:
         """End a step. Terms that are missing, or back from aside, take their expected values."""
         self._last_misfit = self.misfit
         self.trend += _TREND_GAIN * (self.terms - self.trend)
+        if not (self.unknown or self._aside):
+            return
         if self.unknown:
             self.trend = self.trend.clip(-_TREND_LIMIT, _TREND_LIMIT)
         was_aside = self._aside

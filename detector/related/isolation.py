@@ -73,8 +73,9 @@ class RelatedSensors:
         step.times = times
         if step.isolates:
             aside = [member.name for member in self.members.values() if member.incident]
-            aside += [name for name, until in self.suspects.items() if number < until]
-            step.aside = list(dict.fromkeys(aside))[:_MOST_ASIDE]
+            if self.suspects:
+                aside += [name for name, until in self.suspects.items() if number < until]
+            step.aside = list(dict.fromkeys(aside))[:_MOST_ASIDE] if aside else aside
         for relation in self.relations:
             relation.load()
 

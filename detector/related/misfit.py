@@ -37,7 +37,14 @@ class Misfit(msgspec.Struct, array_like=True, frozen=True):
         A step that lacks a signal has no m, and counts as usual.
         """
         excess = math.log(size) - self.usual if size else 0.0
-        excess = min(max(excess, -_MOST_EXCESS), _MOST_EXCESS)
-        evidence = min(max(self.evidence + excess - _DRIFT, 0.0), _CAP)
+        excess = _limited(excess, -_MOST_EXCESS, _MOST_EXCESS)
+        evidence = _limited(self.evidence + excess - _DRIFT, 0.0, _CAP)
         usual = self.usual if is_suspect else self.usual + excess / self.steps
         return Misfit(evidence, usual, min(self.steps + 1, _MEMORY_STEPS))
+
+
+def _limited(value: float, least: float, most: float) -> float:
+    """It runs at each step, and is quicker than `min` and `max`."""
+    if value < least:
+        return least
+    return most if value > most else value
