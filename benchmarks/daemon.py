@@ -32,6 +32,7 @@ from tests.support.processes import CUSUMD, wait_for
 START = 1_600_000_000
 STEP = 60
 BARE_MESSAGES = 30_000
+TURNS = 3
 NO_READINGS = "readings.keep = 0"
 KEPWARE = '[[source]]\nformat = "kepware"\n'
 
@@ -133,13 +134,16 @@ async def bare_loop(port: int, count: int) -> float:
 
 def bare_rate(count: int) -> float:
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
-        bare = count / asyncio.run(bare_loop(broker.port, count))
-    report("A bare aiomqtt loop on MQTT 5, parsing JSON", f"{bare:,.0f} messages/CPU-s")
-    return bare
+        return count / asyncio.run(bare_loop(broker.port, count))
+
+
+def report_bare(rate: float) -> None:
+    report("A bare aiomqtt loop on MQTT 5, parsing JSON", f"{rate:,.0f} messages/CPU-s")
 
 
 def throughput(count: int = BARE_MESSAGES) -> None:
     bare = bare_rate(count)
+    report_bare(bare)
     for protocol in ("5", "3.1.1"):
         with running(plan_for(10), f'broker.protocol = "{protocol}"') as (broker, daemon):
             rate = count / cost_of(broker, daemon, with_end(10, count))
@@ -171,18 +175,32 @@ def wandering_signals(signals: int, weeks: int) -> tuple[np.ndarray, np.ndarray]
     return START // 300 * 300 + 300 * np.arange(steps), readings.round(4)
 
 
-def warm_rate(plan: Plan, load: list[tuple[str, bytes]], config: str | None) -> float:
-    """Messages a CPU-second over the second half of a load. The first warms the observers up."""
-    count = len(load) // 2
-    with running(msgspec.to_builtins(plan), config) as (broker, daemon):
-        for judged in (count, 2 * count):
-            before = cpu_of(daemon)
-            flood(broker.port, load[judged - count : judged])
-            while daemon.metric("cusumd_samples_total") < judged:
-                assert daemon.metric("cusumd_rejected_total") == 0
-                time.sleep(0.5)  # seldom, since scrapes cost too
-            rate = count / (cpu_of(daemon) - before)
-    return rate
+def rate_of(broker: Mosquitto, daemon: Daemon, load: list[tuple[str, bytes]]) -> float:
+    """Messages a CPU-second over a load that need not raise an alarm."""
+    judged = daemon.metric("cusumd_samples_total") + len(load)
+    before = cpu_of(daemon)
+    flood(broker.port, load)
+    while (metrics := daemon.metrics())("cusumd_samples_total") < judged:
+        assert metrics("cusumd_rejected_total") == 0
+        time.sleep(0.25)  # seldom, since scrapes cost too
+    return len(load) / (cpu_of(daemon) - before)
+
+
+def rates_in_turns(plan: Plan, load: list[tuple[str, bytes]]) -> np.ndarray:
+    """The bare loop's rates, and the daemon's with readings kept and without, a column a turn.
+
+    The load's first part only warms the observers up. In turns, a slow spell falls on all three.
+    """
+    size = len(load) // (TURNS + 1)
+    document, turns = msgspec.to_builtins(plan), []
+    with running(document) as keeping, running(document, NO_READINGS) as not_keeping:
+        for daemon in (keeping, not_keeping):
+            rate_of(*daemon, load[:size])
+        for first in range(size, (TURNS + 1) * size, size):
+            part = load[first : first + size]
+            bare = bare_rate(BARE_MESSAGES // TURNS)
+            turns.append((bare, rate_of(*keeping, part), rate_of(*not_keeping, part)))
+    return np.transpose(turns)
 
 
 def planned_site(times: np.ndarray, readings: np.ndarray) -> tuple[Plan, list[tuple[str, bytes]]]:
@@ -204,14 +222,15 @@ def charts(meters: int = 10, weeks: int = 8) -> None:
     wandering = planned_site(*wandering_signals(meters // 2, 3 * weeks // 2))
     kinds = {chart.kind for sensor in wandering[0].sensors.values() for chart in sensor.all_charts}
     assert kinds & {"jump", "change"}, "the plan does not watch the wandering signals' changes"
-    bare = bare_rate(BARE_MESSAGES)
     for site, (plan, load) in (("Neighbours", neighbours), ("Wandering", wandering)):
         count = np.mean([len(sensor.all_charts) for sensor in plan.sensors.values()])
-        for keeping, config, times in (("readings kept", None, 4), ("none kept", NO_READINGS, 5)):
-            rate = warm_rate(plan, load, config)
-            work = f"{site}, {count:.1f} charts a sensor, {keeping} ({rate / bare:.1f} times)"
-            figure, target = f"{rate:,.0f} messages/CPU-s", f"{times} times the bare loop"
-            report(work, figure, target=target, met=rate >= times * bare)
+        bare, kept, unkept = rates_in_turns(plan, load)
+        report_bare(np.median(bare))
+        for keeping, rates, least in (("readings kept", kept, 4), ("none kept", unkept, 5)):
+            times = np.median(rates / bare)
+            work = f"{site}, {count:.1f} charts a sensor, {keeping} ({times:.1f} times)"
+            figure = f"{np.median(rates):,.0f} messages/CPU-s"
+            report(work, figure, target=f"{least} times the bare loop", met=times >= least)
 
 
 @contextmanager

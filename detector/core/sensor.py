@@ -62,13 +62,13 @@ class Sensor:
         self.accepted: Accepted | None = None
         self.refinement: Refinement | None = None
         self._step_seconds = step_seconds
-        self._observers = [predictor for predictor, _ in stages]
+        self._observers = tuple(predictor for predictor, _ in stages)
         # Each chart, after its predictor if it is the first of its stage. One flat loop is quicker.
-        self._weighings = [
+        self._weighings = tuple(
             (predictor if chart is charts[0] else None, chart)
             for predictor, charts in stages
             for chart in charts
-        ]
+        )
         self._trace = trace
         is_bare = len(self.charts) == 1 and isinstance(self.predictors[0], Unobserved)
         self._bare_chart = self.charts[0] if is_bare and not adapts else None

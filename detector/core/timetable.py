@@ -16,7 +16,7 @@ _DRIFT_COLUMN = 2
 class Timetable:
     """A row of mean, scale, drift and threshold for each stretch of the period."""
 
-    __slots__ = ("_clock", "_ends", "_rows", "first_row", "least_drift")
+    __slots__ = ("_clock", "_ends", "_rows")
 
     def __init__(self, plan: ChartPlan, period: Period, clock: WallClock) -> None:
         columns = [
@@ -34,8 +34,14 @@ class Timetable:
         self._rows = array("d", cells)
         self._ends = array("l", [*starts[1:], PERIOD_SECONDS[period]])
         self._clock = clock
-        self.first_row = self._rows[:_ROW_LENGTH]
-        self.least_drift = min(self._rows[_DRIFT_COLUMN::_ROW_LENGTH])
+
+    @property
+    def first_row(self) -> Sequence[float]:
+        return self._rows[:_ROW_LENGTH]
+
+    @property
+    def least_drift(self) -> float:
+        return min(self._rows[_DRIFT_COLUMN::_ROW_LENGTH])
 
     def at(self, time: float) -> tuple[Sequence[float], float]:
         """Return the row in force at an instant, and an instant until which it holds."""

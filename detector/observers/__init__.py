@@ -2,10 +2,11 @@
 
 Start at `base`, the protocol that they all follow. Each kind is one module, listed in `Observer`.
 
-    seasonal     a meter, from its typical week and the last few days, which it keeps in `slots`
+    seasonal     a meter, from its typical week and a `baseline` of the last few days' `slots`
     neighbours   corrects such meters by each other, as they share the weather
     regression   a signal in a SCADA table, from its related signals
     tracking     a signal that wanders, from its own level and perhaps from a tank's flows
+    change       a signal that wanders, from its own value some time ago
     lone_jump    a spiky signal, whose changes are weighed against those next to them
     stillness    a value that has stopped moving
 """

@@ -66,10 +66,7 @@ class Change(ObserverSettings, frozen=True, tag="change"):
 class _Comparison(Predictor):
     """A `Change` observer at work. Its marks reach back a whole span, and it reads between them."""
 
-    __slots__ = ("expected", "spread")  # Python is slow to set what hides a class's default
-
     def __init__(self, observer: Change, step_seconds: float) -> None:
-        self.expected, self.spread = 0.0, 1.0
         self._span, self._step_seconds = observer.span_seconds, step_seconds
         part = observer.part_steps(step_seconds)
         self._gain = 1 / part

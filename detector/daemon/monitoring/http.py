@@ -165,3 +165,4 @@ async def _respond(
     for piece in body:
         writer.write(piece)
         await writer.drain()
+        await asyncio.sleep(0)  # for a quick client `drain` never waits, so nothing would be judged

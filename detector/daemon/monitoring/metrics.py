@@ -32,7 +32,7 @@ class Metrics:
         ProcessCollector(registry=self._registry)
 
     async def render(self) -> list[bytes]:
-        """Write the page, in pieces. Samples are judged between two slices of sensors."""
+        """Write the page, a metric a piece. Samples are judged between two slices of sensors."""
         intake = self._intake
         detector = intake.ledger.detector
         paces = intake.paces
@@ -49,10 +49,10 @@ class Metrics:
             rendered.append(sensors.render(detector, paces, alarms, shortest, now))
         page = []
         for name, meaning in MEANINGS.items():
-            if pieces := [lines[name] for lines in rendered if name in lines]:
+            if pieces := [lines.pop(name) for lines in rendered if name in lines]:
                 kind = "counter" if name.endswith("_total") else "gauge"
                 head = f"# HELP cusumd_{name} {meaning}\n# TYPE cusumd_{name} {kind}\n"
-                page += [head.encode(), *pieces]
+                page.append(b"".join([head.encode(), *pieces]))
         return [*page, generate_latest(self._registry)]
 
     def collect(self) -> Iterator[Metric]:

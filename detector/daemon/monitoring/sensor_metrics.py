@@ -8,6 +8,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cached_property
 
 from cusumd.detector.core.detector import Core
 from cusumd.detector.core.sensor import Sensor
@@ -60,15 +61,24 @@ class SensorSlice:
     """Some signals of one plan, whose values are all read at the same moment."""
 
     def __init__(self, plan: Plan, signals: list[str], group_of: Mapping[str, str]) -> None:
-        self._labels = {name: f'{{sensor="{name.translate(_ESCAPES)}"' for name in signals}
-        self._observed = {
-            name for name in signals if name in plan.sensors and plan.sensors[name].observers
-        }
-        self._adapting = {
-            name
-            for name in signals
-            if name in plan.sensors and any(chart.adapt for chart in plan.sensors[name].all_charts)
-        }
+        self._plan = plan
+        self._signals = signals
+        self._group_of = group_of
+
+    # These wait for their first use, since working them out for all slices would delay an alarm.
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        return {name: f'{{sensor="{name.translate(_ESCAPES)}"' for name in self._signals}
+
+    @cached_property
+    def _observed(self) -> set[str]:
+        sensors = self._plan.sensors
+        return {name for name in self._signals if name in sensors and sensors[name].observers}
+
+    @cached_property
+    def _fixed(self) -> dict[str, bytes]:
+        plan, group_of = self._plan, self._group_of
         lines: Lines = defaultdict(list)
         for name, label in self._labels.items():
             lines["step_seconds"].append(f"{label}}} {plan.step_seconds}")
@@ -82,7 +92,7 @@ class SensorSlice:
                     if count is not None:
                         line = f"{label}}} {count / plan.period_seconds}"
                         lines[f"promised_false_{kind}_per_second"].append(line)
-        self._fixed = _joined(lines)
+        return _joined(lines)
 
     def render(
         self,
@@ -113,7 +123,7 @@ class SensorSlice:
                 # only while its incident is open.
                 if alarm := alarms.get(name) or sensor.latest_alarm:
                     _add_alarm(lines, label, alarm)
-                if name in self._adapting:
+                if sensor.adapter:
                     _add_adaptation(lines, label, sensor)
                 if name in self._observed:
                     for key, value in sensor.health()._asdict().items():

@@ -1,5 +1,6 @@
 """A signal against itself one span ago, worked out by hand."""
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -68,3 +69,50 @@ def test_a_restart_after_any_sample_changes_no_event(span):
     events = feed(Core(made), TIMES, values)
     assert pages(events)
     assert feed_with_restarts(made, TIMES, values) == events
+
+
+def packed(state):
+    return msgspec.Raw(msgspec.msgpack.encode(state))
+
+
+def comparison(span, values):
+    """Return an observer at work that has learnt these values, from the first of `TIMES` on."""
+    core = Core(plan(span))
+    feed(core, TIMES[: len(values)], values)
+    return core.sensors["p1"].predictors[0]
+
+
+def copy_into(target, source):
+    target.restore(packed(source.save()))
+    if memory := source.save_memory(changes_only=False):
+        target.restore_memory(packed(memory))
+    return target
+
+
+def take_memory(target, source):
+    if memory := source.save_memory(changes_only=False):
+        target.restore_memory(packed(memory))
+
+
+UPSETS = {
+    "restore": lambda observer, other, now: copy_into(observer, other),
+    "memory alone": lambda observer, other, now: take_memory(observer, other),
+    "accept": lambda observer, other, now: observer.accept(),
+    "rewind": lambda observer, other, now: observer.rewind(now - HOUR),
+    "pause": lambda observer, other, now: observer.lose_track(),
+    "shift": lambda observer, other, now: observer.shift_time(-HOUR, now - HOUR),
+    "look ahead": lambda observer, other, now: observer.residual(now + 2 * HOUR, 0.0),
+}
+
+
+@pytest.mark.parametrize("span", [HOUR, DAY])
+@pytest.mark.parametrize("upset", UPSETS)
+def test_a_residual_depends_only_on_the_saved_state_whatever_came_before(span, upset):
+    observer, other = comparison(span, RHYTHM[:130]), comparison(span, -RHYTHM[:130])
+    now = TIMES[130] + 60  # between two marks, one span on
+    observer.residual(now, 1.0)
+    UPSETS[upset](observer, other, now)
+    for time in (now + 1, now - 1, now - HOUR, now + STEP):
+        fresh = copy_into(comparison(span, RHYTHM[:1]), observer)
+        assert observer.residual(time, 1.0) == fresh.residual(time, 1.0)
+        assert observer.spread == fresh.spread
