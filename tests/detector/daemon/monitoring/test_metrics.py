@@ -97,7 +97,8 @@ def test_a_chart_that_keeps_paging_shows_its_back_off_and_its_limit(tmp_path):
     plan = flat_plan("paging", "calm", "fixed") | {"format": 3}
     for name in ("paging", "calm"):
         plan["sensors"][name]["adapt"] = {"pages_a_day": 0.01, "most_back_off": 4}
-    metrics = page_after(tmp_path, plan, hourly(([99] + [0] * 29) * 20, "paging"))
+    # 13 is just over the highest threshold. A page that is far over would count for little.
+    metrics = page_after(tmp_path, plan, hourly(([13] + [0] * 29) * 20, "paging"))
     assert metrics.nonzero("cusumd_back_off", "sensor") == {"paging": 4, "calm": 1}
     assert metrics.nonzero("cusumd_noise_factor", "sensor") == {"paging": 1, "calm": 1}
     assert metrics.nonzero("cusumd_adaptation_at_limit", "sensor") == {"paging": 1}
