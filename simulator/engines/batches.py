@@ -1,6 +1,7 @@
 """An experiment as pieces of work, each of which gives the same result wherever it is done."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from cusumd.simulator.experiment.design import (
     RecordedAttack,
     Recording,
 )
+from cusumd.simulator.experiment.subplans import with_lean_neighbours
 from cusumd.simulator.statistics.tally import Tally
 
 # The runs in a batch of the real detector, which share one warm-up. It is a judgement, and a change
@@ -63,6 +65,10 @@ def observe(batch: Batch, recording: Recording | None = None, tick: Tick = no_ti
     if experiment.needs_detector(grid.sensor):
         clean = clean_readings(experiment, grid, batch.runs)
         experiment, clean = linearised(experiment, clean, batch.runs)
+        if not experiment.background:
+            experiment = replace(
+                experiment, plan=with_lean_neighbours(experiment.plan, grid.sensor)
+            )
         return detector_runs.observe(experiment, grid, clean, recording, tick)
     runs = NoiseRuns(experiment, grid, batch.runs)
     return _recorded(runs, recording) if recording else runs.observe()

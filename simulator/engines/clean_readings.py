@@ -82,13 +82,12 @@ def _generated(experiment: Experiment, grid: AttackGrid, runs: range) -> CleanRe
     phase = noise_plan.readings.get(grid.sensor, DEFAULT_RULE).phase_seconds
     start = instants_of(np.array([first_week * WEEK + phase]), clock)
     times = start + np.arange(steps) * noise_plan.step_seconds
-    noise, attacker_noise = experiment.generator(grid.sensor, runs.start).standard_normal(
-        (2, steps)
-    )
-    names = [*noise_plan.sensors, *noise_plan.inputs]
-    generator = experiment.generator(grid.sensor, runs.start, 0, 0)
-    others = generator.standard_normal((len(names) - 1, steps))
-    values = generate(noise_plan, grid.sensor, times, np.vstack([noise, others]).T)
+    # The first row is the sensor's own noise, which is drawn again beside its neighbours'.
+    _, attacker_noise = experiment.generator(grid.sensor, runs.start).standard_normal((2, steps))
+    drawn = [*noise_plan.sensors, *noise_plan.inputs]
+    noise = [experiment.generator(name, runs.start).standard_normal(steps) for name in drawn]
+    names = [grid.sensor, *(name for name in drawn if name != grid.sensor)]
+    values = generate(noise_plan, times, np.column_stack(noise))[:, list(map(drawn.index, names))]
 
     local, groups = clock.local_array(times), experiment.groups_of(runs)
     run_of_row = (local // WEEK - first_week - settling).astype(np.intp)

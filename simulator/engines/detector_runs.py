@@ -101,7 +101,9 @@ def observe(
             observed.delays[slot], observed.injected[slot] = fork.delay, fork.injected
             if recording:
                 recording.trials.append(RecordedAttack(slot, path, start.row, samples))
-    walk_to(rows)
+    # The last rows may be there only for attacks to run on, and count for nothing when clean.
+    last_counted = int(np.flatnonzero(clean.row_groups >= 0).max(initial=0))
+    walk_to(rows if recording else last_counted + 1)
     events.extend(walker.detector.flush())
 
     own = [event for event in events if isinstance(event, Alarm | Incident)]

@@ -10,8 +10,11 @@ With only charts for changes, it wanders from its usual level as slowly as they 
 Neighbours are drawn in turn, each given those before it, so they share the weather as planned.
 """
 
+import hashlib
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -20,7 +23,7 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import Period
 from cusumd.detector.core.detector import Core
 from cusumd.detector.documents import LARGEST
-from cusumd.detector.plan.file import Input, Plan, SensorPlan
+from cusumd.detector.plan.file import ChartPlan, Input, Plan, SensorPlan
 from cusumd.detector.plan.reading_rules import DEFAULT_RULE
 from cusumd.detector.plan.schedule import each_day, entries_from_steps
 from cusumd.planner.readings.feeding import feed_row
@@ -29,20 +32,39 @@ from cusumd.simulator.experiment.subplans import dependent_observers, on_rates, 
 
 # An observer whose spread has grown this far has yet to see the signal, and expects nothing.
 _NO_IDEA = 1e6
+# It only trades memory for speed.
+_KEPT_TABLES = 4
 
 
-def generate(plan: Plan, sensor: str, times: Floats, noise: Floats) -> Floats:
+@dataclass(frozen=True)
+class _Request:
+    """The arguments of `generate`, which are told apart by their digest."""
+
+    digest: bytes
+    plan: Plan = field(compare=False)
+    times: Floats = field(compare=False)
+    noise: Floats = field(compare=False)
+
+
+def generate(plan: Plan, times: Floats, noise: Floats) -> Floats:
     """Turn columns of N(0, 1) noise into readings of the plan's sensors, and then of its inputs.
 
-    Observers that need plain inputs have no say: `linearised` stands in for them.
+    Observers that need plain inputs have no say: `linearised` stands in for them. The latest
+    readings are kept, since each neighbour and each plan that is compared asks for the same.
     """
-    dependent = list(dependent_observers(plan, sensor))
-    free = [stage for stage in stages(plan.sensors[sensor]) if stage[0].observer not in dependent]
-    if not free:
-        return noise
+    digest = hashlib.sha256(msgspec.msgpack.encode(plan) + times.tobytes() + noise.tobytes())
+    return _readings(_Request(digest.digest(), plan, times, noise)).copy()
+
+
+@lru_cache(maxsize=_KEPT_TABLES)
+def _readings(request: _Request) -> Floats:
+    plan, times, noise = request.plan, request.times, request.noise
     names = [*plan.sensors, *plan.inputs]
-    free_charts = [chart for stage in free for chart in stage]
-    plan = with_charts(plan, sensor, free_charts).only(plan.sensors)
+    for name in plan.sensors:
+        if not (free := _free_charts(plan, name)):
+            return noise  # it has no neighbours either, as their observer needs no plain input
+        plan = with_charts(plan, name, free)
+    plan = plan.only(plan.sensors)
     neighbours = {
         name: _as_sensor(neighbour, plan.period) for name, neighbour in plan.inputs.items()
     }
@@ -56,6 +78,13 @@ def generate(plan: Plan, sensor: str, times: Floats, noise: Floats) -> Floats:
         feed_row(detector, time, row.items())
         rows.append(list(row.values()))
     return np.array(rows)
+
+
+def _free_charts(plan: Plan, sensor: str) -> list[ChartPlan]:
+    """List a sensor's charts whose observers need no plain input."""
+    dependent = list(dependent_observers(plan, sensor))
+    free = (stage for stage in stages(plan.sensors[sensor]) if stage[0].observer not in dependent)
+    return [chart for stage in free for chart in stage]
 
 
 def _not_adapting(sensor: SensorPlan) -> SensorPlan:

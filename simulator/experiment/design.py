@@ -22,6 +22,7 @@ from cusumd.simulator.experiment.subplans import (
     adapts,
     fits_arrays,
     is_bare,
+    neighbourhood,
     with_neighbours,
     with_relatives,
 )
@@ -156,14 +157,14 @@ class Experiment:
 
     def only(self, grid: AttackGrid) -> "Experiment":
         """Cut the experiment down to one sensor, and the signals that bear on its alarms."""
-
-        def cut_down(whole: Plan) -> Plan:
-            if self.background:
-                return with_relatives(whole, [grid.sensor])
-            return with_neighbours(whole, grid.sensor)
-
-        plan, noise_plan = cut_down(self.plan), cut_down(self.noise_plan)
-        background = self.background.only(plan.signals) if self.background else None
+        if self.background:
+            plan = with_relatives(self.plan, [grid.sensor])
+            noise_plan = with_relatives(self.noise_plan, [grid.sensor])
+            background = self.background.only(plan.signals)
+        else:
+            plan = with_neighbours(self.plan, grid.sensor)
+            noise_plan = neighbourhood(self.noise_plan, grid.sensor)
+            background = None
         return replace(self, plan=plan, noise_plan=noise_plan, grids=(grid,), background=background)
 
     def generator(self, sensor: str, *key: int) -> np.random.Generator:

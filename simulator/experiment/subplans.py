@@ -34,6 +34,22 @@ def with_neighbours(plan: Plan, sensor: str) -> Plan:
     return plan.only([sensor, *neighbours])
 
 
+def neighbourhood(plan: Plan, sensor: str) -> Plan:
+    """Cut a plan down to a sensor and all its neighbours. It is the same plan for each of them."""
+    members = {sensor, *plan.only([sensor]).inputs}
+    return plan.only([name for name in plan.sensors if name in members])
+
+
+def with_lean_neighbours(plan: Plan, sensor: str) -> Plan:
+    """Leave a sensor's neighbours only their charts on the group, as no others can see its lie."""
+    for name, neighbour in plan.only([sensor]).inputs.items():
+        if name in plan.sensors:
+            by_observer = stages(plan.sensors[name])
+            charts = next(own for own in by_observer if own[0].observer == neighbour.observer)
+            plan = with_charts(plan, name, charts)
+    return plan
+
+
 def on_rates(plan: Plan) -> Plan:
     """Make a plan take each running total's rate, which is what attacks forge, in its place."""
     rules = {name: rule for name, rule in plan.readings.items() if not rule.total}

@@ -12,8 +12,8 @@ from cusumd.simulator.experiment.design import AttackGrid, Experiment, spread_st
 from cusumd.simulator.statistics.predictions import Promise, promises
 
 _CHOICES = (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
-# Where even the fewest runs take twice too long, attacks have only so many starts, and at last
-# there are fewer runs still. These are judgements.
+# Where even the fewest of those take too long, attacks have only so many starts. If they then take
+# twice too long, there are fewer runs still. These are judgements.
 _FEWER_STARTS = (24, 12, 6)
 _TOLERATED_WORK = 2
 _FEWEST_RUNS = 2  # one run gives no interval
@@ -22,7 +22,7 @@ _FEWEST_RUNS = 2  # one run gives no interval
 # benchmarks/simulator.py asks of it.
 _CHART_STEPS = 60_000_000
 # What the real detector's work costs in those steps. These are rough judgements.
-_DETECTOR_STEP = 300
+_DETECTOR_STEP = 300  # for each sensor
 _INPUT_STEP = 60  # for each further signal or chart
 _FORK = 3000
 _INSIDER_STEPS = 10  # working out how far each chart lets a lie go takes as long as so many steps
@@ -41,6 +41,9 @@ class _Run(NamedTuple):
     samples: float
     work: float
 
+    def fits(self, runs: int, tolerance: float = 1) -> bool:
+        return runs * self.work <= tolerance * _CHART_STEPS
+
 
 def of_default_size(experiment: Experiment, *, live: bool) -> Experiment:
     """Choose an experiment's runs, and if it is very slow, only some of its starts."""
@@ -50,17 +53,14 @@ def of_default_size(experiment: Experiment, *, live: bool) -> Experiment:
         runs = max(affordable, _FEWEST_RUNS) if experiment.is_bare else _LIVE_RUNS_WITH_OBSERVER
         return replace(experiment, runs=runs)
 
-    def is_too_slow() -> bool:
-        return _CHOICES[0] * run.work > _TOLERATED_WORK * _CHART_STEPS
-
     for count in () if experiment.has_given_starts else _FEWER_STARTS:
-        if is_too_slow() and count < len(experiment.grids[0].starts):
+        if not run.fits(_CHOICES[0]) and count < len(experiment.grids[0].starts):
             starts = spread_starts(experiment.plan, count)
             grids = tuple(replace(grid, starts=starts) for grid in experiment.grids)
             experiment = replace(experiment, grids=grids)
             run = _one_run(experiment)
-    runs = max((runs for runs in _CHOICES if runs * run.work <= _CHART_STEPS), default=_CHOICES[0])
-    return replace(experiment, runs=_FEWEST_RUNS if is_too_slow() else runs)
+    fewest = _CHOICES[0] if run.fits(_CHOICES[0], _TOLERATED_WORK) else _FEWEST_RUNS
+    return replace(experiment, runs=max(filter(run.fits, _CHOICES), default=fewest))
 
 
 def _one_run(experiment: Experiment) -> _Run:
@@ -74,7 +74,8 @@ def _one_run(experiment: Experiment) -> _Run:
             continue
         own = experiment.only(grid).plan
         charts = sum(len(sensor.all_charts) for sensor in own.sensors.values())
-        step = _DETECTOR_STEP + ((len(own.signals) - 1) + (charts - 1)) * _INPUT_STEP
+        further = len(own.signals) + charts - 2 * len(own.sensors)
+        step = len(own.sensors) * _DETECTOR_STEP + further * _INPUT_STEP
         if experiment.attack.evasive and charts > 1:
             attacked *= _INSIDER_STEPS
         work += (attacked + clean) * step + attacks * _FORK * len(own.sensors)
