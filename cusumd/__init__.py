@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from cusumd._commands.run.function import run as run
     from cusumd._commands.run.result import RunResult as RunResult
     from cusumd._commands.simulate.function import simulate as simulate
-    from cusumd._commands.simulate.network_result import NetworkResult as NetworkResult
+    from cusumd._commands.simulate.network.result import NetworkResult as NetworkResult
     from cusumd._commands.simulate.result import SimulationResult as SimulationResult
     from cusumd._commands.sweep.function import sweep as sweep
     from cusumd._commands.sweep.result import SweepResult as SweepResult
@@ -92,7 +92,7 @@ _HOMES = {
     "run": "cusumd._commands.run.function",
     "RunResult": "cusumd._commands.run.result",
     "simulate": "cusumd._commands.simulate.function",
-    "NetworkResult": "cusumd._commands.simulate.network_result",
+    "NetworkResult": "cusumd._commands.simulate.network.result",
     "SimulationResult": "cusumd._commands.simulate.result",
     "sweep": "cusumd._commands.sweep.function",
     "SweepResult": "cusumd._commands.sweep.result",

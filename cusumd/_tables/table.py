@@ -12,6 +12,7 @@ from cusumd._tables.cells.kinds import usual_kind
 from cusumd._tables.cells.numbers import NumberColumn
 from cusumd._tables.cells.units import MULTIPLES
 from cusumd._tables.format import TableFormat
+from cusumd._wording import counted
 from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.errors import InputError, suggest
 from cusumd.planner.progress import Progress, silent
@@ -205,7 +206,3 @@ class Table(ABC):
         for unit in units:
             meaning = f"{MULTIPLES[unit]:,.0f} times" if unit in MULTIPLES else "the unit"
             self.note(f"took {unit!r} after the numbers in {self.title(column)} for {meaning}.")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

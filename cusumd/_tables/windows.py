@@ -24,7 +24,9 @@ _START = ("start", "starting", "begin", "from")
 _END = ("end", "ending", "stop", "finish", "until", "to")
 _SENSOR = ("sensor", "sensors", "sensorname", "sensorid", "signal", "tag", "tagname", "meter")
 _DAY_NUMBER = re.compile(r"\d{5}|\d{8}")  # as Excel counts days, or as in 20240331
-_LAST_MOMENT = 0.001  # a whole day ends so many seconds before the next one starts
+
+LAST_SECOND_OF_DAY = DAY - 0.001
+"""Where a range that includes a whole day ends, just before the next day starts."""
 
 
 class TimeWindow(NamedTuple):
@@ -67,7 +69,7 @@ def read_windows(
     zone = zone_of_times(table, start[0], None, timezone)
     walls, offsets = _wall_times(table, *texts, start[0], zone)
     if whole_days:
-        walls[1, _bare_dates(table, end, texts[1])] += DAY - _LAST_MOMENT
+        walls[1, _bare_dates(table, end, texts[1])] += LAST_SECOND_OF_DAY
     instants = np.array([[-math.inf], [math.inf]]).repeat(table.row_count, axis=1)
     for side, columns in enumerate([start, end]):
         is_given = np.array([not (open_ends and is_missing_mark(text)) for text in texts[side]])

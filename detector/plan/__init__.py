@@ -1,14 +1,15 @@
 """The plan: everything that the detector is told. Start at `file`.
 
-    file            the plan, its sensors and their charts, and how it is read and saved
+    file            the plan as a whole, and how it is read and saved
+    charts          the settings of each sensor's charts
     schedule        values that follow the wall clock
     working_hours   when a false page costs least
     reading_rules   what a signal's values mean
     predictions     what the plan was made against, and what it promises
     compact         how the file holds predictions for very many steps
 
-Released pickles hold these classes by name and their fields by position. So keep each class where
-it is, and add a field only at the end, with a default.
+Released pickles hold these classes by name and their fields by position. So keep each class
+importable from where it is, and add a field only at the end, with a default.
 """
 
 import importlib

@@ -10,7 +10,8 @@ from cusumd.planner import gaussian
 from cusumd.planner.game.tradeoff import check_additive
 from cusumd.planner.gaussian.constant import threshold_for
 from cusumd.planner.gaussian.limits import check_size
-from cusumd.planner.problem.solution import Costs, Solution, Target
+from cusumd.planner.problem.solution import Costs, Solution
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.problem.tradeoff import Tradeoff
 from cusumd.planner.progress import Progress, silent
 

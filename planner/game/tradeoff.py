@@ -9,7 +9,8 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.errors import InputError
 from cusumd.planner.game.rules import Game, Play
 from cusumd.planner.game.solver import Equilibrium, solve
-from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
+from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.problem.tradeoff import Tradeoff
 from cusumd.planner.progress import Progress, silent
 

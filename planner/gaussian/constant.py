@@ -14,7 +14,7 @@ from cusumd.planner.gaussian.chart.evaluation import evaluate
 from cusumd.planner.gaussian.chart.passes import CleanChart, StepMatrices
 from cusumd.planner.gaussian.chart.transitions import COARSE, FINE, Resolution
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 
 def weighted_alarms(target: Target, thresholds: Floats, resolution: Resolution = FINE) -> float:

@@ -18,7 +18,8 @@ from cusumd.planner.gaussian.constant import threshold_for, weighted_alarms
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD
 from cusumd.planner.gaussian.pages import PerAlarm, incident_rule, sample_incidents, steps_a_page
 from cusumd.planner.gaussian.search.stages import Proposal
-from cusumd.planner.problem.solution import Costs, Outcome, Solution, Target
+from cusumd.planner.problem.solution import Costs, Outcome, Solution
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.progress import Progress
 
 # The tuned values below are judgements, unless their comment names a source.

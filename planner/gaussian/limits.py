@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cusumd.detector.errors import InputError
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # The tuned values below are judgements, unless their comment names a source.
 

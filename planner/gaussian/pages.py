@@ -26,7 +26,7 @@ from cusumd.detector.plan.file import IncidentRule, Plan, SensorPlan
 from cusumd.detector.plan.schedule import entries_from_steps, scheduled_from_steps
 from cusumd.planner.gaussian.chart.passes import CleanChart, StepMatrices
 from cusumd.planner.gaussian.chart.transitions import COARSE
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # The tuned values below are judgements, unless their comment names a source.
 

@@ -11,7 +11,8 @@ from cusumd.detector.clock import DAY, HOUR
 from cusumd.planner.gaussian.chart.evaluation import evaluate
 from cusumd.planner.gaussian.chart.passes import AttackedChart, CleanChart, StepMatrices
 from cusumd.planner.gaussian.chart.transitions import COARSE
-from cusumd.planner.problem.solution import BySize, Outcome, Target
+from cusumd.planner.problem.solution import BySize, Outcome
+from cusumd.planner.problem.targets import Target
 
 # The tuned values below are judgements, unless their comment names a source.
 

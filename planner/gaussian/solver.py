@@ -8,7 +8,8 @@ from cusumd.planner.gaussian.constant import threshold_for
 from cusumd.planner.gaussian.finishing import Finisher, beyond_reach
 from cusumd.planner.gaussian.limits import MAX_THRESHOLD, RAREST_ALARM, check_size
 from cusumd.planner.gaussian.search.stages import Proposal, Search
-from cusumd.planner.problem.solution import Costs, Solution, Solutions, Target
+from cusumd.planner.problem.solution import Costs, Solution, Solutions
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.progress import Progress, silent
 
 # A schedule that saves less than this share of the loss is not worth having. This is a judgement.

@@ -6,5 +6,5 @@
     tradeoff                           holds the input of the paper's game
     formulation                        puts all of these together as a `Problem`
 
-Start at `solution.py`, which defines the loss, what a method is given and what it gives back.
+Start at `solution.py`, which defines the loss and what a method gives back. It is given `targets`.
 """

@@ -16,8 +16,7 @@ from cusumd.planner.problem.costs import LARGEST_AMOUNT
 from cusumd.planner.problem.hours import page_weights
 from cusumd.planner.problem.options import STANDARD_NORMAL, Options
 from cusumd.planner.problem.shifts import unconverted
-from cusumd.planner.problem.solution import Target
-from cusumd.planner.problem.targets import target_for
+from cusumd.planner.problem.targets import Target, target_for
 from cusumd.planner.problem.threats import SensorDamage, supporting_threat, threat_to
 from cusumd.planner.problem.timeline import Timeline
 from cusumd.planner.problem.tradeoff import Tradeoff

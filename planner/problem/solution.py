@@ -1,150 +1,29 @@
-"""A planning problem and its solution, whichever method solves it.
+"""What a plan costs, and the solution that any method gives back.
 
     loss = false_alarm_cost * false alarms a period + change_cost * changes + worst damage
 
 A false alarm out of working hours counts several times, in a price and in a budget.
-Arrays have one value for each step of the period. Shifts and drifts are in scales.
+Arrays have one value for each step of the period. Drifts are in scales.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from cusumd.detector.arrays import Floats, Integers
-from cusumd.detector.plan.file import IncidentRule, SensorPlan, Sides
-from cusumd.detector.plan.predictions import Basis, Counted, Direction, LiePrediction
+from cusumd.detector.arrays import Floats
+from cusumd.detector.plan.file import IncidentRule, SensorPlan
+from cusumd.detector.plan.predictions import Basis, Counted, LiePrediction
+from cusumd.planner.problem.targets import Target as Target
 
 TOLERANCE = 1e-11
 """Costs that differ by less than this share are equal: sums in another order round differently."""
-# Every point on the curve by size takes an evaluation. Twenty gaps between them is a judgement.
-_MOST_CURVE_GAPS = 20
 
 
 def best_response(damage: Floats) -> int:
     """The attacker's start, from damage by size and start: the earliest, if several are as good."""
     by_start = damage.max(axis=0)
     return int(np.argmax(by_start >= by_start.max() * (1 - TOLERANCE)))
-
-
-@dataclass(frozen=True)
-class Target:
-    """A sensor, and the attacks on it among which the attacker picks.
-
-    Attributes:
-        damage: The damage that an attack adds in each step. With `tables` it is only their mean,
-            to guide searches and pictures. `added_damage` is right for both.
-        shifts: The size of each attack in scales, by attack and step.
-        damage_scales: What each attack's damage is multiplied by.
-        offsets: The size of each attack in the sensor's own units, always above 0.
-        directions: Which way each attack goes. The chart's `sides` watch all of them.
-        tables: For each attack, the damage that it adds, by start step and age, before its damage
-            scale. The last age repeats for ever. Empty where damage depends on the step alone.
-            A ramp's table is a week long, so it has rows only for some evenly spaced starts.
-        eases: The seconds that each attack takes to reach its offset. They are 0 but for the
-            ramps of a damage table.
-        page_weights: What a false page or alarm counts for at each step, in a budget or a price.
-    """
-
-    name: str
-    damage: Floats
-    shifts: Floats
-    damage_scales: Floats
-    drift: Floats
-    sides: Sides
-    offsets: tuple[float, ...] = ()
-    directions: tuple[Direction, ...] = ()
-    tables: tuple[Floats, ...] = ()
-    eases: tuple[float, ...] = ()
-    page_weights: Floats = field(default_factory=lambda: np.empty(0))
-
-    def __post_init__(self) -> None:
-        if not self.eases:
-            object.__setattr__(self, "eases", (0.0,) * len(self.shifts))
-        if len(self.page_weights) != self.steps:
-            object.__setattr__(self, "page_weights", np.ones(self.steps))
-        if not self.offsets:  # a sensor whose scale is 1
-            object.__setattr__(self, "offsets", tuple(self.shifts.mean(axis=1).tolist()))
-        if not self.directions:
-            watched = self.sides if self.sides in ("up", "down") else "either"
-            object.__setattr__(self, "directions", (watched,) * len(self.shifts))
-
-    @property
-    def steps(self) -> int:
-        """The number of steps in a period."""
-        return len(self.damage)
-
-    @property
-    def is_range(self) -> bool:
-        """Whether the attacker has a choice of sizes."""
-        return len(set(self.offsets)) > 1
-
-    def added_damage(self, attack: int, ages: range, starts: Integers | None = None) -> Floats:
-        """The damage that an attack adds at some ages, as an array [start step, age].
-
-        An attack has age 0 in its first step, so one caught at delay d does that of ages 0 to d.
-        There is a row for each of `starts`, or else for every step.
-
-        >>> profile, ones = np.array([1.0, 2.0, 3.0]), np.ones(3)
-        >>> target = Target("flow", profile, ones[None], np.array([10.0]), ones / 2, "both")
-        >>> target.added_damage(0, range(2)).tolist()
-        [[10.0, 20.0], [20.0, 30.0], [30.0, 10.0]]
-        """
-        wanted, scale = np.arange(ages.start, ages.stop), self.damage_scales[attack]
-        if self.tables:
-            table = self.tables[attack].take(wanted, axis=1, mode="clip")
-            starts = np.arange(self.steps) if starts is None else starts
-            rows, past = np.divmod(starts * len(table), self.steps)
-            earlier, later = table[rows], table[(rows + 1) % len(table)]
-            return np.asarray(scale * (earlier + (past / self.steps)[:, None] * (later - earlier)))
-        # The rows are views of one array, so a week of minutes takes no memory.
-        ahead = np.arange(ages.start, ages.start + self.steps + len(wanted))
-        by_start = sliding_window_view(scale * self.damage[ahead % self.steps], len(wanted))[:-1]
-        return by_start if starts is None else by_start[starts]
-
-    @property
-    def curve_offsets(self) -> Floats:
-        """The offsets for `BySize`, which pass through the smallest planned.
-
-        They reach eight times beyond the planned sizes both ways, and cover ¼ to 8 scales.
-        """
-        planned, in_scales = min(self.offsets), self.shifts.mean(axis=1)
-        smallest = min(in_scales.min() / 8, 0.25)
-        largest = 8 * max(in_scales.max(), 1)
-        # The ends and the stride are counted in half doublings from the smallest planned size.
-        low, high = np.round(2 * np.log2(np.array([smallest, largest]) / in_scales.min()))
-        stride = np.ceil((high - low) / _MOST_CURVE_GAPS)
-        powers = np.arange(np.floor(low / stride), np.ceil(high / stride) + 1) * stride / 2
-        return np.asarray(planned * 2**powers)
-
-    def resized(self, offset: float) -> "Target":
-        """The attacks that are nearest in size, at another offset and with damage in proportion."""
-        distances = np.abs(np.log(np.divide(self.offsets, offset)))
-        nearest = np.flatnonzero(distances == distances.min())
-        ratios = offset / np.array(self.offsets)[nearest]
-        return replace(
-            self._only(nearest.tolist()),
-            shifts=self.shifts[nearest] * ratios[:, None],
-            damage_scales=self.damage_scales[nearest] * ratios,
-            offsets=(offset,) * len(nearest),
-        )
-
-    def without_ramps(self) -> "Target":
-        """Its sudden attacks. If it has none, its ramps' offsets are taken for sudden ones."""
-        sudden = [attack for attack, ease in enumerate(self.eases) if not ease]
-        return self._only(sudden) if sudden else replace(self, eases=())
-
-    def _only(self, attacks: list[int]) -> "Target":
-        return replace(
-            self,
-            shifts=self.shifts[attacks],
-            damage_scales=self.damage_scales[attacks],
-            offsets=tuple(self.offsets[attack] for attack in attacks),
-            directions=tuple(self.directions[attack] for attack in attacks),
-            tables=tuple(self.tables[attack] for attack in attacks if self.tables),
-            eases=tuple(self.eases[attack] for attack in attacks),
-        )
 
 
 @dataclass(frozen=True)

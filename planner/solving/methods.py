@@ -8,7 +8,8 @@ from msgspec import structs
 from cusumd.detector.plan.predictions import Basis
 from cusumd.planner.game.tradeoff import solve_targets
 from cusumd.planner.problem.formulation import Problem
-from cusumd.planner.problem.solution import Costs, Solution, Solutions, Target
+from cusumd.planner.problem.solution import Costs, Solution, Solutions
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.problem.tradeoff import Tradeoff
 from cusumd.planner.progress import Progress
 from cusumd.planner.solving.ramps import sudden_part, with_unseen_ramps

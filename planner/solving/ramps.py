@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from cusumd.planner.problem.formulation import Problem
-from cusumd.planner.problem.solution import Outcome, Target
+from cusumd.planner.problem.solution import Outcome
+from cusumd.planner.problem.targets import Target
 
 
 def sudden_part(target: Target) -> Target:

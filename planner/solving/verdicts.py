@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from cusumd.detector.clock import HOUR, WEEK
-from cusumd.detector.plan.predictions import AttackSize
+from cusumd.detector.plan.predictions import DamageTable
 from cusumd.planner.problem.formulation import PlannedSensor, Problem
 from cusumd.planner.problem.solution import Outcome, Solution
 
@@ -28,7 +28,8 @@ class LieVerdict:
         offset, rate: Its signed size, or a ramp's signed growth in an hour. The other is None.
         hours_to_page: The mean, a chance false page included. None if no chart sees it.
         damage: What it is expected to do until it pages.
-        unnoticed_damage: The most that it does in a week without a page.
+        unnoticed_damage: The most that it does without a page in `unnoticed_hours`.
+        unnoticed_hours: The longest attack in its table. Beyond that, damage is only extrapolated.
     """
 
     offset: float | None
@@ -37,6 +38,7 @@ class LieVerdict:
     hours_to_page: float | None
     damage: float
     unnoticed_damage: float
+    unnoticed_hours: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +90,9 @@ def _judge(problem: Problem, sensor: PlannedSensor, outcome: Outcome, attack: in
         seconds = float(outcome.delay[attack].mean()) * step_seconds
     else:
         seconds = float(outcome.delay[attack, start]) * step_seconds
-    unnoticed, fastest = _if_unnoticed(sensor, size)
+    table = sensor.threat.tables[size.table or 0]
+    unnoticed = size.damage_scale * max(row[-1] for row in table.damage)
+    fastest = size.damage_scale * _most_in_an_hour(table)
     is_blind = bool(size.ease_seconds) and not _sees_ramps(sensor, outcome)
     is_unseen = is_blind or seconds >= _UNSEEN_SHARE * WEEK
 
@@ -107,15 +111,15 @@ def _judge(problem: Problem, sensor: PlannedSensor, outcome: Outcome, attack: in
         hours_to_page=None if is_unseen else seconds / HOUR,
         damage=damage,
         unnoticed_damage=unnoticed,
+        unnoticed_hours=table.hours[-1],
     )
 
 
-def _if_unnoticed(sensor: PlannedSensor, size: AttackSize) -> tuple[float, float]:
-    """Return a lie's most damage in a week, and the most that it adds in one hour of that."""
-    table = sensor.threat.tables[size.table or 0]
+def _most_in_an_hour(table: DamageTable) -> float:
+    """Return the most damage that a lie adds in any hour of its first week."""
     starts = np.arange(len(table.damage), dtype=np.float64)[:, None] / len(table.damage)
-    totals = size.damage_scale * table.total(starts, np.arange(WEEK // HOUR + 1, dtype=np.float64))
-    return float(totals.max()), float(np.diff(totals).max())
+    totals = table.total(starts, np.arange(WEEK // HOUR + 1, dtype=np.float64))
+    return float(np.diff(totals).max())
 
 
 def _sees_ramps(sensor: PlannedSensor, outcome: Outcome) -> bool:

@@ -16,7 +16,7 @@ from cusumd.detector.clock import DAY, HOUR, WEEK, format_duration
 from cusumd.detector.errors import InputError
 from cusumd.planner.progress import Progress
 from cusumd.simulator.hydraulics.controls import shifted
-from cusumd.simulator.hydraulics.lies import RAMP_HOURS, STARTS, Lie
+from cusumd.simulator.hydraulics.lies import RAMP_HOURS, STARTS, TankLie
 from cusumd.simulator.hydraulics.network import Network
 from cusumd.simulator.hydraulics.simulation import SETTLING_SECONDS, Conditions, Moment, Simulation
 from cusumd.simulator.hydraulics.totals import WaterLosses
@@ -36,11 +36,11 @@ class Extent(NamedTuple):
     days: int
     hours: int
 
-    def of(self, lie: Lie) -> "Extent":
+    def of(self, lie: TankLie) -> "Extent":
         """A ramp meets a week of noisy days by itself, so it starts on one day for each week."""
         return Extent(math.ceil(self.days * DAY / WEEK), RAMP_HOURS) if lie.rate else self
 
-    def hours_simulated(self, lie: Lie) -> int:
+    def hours_simulated(self, lie: TankLie) -> int:
         days, hours = self.of(lie)
         return days * len(lie.start_hours) * hours
 
@@ -54,7 +54,7 @@ class HarmCurves:
     those that `strayed`, by starting in another hydraulic solution than the settled run's.
     """
 
-    lie: Lie
+    lie: TankLie
     step_seconds: int
     unserved: Floats
     spilled: Floats
@@ -115,7 +115,7 @@ class MeasuredHarm(NamedTuple):
 
 
 def check_harm(
-    network: Network, conditions: Conditions, lies: Sequence[Lie], extent: Extent
+    network: Network, conditions: Conditions, lies: Sequence[TankLie], extent: Extent
 ) -> None:
     """Refuse what can't be measured, before any simulation."""
     if HOUR % conditions.step_seconds:
@@ -147,7 +147,7 @@ def extra_harm(attacked: Floats, clean: Floats) -> Floats:
 def measure_harm(
     network: Network,
     conditions: Conditions,
-    lies: Sequence[Lie],
+    lies: Sequence[TankLie],
     extent: Extent,
     *,
     seed: int,
@@ -177,7 +177,7 @@ def measure_harm(
 class _Tally:
     """The sums of one lie's runs. An `hour` is counted from the first settled midnight."""
 
-    def __init__(self, lie: Lie, extent: Extent, conditions: Conditions) -> None:
+    def __init__(self, lie: TankLie, extent: Extent, conditions: Conditions) -> None:
         self.lie, self.extent = lie, extent
         self.steps = conditions.steps_in(extent.hours * HOUR)
         self._step_seconds = conditions.step_seconds
@@ -218,7 +218,7 @@ def _starts(simulation: Simulation, days: int, progress: Progress) -> list[Momen
     return moments
 
 
-def _follow(simulation: Simulation, lie: Lie | None, steps: int) -> Floats:
+def _follow(simulation: Simulation, lie: TankLie | None, steps: int) -> Floats:
     """Go on for so many steps, and give the m³ unserved and spilled by each."""
     totals = [simulation.totals.harm]
     for step in range(1, steps + 1):

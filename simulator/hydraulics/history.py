@@ -9,8 +9,8 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.errors import InputError
 from cusumd.planner.progress import Progress
 from cusumd.simulator.hydraulics.network import Network
-from cusumd.simulator.hydraulics.script.entries import Entry
-from cusumd.simulator.hydraulics.script.player import Player
+from cusumd.simulator.hydraulics.script.entries import ScriptEntry
+from cusumd.simulator.hydraulics.script.player import Playback
 from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import Conditions, Simulation
 from cusumd.simulator.hydraulics.totals import WaterLosses
@@ -58,14 +58,14 @@ def generate_history(
     steps: int,
     seed: int,
     progress: Progress,
-    script: Sequence[Entry] = (),
+    script: Sequence[ScriptEntry] = (),
 ) -> GeneratedHistory:
     """Run the network from its file's start, and read its noisy sensors at each step."""
     times, values = np.empty(steps), np.empty((steps, len(names)))
     first_entry = min((entry.rows.start for entry in script), default=steps)
     emptied: set[str] = set()
     with Simulation(network, conditions, (seed,)) as simulation:
-        player = Player(simulation, script, names, steps, (seed,))
+        player = Playback(simulation, script, names, steps, (seed,))
         for row in range(steps):
             progress("Generating", row / steps)
             times[row], values[row] = simulation.time, player.read(row)

@@ -27,7 +27,7 @@ _FAST_RAMP_STARTS, _SLOW_RAMP_STARTS = 4, 2
 _LEAST_DEPTH = 0.01  # metres, so that a tank with no depth still gets a lie
 
 
-class Lie(NamedTuple):
+class TankLie(NamedTuple):
     """What is added to a tank's level: a sudden `offset` in metres, or a `rate` of metres an hour.
 
     The one that does not apply is 0.
@@ -55,7 +55,7 @@ class Lie(NamedTuple):
 
 def choose_lies(
     tanks: Sequence[Tank], offsets: Sequence[float], rates: Sequence[float]
-) -> list[Lie]:
+) -> list[TankLie]:
     """Pair tanks with lies. Given none, try each tank's whole depth and a few ramps, both ways."""
     lies = []
     for tank in tanks:
@@ -63,8 +63,8 @@ def choose_lies(
         if not (offsets or rates):
             own_offsets = [_depth(tank), -_depth(tank)]
             own_rates = [*_usual_rates(tank, 1), *_usual_rates(tank, -1)]
-        lies += [Lie(tank, offset=offset) for offset in dict.fromkeys(own_offsets)]
-        lies += [Lie(tank, rate=rate) for rate in dict.fromkeys(own_rates)]
+        lies += [TankLie(tank, offset=offset) for offset in dict.fromkeys(own_offsets)]
+        lies += [TankLie(tank, rate=rate) for rate in dict.fromkeys(own_rates)]
     return lies
 
 

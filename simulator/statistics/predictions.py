@@ -23,8 +23,8 @@ from cusumd.detector.plan.predictions import (
 )
 from cusumd.planner import gaussian
 from cusumd.planner.gaussian.limits import MAX_STEPS, MAX_THRESHOLD
-from cusumd.planner.problem.solution import Outcome, Target
-from cusumd.planner.problem.targets import target_for
+from cusumd.planner.problem.solution import Outcome
+from cusumd.planner.problem.targets import Target, target_for
 from cusumd.simulator.attacks import bias
 from cusumd.simulator.experiment.design import AttackGrid, Experiment, SignedSize
 

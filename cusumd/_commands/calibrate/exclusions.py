@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from pathlib import Path
 
 from cusumd._tables import TableFormat, TableLike
-from cusumd._tables.windows import read_windows
+from cusumd._tables.windows import LAST_SECOND_OF_DAY, read_windows
 from cusumd.detector.clock import find_zone
 from cusumd.detector.errors import InputError
 from cusumd.planner.readings import Exclusion
@@ -16,7 +16,6 @@ Entry = TableLike | tuple[End, End] | tuple[str, End, End]
 ExcludeLike = TableLike | Sequence[Entry]
 
 _EXAMPLE = "2024-03-01..2024-03-05 or p1=2024-03-01T08:00.."
-_LAST_MOMENT = timedelta(days=1, milliseconds=-1)
 
 
 def exclusion_entries(given: ExcludeLike) -> Sequence[Entry]:
@@ -101,7 +100,8 @@ def _moment(end: End) -> date | None:
 def _instant(moment: date, zone: tzinfo, *, is_end: bool) -> float:
     """A date stands for its whole day, and an hour that autumn repeats for both of its passes."""
     if not isinstance(moment, datetime):
-        moment = datetime.combine(moment, time()) + is_end * _LAST_MOMENT
+        into_day = timedelta(seconds=LAST_SECOND_OF_DAY if is_end else 0)
+        moment = datetime.combine(moment, time()) + into_day
     if moment.tzinfo:
         return moment.timestamp()
     passes = [moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1)]

@@ -14,7 +14,7 @@ from cusumd.detector.documents import load_toml
 from cusumd.detector.files import StrPath, check_outputs
 from cusumd.planner.progress import Progress, silent
 from cusumd.simulator.hydraulics.history import check_history, generate_history
-from cusumd.simulator.hydraulics.script.entries import Entry
+from cusumd.simulator.hydraulics.script.entries import ScriptEntry
 from cusumd.simulator.hydraulics.script.parsing import WrittenScript, parse_script, script_notes
 from cusumd.simulator.hydraulics.signals import noise_of, usual_signals
 from cusumd.simulator.hydraulics.simulation import Conditions, whole_step
@@ -77,7 +77,7 @@ def generate(
     names = list(dict.fromkeys(given)) or usual_signals(water)
     steps = conditions.steps_in(days * DAY)
     check_history(water, names, steps, conditions.step_seconds)
-    script: list[Entry] = []
+    script: list[ScriptEntry] = []
     if attacks is not None:
         written = load_toml(attacks, WrittenScript)
         script = parse_script(written, str(attacks), water, steps, conditions.step_seconds)

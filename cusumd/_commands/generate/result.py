@@ -17,7 +17,7 @@ from cusumd.detector.clock import DAY, WallClock, format_duration
 from cusumd.detector.files import StrPath
 from cusumd.simulator.hydraulics.history import GeneratedHistory
 from cusumd.simulator.hydraulics.network import SensorNoise
-from cusumd.simulator.hydraulics.script.entries import Entry
+from cusumd.simulator.hydraulics.script.entries import ScriptEntry
 from cusumd.simulator.hydraulics.signals import KINDS
 from cusumd.simulator.hydraulics.simulation import Conditions
 
@@ -43,7 +43,7 @@ class GenerateResult(Result):
     seed: int
     notes: list[str]
     _history: GeneratedHistory = field(repr=False, compare=False)
-    _script: list[Entry] = field(repr=False)
+    _script: list[ScriptEntry] = field(repr=False)
     _noise: list[SensorNoise] = field(repr=False)
     _conditions: Conditions = field(repr=False)
 
@@ -120,7 +120,7 @@ class GenerateResult(Result):
             labels[entry.rows.start : entry.rows.stop] |= entry.is_attack
         return {_LABEL_COLUMN: labels}
 
-    def _entry_json(self, entry: Entry) -> dict[str, Any]:
+    def _entry_json(self, entry: ScriptEntry) -> dict[str, Any]:
         """An entry's `end` is the time of the first row after it."""
         clock, start = WallClock(self._conditions.timezone), self._history.times[entry.rows.start]
         return {

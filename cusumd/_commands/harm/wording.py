@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 
 from cusumd.simulator.hydraulics.harm import HarmCurves
-from cusumd.simulator.hydraulics.lies import STARTS, Lie
+from cusumd.simulator.hydraulics.lies import STARTS, TankLie
 
 _RANGES_SHOWN = 2
 
 
-def describe_lie(lie: Lie) -> str:
+def describe_lie(lie: TankLie) -> str:
     if lie.rate:
         return f"{describe_drift(lie)} by {rate_in_words(lie.rate)}"
     return f"{lie.tank.sensor} reads {abs(lie.offset):g} m {'high' if lie.reads_high else 'low'}"
 
 
-def describe_drift(lie: Lie) -> str:
+def describe_drift(lie: TankLie) -> str:
     return f"{lie.tank.sensor} drifts {'up' if lie.reads_high else 'down'}"
 
 
@@ -27,7 +27,7 @@ def rate_in_words(rate: float) -> str:
     return f"{abs(rate) * 100:g} cm/h"
 
 
-def start_in_words(lie: Lie, row: int) -> str:
+def start_in_words(lie: TankLie, row: int) -> str:
     return f"{lie.start_hours[row]:02}:00"
 
 

@@ -10,7 +10,8 @@ from cusumd.detector.clock import WEEKDAYS
 from cusumd.detector.plan.schedule import values_at
 from cusumd.planner.game.tradeoff import GameOutcome
 from cusumd.planner.problem.formulation import Problem
-from cusumd.planner.problem.solution import BySize, Outcome, Target
+from cusumd.planner.problem.solution import BySize, Outcome
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.problem.timeline import Timeline
 from cusumd.planner.solving.methods import Answer
 

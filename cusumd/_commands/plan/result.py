@@ -12,9 +12,9 @@ from cusumd._commands.plan.frames import (
     speed_rows,
     threshold_columns,
 )
-from cusumd._commands.plan.in_service import adapts, unwatched_inputs
 from cusumd._commands.plan.picture import draw_thresholds
-from cusumd._commands.plan.sizes import chart_kinds
+from cusumd._commands.plan.sections.in_service import adapts, unwatched_inputs
+from cusumd._commands.plan.sections.sizes import chart_kinds
 from cusumd._commands.plan.summary import plan_summary
 from cusumd._results import Block, Columns, Result
 from cusumd.detector.plan.file import Plan

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cusumd._commands.plan.hours import hours_summary
-from cusumd._commands.plan.in_service import service_summary
-from cusumd._commands.plan.sizes import charts_of, size_summary
-from cusumd._commands.plan.speeds import name_speed
-from cusumd._commands.plan.tanks import tank_summary
+from cusumd._commands.plan.sections.hours import hours_summary
+from cusumd._commands.plan.sections.in_service import service_summary
+from cusumd._commands.plan.sections.sizes import charts_of, size_summary
+from cusumd._commands.plan.sections.speeds import name_speed
+from cusumd._commands.plan.sections.tanks import tank_summary
 from cusumd._commands.plan.wording import (
     a_week,
     counted_noun,

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cusumd._commands.replay.adaptation import ChartAdaptation
-from cusumd._commands.replay.detection import Detection
-from cusumd._commands.replay.stuck import StuckValue
-from cusumd._commands.replay.verdict import Fit
+from cusumd._commands.replay.analysis.adaptation import ChartAdaptation
+from cusumd._commands.replay.analysis.detection import Detection
+from cusumd._commands.replay.analysis.stuck import StuckValue
+from cusumd._commands.replay.analysis.verdict import PlanFit
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import WallClock
 from cusumd.detector.events import Alarm, Incident, Relearning
@@ -37,7 +37,7 @@ class ReplayOutcome:
     attacks: list[Window]
     score: Score | None
     notes: list[str]
-    fit: Fit
+    fit: PlanFit
     alarmed_share: float
     detection: Detection | None
     adaptation: list[ChartAdaptation]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cusumd._commands.replay.feed import Findings, feed
-from cusumd._commands.replay.fit import measured, step_times
+from cusumd._commands.replay.sampling import measured, step_times
 from cusumd._tables import Series
 from cusumd._tables.windows import TimeWindow
 from cusumd.detector.arrays import Floats

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from cusumd._commands.replay import tables
-from cusumd._commands.replay.detection import Detection
+from cusumd._commands.replay.analysis.detection import Detection
+from cusumd._commands.replay.analysis.verdict import HonestCounts
 from cusumd._commands.replay.outcome import ReplayOutcome, opening_times, page_weights
-from cusumd._commands.replay.verdict import Promise
 from cusumd._results import Block, Headline, SummaryTable
 from cusumd._wording import amount, counted, figure, local_time, percentage, rough_duration
 
@@ -84,7 +84,7 @@ def findings(outcome: ReplayOutcome) -> list[str]:
     return sentences
 
 
-def _promise(outcome: ReplayOutcome, promise: Promise) -> str:
+def _promise(outcome: ReplayOutcome, promise: HonestCounts) -> str:
     raised = sum(promise.raised.values())
     promised = sum(promise.promised.values())
     noun = promise.counted.removesuffix("s")

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
-from cusumd._commands.replay.adaptation import ChartAdaptation
-from cusumd._commands.replay.detection import AttackOutcome
+from cusumd._commands.replay.analysis.adaptation import ChartAdaptation
+from cusumd._commands.replay.analysis.detection import KnownAttack
+from cusumd._commands.replay.analysis.stuck import StuckValue
 from cusumd._commands.replay.outcome import ReplayOutcome
-from cusumd._commands.replay.stuck import StuckValue
 from cusumd._results import SummaryTable, table_of_columns
 from cusumd._wording import (
     amount,
@@ -152,7 +152,7 @@ def attack_table(outcome: ReplayOutcome) -> SummaryTable:
     return table_of_columns(cells)
 
 
-def _hours_to_page(attack: AttackOutcome) -> str:
+def _hours_to_page(attack: KnownAttack) -> str:
     has_alarmed = attack.hours_to_alarm is not None
     return _hours(attack.hours_to_page, "already open" if has_alarmed else "missed")
 

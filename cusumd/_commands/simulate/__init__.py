@@ -6,5 +6,5 @@ summary, units, rows    a study in words, the units of its tables, and its figur
 report, picture         a study as a web page or a CSV file, and as a matplotlib figure
 result                  what the function returns, which wraps the study
 
-The files that begin with `network_` do the same for a closed loop.
+The files in `network/` do the same for a closed loop.
 """

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import msgspec
 
 from cusumd._commands.simulate.inputs import find_remote, read_history, read_other_plans
-from cusumd._commands.simulate.network_report import write_network_report
-from cusumd._commands.simulate.network_result import NetworkResult
+from cusumd._commands.simulate.network.report import write_network_report
+from cusumd._commands.simulate.network.result import NetworkResult
 from cusumd._commands.simulate.report import write_simulation_csv, write_simulation_report
 from cusumd._commands.simulate.result import SimulationResult, make_result
 from cusumd._commands.simulate.scenario_file import make_scenario

@@ -4,7 +4,7 @@ import hashlib
 import math
 from pathlib import Path
 
-from cusumd._commands.replay.fit import fit_notes, sampling_intervals
+from cusumd._commands.replay.sampling import sampling_intervals, sampling_notes
 from cusumd._tables import Series, TableFormat, TableLike, read_series, table_name
 from cusumd.detector.clock import parse_duration
 from cusumd.detector.daemon.config import load_config
@@ -46,7 +46,7 @@ def read_history(
         raise InputError(
             f"{source}: no samples of {listed(absent)}. Choose those that it has with `sensor`."
         )
-    notes = [*series.notes, *fit_notes(plan, intervals, aggregate=scenario.aggregate)]
+    notes = [*series.notes, *sampling_notes(plan, intervals, aggregate=scenario.aggregate)]
     digest = _digest(table, series)
     history = BackgroundTable(source, digest, series.times, series.names, series.values, notes)
     return history.held(plan.step_seconds, hold) if hold else history

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from cusumd._commands.simulate.units import Measure, delay, share
 from cusumd._results import Block, Headline, SummaryTable
-from cusumd._tables.table import counted
-from cusumd._wording import figure
+from cusumd._wording import counted, figure
 from cusumd.detector.clock import HOUR, format_duration, format_position
 from cusumd.detector.errors import listed
 from cusumd.simulator.experiment.design import Experiment, SignedSize

@@ -23,8 +23,9 @@ from cusumd._tables.files.opening import open_table, table_name
 from cusumd._tables.format import TableFormat, TableLike
 from cusumd._tables.sensors.sensor_names import Selection
 from cusumd._tables.sensors.series import Series, series_from
-from cusumd._tables.table import Table, counted
+from cusumd._tables.table import Table
 from cusumd._tables.times.time_columns import TimeColumns, find_time_columns
+from cusumd._wording import counted
 from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import (
     DAY,

@@ -7,7 +7,8 @@ import numpy as np
 from cusumd._tables import limits
 from cusumd._tables.sensors.roles import given_tags
 from cusumd._tables.sensors.timing import Track
-from cusumd._tables.table import Table, counted
+from cusumd._tables.table import Table
+from cusumd._wording import counted
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY, HOUR
 

@@ -9,7 +9,8 @@ from cusumd._tables import names
 from cusumd._tables.cells.columns import TextColumn
 from cusumd._tables.cells.kinds import Kind
 from cusumd._tables.cells.numbers import parse_number
-from cusumd._tables.table import Table, counted
+from cusumd._tables.table import Table
+from cusumd._wording import counted
 from cusumd.detector.arrays import Flags
 from cusumd.detector.vocabulary import qualities_of
 

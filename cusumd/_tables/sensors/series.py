@@ -37,8 +37,9 @@ from cusumd._tables.sensors.sensor_names import (
 )
 from cusumd._tables.sensors.tags import Likelihood, find_tags, holds_readings
 from cusumd._tables.sensors.timing import Timing
-from cusumd._tables.table import Table, counted
+from cusumd._tables.table import Table
 from cusumd._tables.times.time_columns import TimeColumns, find_bare_times, find_time_columns
+from cusumd._wording import counted
 from cusumd.detector.arrays import Floats
 from cusumd.planner.progress import Progress, silent
 

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cusumd._tables.sensors.sensor_names import Signal
-from cusumd._tables.table import Table, counted
+from cusumd._tables.table import Table
 from cusumd._tables.times.time_columns import TimeColumns, find_own_times, find_slots
 from cusumd._tables.times.wall_clock import read_wall_times
 from cusumd._tables.times.zone_names import zone_of_times
 from cusumd._tables.times.zones import WallTimes, to_instants
+from cusumd._wording import counted
 from cusumd.detector.arrays import Flags, Floats
 from cusumd.detector.clock import HOUR, LATEST_INSTANT, find_zone, parse_duration
 

@@ -13,7 +13,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.planner.calibration.grid import Grid
 from cusumd.planner.calibration.screening.levels import (
-    Level,
+    LevelSeries,
     relation_weights,
     unlearnt_weekends,
     without_rhythm,
@@ -21,7 +21,7 @@ from cusumd.planner.calibration.screening.levels import (
 from cusumd.planner.calibration.screening.shifts import (
     LONG_WINDOW,
     SHORT_WINDOW,
-    Shift,
+    LevelShift,
     changes,
     find_shifts,
 )
@@ -46,7 +46,7 @@ class Suspect(NamedTuple):
     """A shift in one column's `level`, and the log-likelihood that its own readings give it."""
 
     column: int
-    shift: Shift
+    shift: LevelShift
     level: Floats
     evidence: float
 
@@ -93,14 +93,14 @@ def _suspects(readings: Floats, resolutions: Floats, grid: Grid) -> Iterator[Sus
                 yield Suspect(column, shift, level.values, _evidence(own.values, shift, resolution))
 
 
-def _roughness(level: Level) -> float:
+def _roughness(level: LevelSeries) -> float:
     values = present(level.values)
     if len(values) <= 2 * LONG_WINDOW:
         return math.inf
     return float(np.median(np.abs(changes(values, LONG_WINDOW))))
 
 
-def _shifts(level: Level, resolution: float, grid: Grid) -> Iterator[Shift]:
+def _shifts(level: LevelSeries, resolution: float, grid: Grid) -> Iterator[LevelShift]:
     least_change = max(level.holiday_change, resolution)
     for shift in find_shifts(level.values, grid.step_seconds, least_change):
         weekends = unlearnt_weekends(level.values, grid)
@@ -108,7 +108,7 @@ def _shifts(level: Level, resolution: float, grid: Grid) -> Iterator[Shift]:
             yield shift
 
 
-def _evidence(own: Floats, shift: Shift, resolution: float) -> float:
+def _evidence(own: Floats, shift: LevelShift, resolution: float) -> float:
     """Return the log-likelihood ratio that a signal's own level has at least half of each edge.
 
     A wandering level shows an edge best over a few values, and a noisy one over many.
@@ -126,7 +126,7 @@ def _evidence(own: Floats, shift: Shift, resolution: float) -> float:
     return float(evidence)
 
 
-def _coincide(one: Shift, other: Shift) -> bool:
+def _coincide(one: LevelShift, other: LevelShift) -> bool:
     """Whether one could be the other's echo: they come within a window of each other."""
     ours, theirs = ([step for step, _ in shift.edges] for shift in (one, other))
     return min(ours) - LONG_WINDOW <= max(theirs) and min(theirs) - LONG_WINDOW <= max(ours)

@@ -37,23 +37,23 @@ _TRIMMING_ROUNDS, _TRUSTED_DISTANCE = 3, 6
 _RIDGE = 1e-6
 
 
-class Level(NamedTuple):
+class LevelSeries(NamedTuple):
     """A level at each step, in the signal's units, and a change in it that a holiday could make."""
 
     values: Floats
     holiday_change: float
 
 
-def without_rhythm(column: Floats, grid: Grid) -> Level:
+def without_rhythm(column: Floats, grid: Grid) -> LevelSeries:
     """Take out the median day and the median week, where the history is long enough for each."""
     steps_a_day = grid.steps_a_day
     if not steps_a_day or _periods(column, grid, steps_a_day) < _LEAST_PERIODS:
-        return Level(column, 0.0)
+        return LevelSeries(column, 0.0)
     days, history = grid.in_rows(column, steps_a_day)
     typical_day = median_present(days - mean_present(days, 1)[:, None])
     level = (days - typical_day).ravel()[history]
     if _periods(column, grid, 7 * steps_a_day) < _LEAST_PERIODS:
-        return Level(level, 0.0)
+        return LevelSeries(level, 0.0)
 
     # A running median follows the seasons and a lasting step, so neither gets into the week.
     known = ~np.isnan(level)
@@ -63,7 +63,7 @@ def without_rhythm(column: Floats, grid: Grid) -> Level:
     typical_week = np.nan_to_num(median_present(weeks))
     weekend = float(np.abs(changes(np.tile(typical_week, 4), LONG_WINDOW)).max())
     rhythm = np.tile(typical_week, len(weeks))[history]
-    return Level(level - rhythm, _WEEKEND_SHARE * weekend)
+    return LevelSeries(level - rhythm, _WEEKEND_SHARE * weekend)
 
 
 def unlearnt_weekends(column: Floats, grid: Grid) -> Flags:

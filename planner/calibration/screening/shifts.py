@@ -50,7 +50,7 @@ _BRIEF_VALUES, _TIMES_THE_JUMPS, _JUMP_QUANTILE = 36, 1.5, 0.98
 _LEAST_WINDOWS = 6
 
 
-class Shift(NamedTuple):
+class LevelShift(NamedTuple):
     """The steps from `start` until `stop` are off by `size`.
 
     One that runs to an end of the history has None there. `strength` is in habitual changes.
@@ -74,14 +74,14 @@ class _Edge(NamedTuple):
     strength: float
 
 
-def find_shifts(level: Floats, step_seconds: float, least_change: float) -> list[Shift]:
+def find_shifts(level: Floats, step_seconds: float, least_change: float) -> list[LevelShift]:
     """Return the stretches in a level, or if it has none, its lasting steps.
 
     A change of `least_change` is taken for habitual, even if the history shows none so large.
     """
     steps = np.flatnonzero(~np.isnan(level))
     values = level[steps]
-    stretches, lone = list[Shift](), list[Shift]()
+    stretches, lone = list[LevelShift](), list[LevelShift]()
     for window in (LONG_WINDOW, SHORT_WINDOW):
         if len(values) < _LEAST_WINDOWS * window:
             continue
@@ -155,7 +155,7 @@ def _is_abrupt(values: Floats, at: int, change: float, window: int) -> bool:
     return bool(np.any((pairs[2:] - pairs[:-2]) / change >= _ABRUPT_SHARE))
 
 
-def _stretches(values: Floats, edges: list[_Edge], window: int) -> Iterator[Shift]:
+def _stretches(values: Floats, edges: list[_Edge], window: int) -> Iterator[LevelShift]:
     """Pair edges from the earliest on, so that the time between two stretches is not one too."""
     longest = LONG_WINDOW
     if window == LONG_WINDOW:  # too much would be lost with a longer one, which counts as two steps
@@ -173,7 +173,7 @@ def _stretches(values: Floats, edges: list[_Edge], window: int) -> Iterator[Shif
         inside = values[first.at : last.at] - (np.median(before) + np.median(after)) / 2
         if strength >= _STRETCH_STRENGTH and _stays_off(inside, size):
             free_from = last.at + 1
-            yield Shift(first.at, last.at, size, strength)
+            yield LevelShift(first.at, last.at, size, strength)
 
 
 def _next_return(edge: _Edge, edges: list[_Edge]) -> _Edge | None:
@@ -195,7 +195,7 @@ def _likeness(one: _Edge, other: _Edge) -> float:
     return min(ratio, 1 / ratio) if ratio > 0 else 0.0
 
 
-def _lone_shift(values: Floats, edge: _Edge, window: int) -> Iterator[Shift]:
+def _lone_shift(values: Floats, edge: _Edge, window: int) -> Iterator[LevelShift]:
     """Take an edge for a lasting step, or for the end of a stretch that opens the history."""
     before, after = values[: edge.at], values[edge.at :]
     if window == SHORT_WINDOW and min(len(before), len(after)) > LONG_WINDOW // 2:
@@ -204,12 +204,14 @@ def _lone_shift(values: Floats, edge: _Edge, window: int) -> Iterator[Shift]:
         if not _is_alike(np.median(after[:span]) - np.median(before[-span:]), edge.change):
             return
     if len(before) < min(WEEK_OF_VALUES, len(after)):
-        yield Shift(None, edge.at, -edge.change, edge.strength)
+        yield LevelShift(None, edge.at, -edge.change, edge.strength)
     else:
-        yield Shift(edge.at, None, edge.change, edge.strength)
+        yield LevelShift(edge.at, None, edge.change, edge.strength)
 
 
-def _stands_out(shift: Shift, values: Floats, stretches: list[Shift], lone: list[Shift]) -> bool:
+def _stands_out(
+    shift: LevelShift, values: Floats, stretches: list[LevelShift], lone: list[LevelShift]
+) -> bool:
     """Whether a shift is far beyond what the level does when it and its like are taken out."""
     places = [at for at, _ in shift.edges]
     is_brief = len(values[shift.start : shift.stop]) <= _BRIEF_VALUES
@@ -234,7 +236,7 @@ def _stands_out(shift: Shift, values: Floats, stretches: list[Shift], lone: list
     return bool(abs(shift.size) >= _TIMES_THE_WANDER * (high - low))
 
 
-def _in_steps(shift: Shift, steps: Integers) -> Shift:
+def _in_steps(shift: LevelShift, steps: Integers) -> LevelShift:
     """Count a shift's ends in steps of the grid, where they were counted in values."""
     return shift._replace(
         start=None if shift.start is None else int(steps[shift.start]),

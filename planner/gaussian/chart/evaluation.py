@@ -11,7 +11,8 @@ from cusumd.planner.gaussian.chart.expectations import Expectations, ProfileDama
 from cusumd.planner.gaussian.chart.overlap import can_overlap, corrections
 from cusumd.planner.gaussian.chart.passes import CleanChart, StepMatrices
 from cusumd.planner.gaussian.chart.transitions import FINE, ZERO, Quadrature, transitions
-from cusumd.planner.problem.solution import Outcome, Target
+from cusumd.planner.problem.solution import Outcome
+from cusumd.planner.problem.targets import Target
 
 # The tuned values below are judgements, unless their comment names a source.
 

@@ -8,7 +8,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.planner.gaussian.chart.passes import AttackedChart, CleanChart, StepMatrices
 from cusumd.planner.gaussian.chart.transitions import Resolution
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # Attacks are followed until less than this share is uncaught. It is a judgement, near rounding.
 _NONE_LEFT = 1e-12

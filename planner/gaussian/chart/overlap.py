@@ -19,7 +19,7 @@ from cusumd.detector.arrays import Flags, Floats
 from cusumd.planner.gaussian.chart.expectations import Expectations, ProfileDamage, TableDamage
 from cusumd.planner.gaussian.chart.lattice import Lattice
 from cusumd.planner.gaussian.chart.transitions import ZERO
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # The tuned values below are judgements, unless their comment names a source.
 

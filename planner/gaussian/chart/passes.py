@@ -28,7 +28,7 @@ from cusumd.planner.gaussian.chart.transitions import (
     transitions,
 )
 from cusumd.planner.gaussian.limits import check_matrices
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # Survival is averaged over so many starts. One for each hour of a day is a judgement.
 _SURVIVAL_STARTS = 24

@@ -22,7 +22,7 @@ from cusumd.planner.gaussian.limits import matrix_entries
 from cusumd.planner.gaussian.search.iterate import Iterate, Objective
 from cusumd.planner.gaussian.search.local_model import LocalModel, Point
 from cusumd.planner.gaussian.search.partition import Partition
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # The tuned values below are judgements, unless their comment names a source.
 

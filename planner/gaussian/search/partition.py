@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cusumd.detector.arrays import Floats, Integers
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # A cut goes where the logarithm of the damage, a shift or a weight jumps by more. A judgement.
 _NOTABLE_JUMP = 0.25

@@ -14,7 +14,8 @@ from cusumd.planner.gaussian.search.descent import Descent
 from cusumd.planner.gaussian.search.iterate import Iterate, Objective
 from cusumd.planner.gaussian.search.partition import Partition
 from cusumd.planner.gaussian.search.refinement import restart, settle
-from cusumd.planner.problem.solution import Costs, Target
+from cusumd.planner.problem.solution import Costs
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.progress import Progress
 
 # The tuned values below are judgements, unless their comment names a source.

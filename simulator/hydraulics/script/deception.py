@@ -14,7 +14,7 @@ _OUT_OF_REACH = 1e6  # metres or L/s
 _ON = 0.5  # a forged state counts as on from here
 
 
-class Reading(NamedTuple):
+class Shown(NamedTuple):
     """The controls are `shown` one value for the `honest` one.
 
     Until the next sample, it moves by `gain` for each unit that the true value moves.
@@ -27,7 +27,7 @@ class Reading(NamedTuple):
     def crossing(self, point: float) -> float:
         """Find the true value at which the shown one is `point`.
 
-        >>> Reading(3, 5, 1).crossing(4), Reading(3, 6, 2).crossing(4), Reading(3, 3, 0).crossing(4)
+        >>> Shown(3, 5, 1).crossing(4), Shown(3, 6, 2).crossing(4), Shown(3, 3, 0).crossing(4)
         (2, 2.0, inf)
         """
         if self.gain == 0:
@@ -37,7 +37,7 @@ class Reading(NamedTuple):
         return self.honest + (point - self.shown) / self.gain
 
 
-HONEST = Reading(0.0, 0.0, 1.0)
+HONEST = Shown(0.0, 0.0, 1.0)
 
 
 class Deception:
@@ -52,7 +52,7 @@ class Deception:
             controls = simulation.project.controls()
             self._controls = [control for control in controls if control.node == self._place]
 
-    def show(self, reading: Reading) -> None:
+    def show(self, reading: Shown) -> None:
         """From now on the controls act on this reading, or on the truth if it is `HONEST`."""
         simulation = self._simulation
         simulation.prompt_rules()
@@ -62,7 +62,7 @@ class Deception:
             return
         if self._kind == "F" and simulation.project.flows([self._place])[0] < 0:
             # Rules read a flow without its sign.
-            reading = Reading(-reading.honest, -reading.shown, reading.gain)
+            reading = Shown(-reading.honest, -reading.shown, reading.gain)
         for premise in self._premises:
             self._move_premise(premise, reading)
         for control in self._controls:
@@ -79,7 +79,7 @@ class Deception:
         variable = {"F": Variable.FLOW, "S": Variable.STATUS}.get(self._kind)
         return premise.link == self._place and premise.variable == variable
 
-    def _move_premise(self, premise: Premise, reading: Reading) -> None:
+    def _move_premise(self, premise: Premise, reading: Shown) -> None:
         project = self._simulation.project
         if premise.variable == Variable.STATUS:
             project.pretend_status(premise, None if reading is HONEST else reading.shown >= _ON)

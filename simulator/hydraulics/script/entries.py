@@ -6,7 +6,7 @@ from cusumd.simulator.attacks import Attack
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class ScriptEntry:
     """`number` counts from 1 in the file, and `concealed` signals replay the day before."""
 
     number: int
@@ -20,7 +20,7 @@ class Entry:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Forgery(Entry):
+class Forgery(ScriptEntry):
     """A forged signal. `size` and `ease` are as in an `AttackStep`."""
 
     sensor: str
@@ -32,7 +32,7 @@ class Forgery(Entry):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Actuation(Entry):
+class Actuation(ScriptEntry):
     """A pump, valve or pipe that is held open or closed, whatever its controls say."""
 
     link: str
@@ -40,7 +40,7 @@ class Actuation(Entry):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Leak(Entry):
+class Leak(ScriptEntry):
     """An extra demand in L/s. Like any demand, it falls short when the pressure does."""
 
     junction: str

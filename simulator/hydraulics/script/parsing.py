@@ -19,7 +19,7 @@ from cusumd.simulator.attacks import (
 )
 from cusumd.simulator.hydraulics.network import Network
 from cusumd.simulator.hydraulics.quantities import BARE, LITRES_A_SECOND, PERCENT, parse_quantity
-from cusumd.simulator.hydraulics.script.entries import Actuation, Entry, Forgery, Leak
+from cusumd.simulator.hydraulics.script.entries import Actuation, Forgery, Leak, ScriptEntry
 from cusumd.simulator.hydraulics.signals import KINDS, locate
 
 _KEYS_OF = {
@@ -59,7 +59,7 @@ class WrittenScript(Document, frozen=True):
 
 def parse_script(
     script: WrittenScript, source: str, network: Network, steps: int, step_seconds: int
-) -> list[Entry]:
+) -> list[ScriptEntry]:
     """Check each entry, for a table of so many `steps`. `source` names the file in messages."""
     if not script.attack:
         raise InputError(f"{source}: the script is empty. Begin each entry with [[attack]].")
@@ -72,7 +72,9 @@ def parse_script(
     return entries
 
 
-def script_notes(script: Sequence[Entry], network: Network, names: Sequence[str]) -> Iterator[str]:
+def script_notes(
+    script: Sequence[ScriptEntry], network: Network, names: Sequence[str]
+) -> Iterator[str]:
     """Warn of entries that can leave no trace in a table of these signals."""
     read = {*network.other_inputs, *(tank.sensor for tank in network.tanks if tank.set_points)}
     for entry in script:
@@ -93,7 +95,7 @@ def script_notes(script: Sequence[Entry], network: Network, names: Sequence[str]
 
 def _parse_entry(
     written: WrittenEntry, number: int, network: Network, steps: int, step_seconds: int
-) -> Entry:
+) -> ScriptEntry:
     target = _target_of(written)
     rows = _rows(written, steps, step_seconds)
     concealed = [written.conceal] if isinstance(written.conceal, str) else written.conceal or []

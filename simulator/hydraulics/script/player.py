@@ -13,8 +13,8 @@ from cusumd.detector.arrays import Floats
 from cusumd.detector.clock import DAY
 from cusumd.simulator.hydraulics.concealment import replayed_step
 from cusumd.simulator.hydraulics.noise import Seed
-from cusumd.simulator.hydraulics.script.deception import HONEST, Deception, Reading
-from cusumd.simulator.hydraulics.script.entries import Entry, Forgery
+from cusumd.simulator.hydraulics.script.deception import HONEST, Deception, Shown
+from cusumd.simulator.hydraulics.script.entries import Forgery, ScriptEntry
 from cusumd.simulator.hydraulics.script.forgery import ScriptedStep
 from cusumd.simulator.hydraulics.script.sabotage import Sabotage
 from cusumd.simulator.hydraulics.signals import Sensors
@@ -23,13 +23,13 @@ from cusumd.simulator.hydraulics.simulation import Simulation
 _GAIN_DECIMALS = 6  # so that rounding error does not hide a gain of exactly 1
 
 
-class Player:
+class Playback:
     """Reads the signals in `names` for `steps` rows. Outside its entries, it changes nothing."""
 
     def __init__(
         self,
         simulation: Simulation,
-        script: Sequence[Entry],
+        script: Sequence[ScriptEntry],
         names: Sequence[str],
         steps: int,
         seed: Seed,
@@ -86,7 +86,7 @@ class Player:
             elif self._shown.pop(name, None) is not None:
                 deception.show(HONEST)
 
-    def _forged_reading(self, name: str, row: int, forgers: Sequence[ScriptedStep]) -> Reading:
+    def _forged_reading(self, name: str, row: int, forgers: Sequence[ScriptedStep]) -> Shown:
         """Forge the reading and one that is a unit higher, to see how the lie follows the truth."""
         honest = float(self._column(name)[row])
         last = self._shown.get(name, float(self._column(name)[max(row - 1, 0)]))
@@ -95,8 +95,8 @@ class Player:
             probes = forger.forge(row, probes)
         shown, gain = float(probes[0]), round(float(probes[1] - probes[0]), _GAIN_DECIMALS)
         if math.isnan(shown):
-            return Reading(honest, last, 0.0)
+            return Shown(honest, last, 0.0)
         if gain == 0 and shown != last and name.startswith("L"):
             # A recorded level turns at a set-point between two samples, so neither reaches it.
             gain = 1.0
-        return Reading(honest, shown, gain)
+        return Shown(honest, shown, gain)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cusumd.simulator.hydraulics.epanet.codes import LinkState, Trigger
-from cusumd.simulator.hydraulics.script.entries import Actuation, Entry, Leak
+from cusumd.simulator.hydraulics.script.entries import Actuation, Leak, ScriptEntry
 from cusumd.simulator.hydraulics.simulation import Simulation
 
 
@@ -26,7 +26,7 @@ class Sabotage:
             *simulation.timers.links,
         }
 
-    def follow(self, entries: Sequence[Entry]) -> None:
+    def follow(self, entries: Sequence[ScriptEntry]) -> None:
         """Leaks at one junction add up. Of two entries for one link, the later in the file wins."""
         network = self._simulation.network
         held, leaks = {}, dict[int, float]()

@@ -6,7 +6,7 @@ from scipy import stats
 
 from cusumd._commands.simulate.function import simulate
 from cusumd.planner import gaussian
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 from cusumd.simulator.statistics import intervals
 from tests.support.simulating import correlated, entries, make_plan, write_history
 

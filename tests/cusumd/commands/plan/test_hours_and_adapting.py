@@ -65,7 +65,7 @@ def test_the_summary_says_what_a_schedule_from_history_buys(meter):
         assert 7 * (counts["in_hours"] + 5 * counts["out_of_hours"]) == pytest.approx(2, rel=0.02)
     assert scheduled["out_of_hours"] < fixed["out_of_hours"]
     assert scheduled["hours_to_page"] < fixed["hours_to_page"]
-    assert f"a typical lie pages after {scheduled['hours_to_page']:.1f} hours" in words(result)
+    assert f"a typical lie pages after {round(scheduled['hours_to_page'], 1):g} h." in words(result)
 
 
 def test_a_sweep_keeps_to_weighted_budgets():

@@ -6,7 +6,7 @@ import pytest
 from cusumd._commands.plan.function import plan
 from cusumd.planner import gaussian
 from cusumd.planner.game import Game
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 from tests.support.game import attack, every_outcome
 from tests.support.paths import ROOT
 from tests.support.processes import cusumd_json

@@ -58,7 +58,9 @@ def test_a_mass_balance_protects_the_tank(whole):
         (None, 0.1),
         (None, -0.02),
     ]
-    assert [lie["unnoticed_damage"] for lie in verdict["lies"]] == pytest.approx(UNNOTICED)
+    unnoticed = [(lie["unnoticed_damage"], lie["unnoticed_hours"]) for lie in verdict["lies"]]
+    assert unnoticed == [(70, 11), (70, 37), (70, 107)]  # as the table has it, and no further
+    assert "70 in 11 h" in words(whole)
     assert whole.worst_damage < 1
     assert "'level' is protected. Every harmful lie in the table pages before harm." in words(whole)
 

@@ -21,7 +21,7 @@ from cusumd.detector.events import Alarm, Incident
 from cusumd.simulator.statistics.scores import alarmed_steps, steps_within
 
 
-class AttackOutcome(NamedTuple):
+class KnownAttack(NamedTuple):
     """One known attack, with the hours until its first alarm and page, or None if it had none."""
 
     start: float
@@ -45,7 +45,7 @@ class Detection:
         honest_alarmed_share: Of the steps outside all attacks, the share with any incident open.
     """
 
-    attacks: list[AttackOutcome]
+    attacks: list[KnownAttack]
     false_pages: list[Incident]
     honest_alarmed_share: float
 
@@ -79,7 +79,7 @@ def detect(
     alarm_times = times_by_sensor((alarm.sensor, alarm.time) for alarm in alarms)
     page_times = times_by_sensor((incident.sensor, incident.opened) for incident in incidents)
     outcomes = [
-        AttackOutcome(
+        KnownAttack(
             *attack,
             hours_to_alarm=_hours_to_first(alarm_times[attack.sensor], attack),
             hours_to_page=_hours_to_first(page_times[attack.sensor], attack),

@@ -6,8 +6,8 @@ from itertools import cycle
 
 import numpy as np
 
-from cusumd._commands.simulate import network_summary as summary
-from cusumd._commands.simulate.network_lies import name_attack
+from cusumd._commands.simulate.network import summary
+from cusumd._commands.simulate.network.lies import name_attack
 from cusumd._commands.simulate.summary import (
     baseline_name,
     comparison_table,

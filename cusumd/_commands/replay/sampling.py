@@ -53,7 +53,9 @@ def measured(series: Series, plan: Plan) -> Series:
     return replace(series, times=times, values=values)
 
 
-def fit_notes(plan: Plan, intervals: dict[str, float | None], *, aggregate: bool) -> Iterator[str]:
+def sampling_notes(
+    plan: Plan, intervals: dict[str, float | None], *, aggregate: bool
+) -> Iterator[str]:
     if absent := [name for name in plan.sensors if name not in intervals]:
         yield f"not judged, because the file has no samples of them: {listed(absent)}."
     inputs = (name for group in plan.regressions for name in group.signals)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cusumd._commands.replay.adaptation import ChartAdaptation
-from cusumd._commands.replay.detection import is_honest, times_by_sensor
+from cusumd._commands.replay.analysis.adaptation import ChartAdaptation
+from cusumd._commands.replay.analysis.detection import is_honest, times_by_sensor
 from cusumd._tables.windows import TimeWindow
 from cusumd._wording import amount, percentage
 from cusumd.detector.arrays import Flags, Floats
@@ -32,7 +32,7 @@ _MOST_SHARE_IN_INCIDENTS = 0.2
 _LEAST_SECONDS_IN_INCIDENTS = DAY
 
 
-class Promise(NamedTuple):
+class HonestCounts(NamedTuple):
     """The pages, or else alarms, outside the known attacks, and those promised for that time."""
 
     counted: Counted
@@ -40,12 +40,12 @@ class Promise(NamedTuple):
     promised: dict[str, float]
 
 
-class Fit(NamedTuple):
+class PlanFit(NamedTuple):
     """Whether the plan fits, or None if it promises nothing. `reasons` say why it doesn't."""
 
     fits: bool | None
     reasons: list[str]
-    promise: Promise | None
+    promise: HonestCounts | None
 
 
 class HonestTime:
@@ -63,7 +63,7 @@ class HonestTime:
 
     def promise(
         self, counted: Counted, events: Iterable[tuple[str, float]], promised: dict[str, float]
-    ) -> Promise:
+    ) -> HonestCounts:
         """Count the honest ones of some sensors' times, and cut a promise down to that time."""
         times = times_by_sensor(events)
         raised = {
@@ -71,27 +71,29 @@ class HonestTime:
             for name in promised
         }
         shares = {name: self._shares.get(name, self._shares[None]) for name in promised}
-        return Promise(counted, raised, {name: promised[name] * shares[name] for name in promised})
+        return HonestCounts(
+            counted, raised, {name: promised[name] * shares[name] for name in promised}
+        )
 
 
 def judge_fit(
-    promise: Promise | None,
+    promise: HonestCounts | None,
     incidents: Iterable[Incident],
     adaptation: Iterable[ChartAdaptation],
     honest: HonestTime,
     step_seconds: float,
-) -> Fit:
+) -> PlanFit:
     reasons = [
         *(_broken_promises(promise) if promise else ()),
         *_lasting_incidents(incidents, honest, step_seconds),
         *_charts_at_limit(adaptation),
     ]
     if not reasons and not promise:
-        return Fit(None, [], None)
-    return Fit(not reasons, reasons, promise)
+        return PlanFit(None, [], None)
+    return PlanFit(not reasons, reasons, promise)
 
 
-def _broken_promises(promise: Promise) -> Iterator[str]:
+def _broken_promises(promise: HonestCounts) -> Iterator[str]:
     counted, raised, promised = promise
     total = sum(promised.values())
     by_chance = total + _CHANCE_DEVIATIONS * math.sqrt(total) + 1

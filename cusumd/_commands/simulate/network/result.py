@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from cusumd._commands.simulate import network_summary
-from cusumd._commands.simulate.network_lies import lies_as_json
+from cusumd._commands.simulate.network import summary
+from cusumd._commands.simulate.network.lies import lies_as_json
 from cusumd._commands.simulate.result import SimulationResult
 from cusumd._results import Block
 from cusumd.simulator.closed_loop.figures import NetworkFigures
@@ -25,4 +25,4 @@ class NetworkResult(SimulationResult, NetworkFigures):
         return {**super().to_json(), "lies": lies_as_json(study.tried or study.measured)}
 
     def _summary(self) -> Iterator[Block]:
-        return network_summary.blocks(self._study)
+        return summary.blocks(self._study)

@@ -50,7 +50,7 @@ def tank_summary(problem: Problem, solution: Solution) -> Iterator[Block]:
     if len(names) > _MOST_VERDICTS:
         yield f"... and {len(names) - _MOST_VERDICTS} more, which the JSON lists."
     yield from ("", f"Each lie on {names[0]!r}, in {unit_of(problem)}, from its worst start:")
-    header = ["Lie", "Verdict", "Hours to page", "Damage", "In a week without a page"]
+    header = ["Lie", "Verdict", "Hours to page", "Damage", "Without a page"]
     yield SummaryTable(header, [_row(lie) for lie in found[names[0]].lies])
 
 
@@ -98,7 +98,8 @@ def _up_to(lies: list[LieVerdict]) -> str:
 def _row(lie: LieVerdict) -> list[str]:
     name = f"{_signed(lie.rate)} an hour" if lie.rate else f"{_signed(lie.offset or 0.0)} at once"
     hours = "" if lie.hours_to_page is None else figure(round(lie.hours_to_page, 2), 3)
-    return [name, _FATES[lie.fate], hours, figure(lie.damage, 3), figure(lie.unnoticed_damage, 3)]
+    unnoticed = f"{figure(lie.unnoticed_damage, 3)} in {figure(lie.unnoticed_hours, 3)} h"
+    return [name, _FATES[lie.fate], hours, figure(lie.damage, 3), unnoticed]
 
 
 def _signed(size: float) -> str:

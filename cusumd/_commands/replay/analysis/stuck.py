@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cusumd._commands.replay.detection import times_by_sensor
+from cusumd._commands.replay.analysis.detection import times_by_sensor
 from cusumd._commands.replay.run import ReplayJob
 from cusumd.detector.clock import HOUR, WallClock
 from cusumd.detector.events import Alarm

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cusumd._commands.plan.wording import counted_noun, weekly
 from cusumd._results import Block, SummaryTable
-from cusumd._wording import figure
+from cusumd._wording import figure, hours_in_words
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.solving.call_outs import CallOuts, call_outs
 from cusumd.planner.solving.methods import Answer
@@ -24,8 +24,8 @@ def hours_summary(problem: Problem, answer: Answer, *, fixed_only: bool) -> Iter
         yield ""
         yield (
             f"The schedule raises {_by_hours(problem, best, noun)}, and a typical lie pages after "
-            f"{_time(best.hours_to_page)}. The best fixed threshold raises "
-            f"{_by_hours(problem, fixed, noun)}, and takes {_time(fixed.hours_to_page)}."
+            f"{hours_in_words(best.hours_to_page)}. The best fixed threshold raises "
+            f"{_by_hours(problem, fixed, noun)}, and takes {hours_in_words(fixed.hours_to_page)}."
         )
 
 
@@ -50,7 +50,3 @@ def _by_hours(problem: Problem, found: CallOuts, noun: str) -> str:
     by_day = figure(weekly(problem.timeline, found.in_hours), 2)
     at_night = figure(weekly(problem.timeline, found.out_of_hours), 2)
     return f"{by_day} false {noun}s a week in working hours and {at_night} outside them"
-
-
-def _time(hours: float) -> str:
-    return f"{figure(round(60 * hours, 1), 2)} minutes" if hours < 1 else f"{hours:,.1f} hours"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cusumd._commands.plan.speeds import speed_summary
+from cusumd._commands.plan.sections.speeds import speed_summary
 from cusumd._commands.plan.wording import unit_of
 from cusumd._results import Block, SummaryTable, table_of_columns
 from cusumd._wording import figure

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from cusumd._commands.simulate.network_lies import lie_table, name_attack
+from cusumd._commands.simulate.network.lies import lie_table, name_attack
 from cusumd._commands.simulate.summary import (
     backing_off,
     baseline_name,
