@@ -355,5 +355,6 @@ class _Regressed(Predictor):
     def health(self) -> ObserverHealth:
         relation = self.relation
         own_past_term = relation.count + self._index
-        warming_up = not relation.loaded or own_past_term in relation.missing
+        has_had_a_step = relation.loaded or relation.trend.any()  # only the trend is saved
+        warming_up = not has_had_a_step or own_past_term in relation.missing
         return ObserverHealth(warming_up, missing_inputs=relation.missing_signals)

@@ -126,7 +126,7 @@ class SensorSlice:
                 if sensor.adapter:
                     _add_adaptation(lines, label, sensor)
                 if name in self._observed:
-                    for key, value in sensor.health()._asdict().items():
+                    for key, value in detector.health(name)._asdict().items():
                         lines[f"observer_{key}"].append(f"{label}}} {value:d}")
         return self._fixed | _joined(lines)
 

@@ -62,7 +62,9 @@ def test_a_page_counts_as_the_threshold_over_the_statistic_and_doubles_it_beyond
 
 
 def test_a_chart_backs_off_until_spikes_that_keep_coming_seldom_page():
-    assert after(spikes(60, 20), plan())[0].pages <= 12
+    # Once the threshold has reached them, a page owes about 1, which 21 days repay.
+    in_60_days, in_123_days = (after(spikes(days, 20), plan())[0].pages for days in (60, 123))
+    assert in_123_days - in_60_days == 63 / 21
     assert after(spikes(60, 20), plan(most_back_off=1))[0].pages == 30
 
 

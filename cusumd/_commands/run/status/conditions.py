@@ -1,5 +1,6 @@
 """What a signal can be in, and the words for it. The overview has a list for each condition."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -59,9 +60,10 @@ def latest_reading(state: SignalState, zone: str) -> str:
         return "It is not watched itself, but helps to predict other sensors."
     if state.judged is None:
         return "No sample has been judged yet."
-    return (
-        f"Its latest reading was {figure(state.reading, 5)}, at {local_time(state.judged, zone)}."
-    )
+    judged = local_time(state.judged, zone)
+    if math.isnan(state.reading):  # neither a restart nor a new plan carries it over
+        return f"Its latest reading was at {judged}."
+    return f"Its latest reading was {figure(state.reading, 5)}, at {judged}."
 
 
 def _adaptation(state: SignalState, zone: str) -> str:

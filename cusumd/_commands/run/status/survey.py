@@ -74,11 +74,15 @@ async def take_survey(intake: Intake) -> Survey:
 
 def signal_state(intake: Intake, name: str) -> SignalState:
     detector = intake.ledger.detector
-    paused_until = detector.paused_until(name, time.time())
+    now = time.time()
+    paused_until = detector.paused_until(name, now)
     unheard = time.monotonic() - intake.paces[name].heard
     limit = _SILENT_STEPS * detector.plan.step_seconds + _SILENT_SECONDS
     silence = unheard if unheard > limit and paused_until is None else None
     last_time = detector.last_time(name)
+    if paused_until is None and silence is None and last_time is not None:
+        # A signal whose own times lag may still be in a pause that is over by the clock.
+        paused_until = detector.paused_until(name, min(last_time + detector.plan.step_seconds, now))
     sensor = detector.sensors.get(name)
     if sensor is None:
         return SignalState(name, last_time, silence, paused_until)
@@ -94,7 +98,7 @@ def signal_state(intake: Intake, name: str) -> SignalState:
         expected=sensor.expected,
         incident=incident.event(name) if incident else None,
         alarm=sensor.latest_alarm if incident else None,
-        warming_up=sensor.health().warming_up,
+        warming_up=detector.health(name).warming_up,
         back_off=sensor.back_off,
         noise_factor=sensor.noise_factor,
         at_limit=sensor.is_at_limit,

@@ -122,3 +122,21 @@ def test_check_says_when_the_holidays_run_out(tmp_path, days, note):
     assert result.to_json()["holidays_until"] == until
     assert f"known until {until}" in str(result)
     assert [f"{note} on {until}" in text for text in result.notes] == ([True] if note else [])
+
+
+@pytest.mark.parametrize("paused", ["level", "flow"])
+def test_a_paused_signal_is_neither_missing_nor_warming_up(tmp_path, paused):
+    samples = sorted(hourly([1] * 6, "level") + hourly([1] * 6, "flow"), key=lambda row: row[1])
+    start = samples[6][1]
+    metrics = page_after(tmp_path, observed_plan(), samples, [(paused, start, start + 86_400)])
+    assert metrics("cusumd_observer_missing_inputs", sensor="level") == 0
+    assert metrics("cusumd_observer_warming_up", sensor="level") == 0
+
+
+def test_a_restart_puts_no_regression_back_in_warm_up(tmp_path):
+    for _ in range(2):
+        metrics = page_after(tmp_path, observed_plan())
+        assert metrics("cusumd_observer_warming_up", sensor="level") == 1
+    samples = sorted(hourly([1] * 3, "level") + hourly([1] * 3, "flow"), key=lambda row: row[1])
+    page_after(tmp_path, observed_plan(), samples)
+    assert page_after(tmp_path, observed_plan())("cusumd_observer_warming_up", sensor="level") == 0

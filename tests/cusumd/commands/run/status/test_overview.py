@@ -7,7 +7,7 @@ import pytest
 from cusumd._commands.run.status.overview import Overview, write_overview
 from cusumd._commands.run.status.survey import SignalState, Survey
 from tests.support.samples import HOUR, START, flat_plan, hourly, observed_plan
-from tests.support.status import Shown
+from tests.support.status import Shown, open_site
 
 
 def test_it_is_not_called_well_before_anything_is_judged(site_of):
@@ -95,7 +95,7 @@ def test_a_sensor_that_backed_off_is_listed(site_of, most, headline):
     adapt = {"pages_a_day": 0, "most_back_off": most}
     plan["sensors"]["p1"] |= {"adapt": adapt, "incident": {"drift": 0.5, "cap": 0.5}}
     site = site_of(plan)
-    site.take(hourly([20, *[0] * 29] * 3))
+    site.take(hourly([7, *[0] * 29] * 5))
     shown = site.get("/")
     assert shown.headline == headline
     assert "times the plan's." in shown.text
@@ -120,3 +120,20 @@ def test_every_one_of_many_sensors_can_be_reached_from_a_small_page(site_of):
 @pytest.mark.parametrize("query", ["page=0", "page=-3", "page=99", "page=x", "show=x", "page=1e9"])
 def test_a_query_that_makes_no_sense_still_gives_a_list(site_of, query):
     assert "p1" in site_of(flat_plan()).get(f"/?{query}").links
+
+
+def test_a_sensor_whose_times_lag_is_paused_by_those_until_it_falls_silent(site_of):
+    site = site_of(flat_plan("a", "b"))
+    for name in ("a", "b"):
+        site.intake.ledger.detector.pause(name, START + HOUR, START + 4 * HOUR)
+    site.take([*hourly([0, 9], "a"), *hourly([0, 9, 9, 9, 0], "b")])
+    assert site.get("/").headline == "All is well, though 1 sensor is paused."
+    site.intake.paces["a"].heard -= 4 * HOUR
+    assert site.get("/").headline == "Attention is needed: 1 sensor is silent."
+
+
+def test_a_reading_from_before_a_restart_is_given_by_its_time(tmp_path, monkeypatch):
+    with open_site(tmp_path, flat_plan(), monkeypatch) as site:
+        site.take(hourly([0]))
+    with open_site(tmp_path, flat_plan(), monkeypatch) as site:
+        assert "p1 Its latest reading was at 2023-11-14 22:13:20." in site.get("/").text
