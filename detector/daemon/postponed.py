@@ -14,6 +14,7 @@ from typing import Any
 
 from cusumd.detector.daemon.logs import log, one_line
 from cusumd.detector.daemon.state.folder import StateFolder
+from cusumd.detector.daemon.state.schema import is_damage
 from cusumd.detector.errors import InputError
 from cusumd.detector.payloads import Sample
 
@@ -27,7 +28,6 @@ CREATE INDEX IF NOT EXISTS by_due ON samples (due);
 CREATE INDEX IF NOT EXISTS by_signal ON samples (signal, time);
 """
 _TAKE = "SELECT id, signal, time, value, held FROM samples"
-_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 
 
 class Postponed:
@@ -106,7 +106,7 @@ class Postponed:
         try:
             return self._open()
         except sqlite3.DatabaseError as error:
-            if not getattr(error, "sqlite_errorname", "SQLITE_CORRUPT").startswith(_DAMAGE):
+            if not is_damage(error):
                 raise
             self.close()
             kept = self._folder.keep_aside(self._path)

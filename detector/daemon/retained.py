@@ -2,7 +2,8 @@
 
 A broker may come back from an old save with its sessions whole, so nothing shows that it has lost
 a message. The daemon reads what is retained, and publishes each sensor's latest incident if that is
-missing or differs. Where it may not read, all seem missing, and all are published.
+missing or differs. Where it may not read, all seem missing, and all are published. An incident
+that changes meanwhile is left to the outbox, or its message would go twice.
 
 An open incident that the state knows nothing of is closed. But daemons may share their topics, so
 it is left alone while another one may be online.
@@ -10,32 +11,21 @@ it is left alone while another one may be online.
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
-from datetime import datetime
-from typing import Annotated
 
 import msgspec
 
-from cusumd.detector.clock import LATEST_INSTANT
 from cusumd.detector.daemon.mqtt.framing import Message
 from cusumd.detector.daemon.mqtt.link import Link
 from cusumd.detector.daemon.mqtt.outbox import Publication
 from cusumd.detector.daemon.mqtt.subscriptions import fetch_retained
 from cusumd.detector.daemon.state.ledger import Ledger
+from cusumd.detector.daemon.state.messages import message_of, read_incident
 from cusumd.detector.events import Incident
 from cusumd.detector.payloads import encode_name
 
 # A judgement: how long retained messages may take to follow the broker's answer. Later ones are
 # still heeded, but their incidents have by then been published again.
 _STRAGGLER_SECONDS = 0.05
-
-_Time = Annotated[datetime, msgspec.Meta(tz=True)]
-
-
-class _IncidentMessage(msgspec.Struct):
-    sensor: str
-    opened: _Time
-    closed: _Time | None
-    alarms: Annotated[int, msgspec.Meta(ge=1, le=2**53)]
 
 
 class Retained:
@@ -65,7 +55,7 @@ class Retained:
             self._own_status = message.payload
         elif message.topic.startswith(f"{self._prefix}/status/"):
             self._is_another_online |= message.payload == b"online"
-        elif (incident := _read(message.payload)) and self._is_known(incident.sensor):
+        elif (incident := read_incident(message.payload)) and self._is_known(incident.sensor):
             self._incidents[incident.sensor] = incident
             self._arrived.set()
 
@@ -79,6 +69,8 @@ class Retained:
     async def corrections(self, link: Link) -> AsyncIterator[list[Publication]]:
         """Yield the messages to publish, for ever. A closing goes into the ledger instead."""
         self._incidents = {}
+        known = (*self._ledger.detector.sensors, *self._ledger.closed_incidents)
+        when_asked = {name: self._latest(name) for name in known}
         await self._fetch(link, f"{self._prefix}/status/#", f"{self._prefix}/incidents/#")
         if self._state_was_deleted and self._own_status is None:
             # RabbitMQ sends no retained message for a wildcard, so ask for each by name.
@@ -88,7 +80,10 @@ class Retained:
             self._arrived.clear()
             seen = self._incidents
             self._incidents = {}
-            truths = (self._correction(name, seen.get(name)) for name in {*sensors, *seen})
+            unchanged = [
+                name for name in {*sensors, *seen} if self._latest(name) == when_asked.get(name)
+            ]
+            truths = (self._correction(name, seen.get(name)) for name in unchanged)
             yield [self._publication(truth) for truth in truths if truth]
             self._state_was_deleted = False
             sensors = ()
@@ -106,11 +101,10 @@ class Retained:
     def _correction(self, name: str, seen: Incident | None) -> Incident | None:
         """Return the incident to publish in place of the one that was seen, if any."""
         sensor = self._ledger.detector.sensors.get(name)
-        closed = self._ledger.closed_incidents.get(name)
+        truth = self._latest(name)
         if sensor is None:  # it has left the plan, and may be another daemon's by now
-            is_left_open = seen and closed and seen.id == closed.id and seen.closed is None
-            return closed if is_left_open else None
-        truth = sensor.incident.event(name) if sensor.incident else closed
+            is_left_open = seen and truth and seen.id == truth.id and seen.closed is None
+            return truth if is_left_open else None
         if seen is None:
             return truth
         if truth and (sensor.incident or truth.id == seen.id or truth.opened > seen.opened):
@@ -121,24 +115,18 @@ class Retained:
             self._ledger.record([msgspec.structs.replace(seen, closed=end)])
         return None
 
+    def _latest(self, name: str) -> Incident | None:
+        sensor = self._ledger.detector.sensors.get(name)
+        if sensor and sensor.incident:
+            return sensor.incident.event(name)
+        return self._ledger.closed_incidents.get(name)
+
     def _is_known(self, sensor: str) -> bool:
         return sensor in self._ledger.detector.sensors or sensor in self._ledger.closed_incidents
 
     def _publication(self, incident: Incident) -> Publication:
-        payload = msgspec.json.encode(incident.to_json(self._ledger.detector.clock))
+        payload = message_of(incident, self._ledger.detector.clock).payload
         return Publication(self._topic_of(incident.sensor), payload, retain=True)
 
     def _topic_of(self, sensor: str) -> str:
         return f"{self._prefix}/incidents/{encode_name(sensor)}"
-
-
-def _read(payload: bytes) -> Incident | None:
-    try:
-        message = msgspec.json.decode(payload, type=_IncidentMessage)
-    except (msgspec.DecodeError, ValueError, RecursionError):
-        return None
-    opened = message.opened.timestamp()
-    closed = message.closed.timestamp() if message.closed else None
-    if not all(0 <= time < LATEST_INSTANT for time in (opened, closed or opened)):
-        return None
-    return Incident(message.sensor, opened, closed, message.alarms)

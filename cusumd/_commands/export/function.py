@@ -10,7 +10,7 @@ from cusumd._commands.export.result import ExportResult
 from cusumd._commands.export.writing import replacing
 from cusumd.detector.arguments import checked
 from cusumd.detector.clock import DAY, WallClock
-from cusumd.detector.errors import InputError, listed, suggest
+from cusumd.detector.errors import InputError, listed
 from cusumd.detector.files import StrPath, check_outputs
 
 if TYPE_CHECKING:
@@ -55,6 +55,7 @@ def export(
     # Imported here, because the daemon needs Unix and the rest of cusumd does not.
     from cusumd._commands.export.table import WideTable
     from cusumd.detector.daemon.setup import find_used_folder
+    from cusumd.detector.daemon.state.commands import choose_signals
     from cusumd.detector.daemon.state.kept.opening import read_kept
     from cusumd.detector.daemon.state.kept.reader import Mark
 
@@ -63,7 +64,7 @@ def export(
     if Path(output).suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"{output}: the table is plain text, so give it a name such as kept.csv.")
     kept = read_kept(folder)
-    signals = _choose_signals(kept.plan.signals, [sensor] if isinstance(sensor, str) else sensor)
+    signals = choose_signals([sensor] if isinstance(sensor, str) else sensor, kept.plan.signals)
     is_shown = {Mark.HONEST: True, Mark.INCIDENT: include_incidents, Mark.PAUSE: include_pauses}
     table = WideTable(kept.plan, signals, [mark for mark in Mark if is_shown[mark]])
     days = _without_strays(kept.days)
@@ -84,14 +85,6 @@ def export(
         empty_in_pauses=table.left_empty[Mark.PAUSE],
         notes=tuple(_notes(kept, days, table.filled)),
     )
-
-
-def _choose_signals(signals: list[str], asked: Sequence[str]) -> list[str]:
-    known = set(signals)
-    for name in asked:
-        if name not in known:
-            raise InputError(f"the plan has no sensor {name!r}. {suggest(name, signals)}")
-    return list(dict.fromkeys(asked)) or signals
 
 
 def _without_strays(days: list[int]) -> list[int]:

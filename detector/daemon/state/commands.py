@@ -51,7 +51,7 @@ def carry_out(request: Request, ledger: Ledger) -> Answer:
 
 
 def _accept(sensors: Sequence[str], ledger: Ledger) -> Answer:
-    adoptions = ledger.accept(_chosen(sensors, ledger.detector.sensors))
+    adoptions = ledger.accept(choose_signals(sensors, ledger.detector.sensors))
     for adoption in adoptions:
         _log(f"an operator has accepted an incident. {adoption.describe()}")
     return Answer([adoption.sensor for adoption in adoptions], adoptions=adoptions)
@@ -59,7 +59,7 @@ def _accept(sensors: Sequence[str], ledger: Ledger) -> Answer:
 
 def _pause(request: Pause, ledger: Ledger) -> Answer:
     detector = ledger.detector
-    signals = _chosen(request.signals, detector.plan.signals)
+    signals = choose_signals(request.signals, detector.plan.signals)
     now = time.time()
     start = read_start(request.start, now // 1, detector.clock.zone)
     end = start + request.seconds
@@ -77,7 +77,9 @@ def _pause(request: Pause, ledger: Ledger) -> Answer:
     _log(f"an operator has paused {listed(signals)} from {times[0]} until {times[1]}")
     notes = []
     if still_open := [name for name in signals if _has_incident(ledger, name)]:
-        notes.append(f"an incident from before the pause stays open for {listed(still_open)}")
+        notes.append(
+            f"an incident with alarms outside the pause stays open for {listed(still_open)}"
+        )
     return Answer(signals, times=times, notes=notes)
 
 
@@ -85,7 +87,7 @@ def _resume(request: Resume, ledger: Ledger) -> Answer:
     detector = ledger.detector
     answer = Answer()
     now = time.time()
-    for signal in _chosen(request.signals, detector.plan.signals):
+    for signal in choose_signals(request.signals, detector.plan.signals):
         until = now
         if request.signals and not any(end > now for _, end in detector.pauses(signal)):
             # By the clock it is over, but a signal whose own time lags may still be in it.
@@ -101,7 +103,7 @@ def _resume(request: Resume, ledger: Ledger) -> Answer:
     return answer
 
 
-def _chosen(names: Sequence[str], known: Collection[str]) -> list[str]:
+def choose_signals(names: Sequence[str], known: Collection[str]) -> list[str]:
     """Return the names once each, or all that are known if there are none."""
     known = dict.fromkeys(known)
     for name in names:

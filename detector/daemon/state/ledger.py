@@ -4,12 +4,9 @@ import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from datetime import datetime
-from typing import Annotated, Literal
 
 import msgspec
 
-from cusumd.detector.clock import LATEST_INSTANT
 from cusumd.detector.core.acceptance import Adoption
 from cusumd.detector.core.detector import Core
 from cusumd.detector.daemon.logs import LimitedLog, log, one_line
@@ -19,6 +16,7 @@ from cusumd.detector.daemon.state.kept import recorder, records
 from cusumd.detector.daemon.state.kept.keeper import BATCH_BYTES, Keeper
 from cusumd.detector.daemon.state.kept.reader import KeptReadings
 from cusumd.detector.daemon.state.kept.retention import DEFAULT_RETENTION, Retention
+from cusumd.detector.daemon.state.messages import message_of, read_incident
 from cusumd.detector.daemon.state.plan_change import PlanChange
 from cusumd.detector.daemon.state.schema import (
     DamagedStateError,
@@ -31,15 +29,7 @@ from cusumd.detector.daemon.state.store import Outgoing, Store
 from cusumd.detector.errors import InputError
 from cusumd.detector.events import Alarm, Event, Incident, Relearning
 from cusumd.detector.files import write_atomically
-from cusumd.detector.payloads import encode_name
 from cusumd.detector.plan.file import Plan
-
-
-class _OpenIncidentMessage(msgspec.Struct):
-    sensor: str
-    state: Literal["open"]
-    opened: Annotated[datetime, msgspec.Meta(tz=True)]
-    alarms: Annotated[int, msgspec.Meta(ge=1, le=2**53)]
 
 
 class Ledger:
@@ -92,7 +82,7 @@ class Ledger:
         clock = self.detector.clock
         for event in events:
             if isinstance(event, Alarm):
-                self._outgoing.append(self._message("alarms", event))
+                self._outgoing.append(message_of(event, clock))
                 self.latest_alarms[event.sensor] = event
                 self.keep(recorder.alarm_record(event))
                 if event.late:  # it opens no incident, so the log would not show it
@@ -173,15 +163,11 @@ class Ledger:
 
     def resume_incident(self, retained: bytes) -> None:
         """Take back from the broker an open incident of the lost state. Nothing else closes it."""
-        try:
-            message = msgspec.json.decode(retained, type=_OpenIncidentMessage)
-        except (msgspec.DecodeError, ValueError, RecursionError):
+        incident = read_incident(retained)
+        if incident is None or incident.closed is not None:
             return
-        opened = message.opened.timestamp()
-        sensor = message.sensor
-        if not 0 <= opened < LATEST_INSTANT:
-            return
-        if self.detector.resume_incident(sensor, opened, message.alarms):
+        sensor = incident.sensor
+        if self.detector.resume_incident(sensor, incident.opened, incident.alarms):
             self._log.write("incidents", f"{sensor!r}: its open incident is taken from the broker")
 
     def _follow_detector(self) -> None:
@@ -210,7 +196,7 @@ class Ledger:
         if incident.closed is not None:
             self.closed_incidents[incident.sensor] = incident
             self.store.set_fact(*facts.of_closed_incident(incident))
-        message = self._message("incidents", incident)
+        message = message_of(incident, self.detector.clock)
         earlier = self._updates.pop(incident.sensor, None)
         if incident.closed is not None or incident.alarms == 1:
             change = "opened" if incident.closed is None else "closed"
@@ -223,10 +209,6 @@ class Ledger:
         else:  # of one commit's updates to the count of alarms, only the last is worth sending
             self._updates[incident.sensor] = earlier
             self._outgoing[earlier] = message
-
-    def _message(self, kind: str, event: Alarm | Incident) -> Outgoing:
-        payload = msgspec.json.encode(event.to_json(self.detector.clock))
-        return Outgoing(f"{kind}/{encode_name(event.sensor)}", payload, retain=kind == "incidents")
 
 
 @contextmanager

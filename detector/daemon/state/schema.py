@@ -76,6 +76,12 @@ def describe_damage(rows: Sequence[DamagedRow]) -> str:
     return f"{kinds[rows[0].table]} is damaged{more}"
 
 
+def is_damage(error: sqlite3.DatabaseError) -> bool:
+    """Say whether an error is the file's own fault, and not the disk's or a lock's."""
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+    return code & _PRIMARY_CODE_BITS in _DAMAGE_CODES
+
+
 def checksum_of(*values: bytes | None) -> int:
     return zlib.crc32(msgspec.msgpack.encode(values))
 
@@ -131,8 +137,7 @@ def read_store(path: Path) -> StoreContents:
                     damaged.append(row)
             return StoreContents(facts, *_read_journal(database), tuple(damaged))
     except sqlite3.DatabaseError as error:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & _PRIMARY_CODE_BITS
-        if code in _DAMAGE_CODES:
+        if is_damage(error):
             raise DamagedStateError(str(error)) from error
         raise InputError(f"{path}: cannot read it: {error}") from error
     except (TypeError, ValueError, msgspec.DecodeError) as error:

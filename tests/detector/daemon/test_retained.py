@@ -1,12 +1,15 @@
 """Every connection makes the retained incidents true."""
 
+import asyncio
 import shutil
 
 import pytest
 
+from cusumd.detector.daemon import retained as mending
 from tests.support.broker import OPEN_CONFIG, Aedes, Mosquitto, Peer
 from tests.support.daemon import Daemon
 from tests.support.flood import flood
+from tests.support.ledgers import feed, ledger_in
 from tests.support.processes import wait_for
 from tests.support.samples import as_messages, flat_plan, hear_everything, hourly
 
@@ -64,6 +67,25 @@ def test_what_is_true_already_is_not_published_again(tmp_path, mosquitto):
         daemon.wait_for(lambda: daemon.metric("cusumd_published_total") > 1, "the correction")
         assert retained(mosquitto)["p3"] == ("open", 1)
         assert daemon.metric("cusumd_published_total") == 2  # that and the status
+
+
+def test_an_incident_that_changes_while_the_broker_is_asked_is_not_sent_twice(
+    tmp_path, monkeypatch
+):
+    meanwhile = hourly([4], "opens") + hourly([4], "grows", 1) + hourly(QUIET, "closes", 1)
+
+    async def fetch_nothing(_link, topic):
+        if "incidents" in topic:
+            feed(ledger, meanwhile)
+
+    async def first_corrections():
+        return await anext(mending.Retained(ledger, "out", "out/status/us").corrections(None))
+
+    monkeypatch.setattr(mending, "fetch_retained", fetch_nothing)
+    with ledger_in(tmp_path, flat_plan("opens", "grows", "closes", "missing")) as ledger:
+        feed(ledger, hourly([4], "grows") + hourly([4], "closes") + hourly([4], "missing"))
+        corrections = asyncio.run(first_corrections())
+    assert [correction.topic for correction in corrections] == ["out/incidents/missing"]
 
 
 @pytest.mark.parametrize("keeps_its_id", [True, False])

@@ -6,7 +6,6 @@ import socket
 import sys
 import tempfile
 from contextlib import ExitStack
-from itertools import groupby
 
 from tests.support.broker import Peer
 from tests.support.daemon import Daemon
@@ -58,8 +57,7 @@ def test_a_reload_keeps_unchanged_sensors_and_a_bad_plan_changes_nothing(tmp_pat
     assert metrics("cusumd_plan_loaded_timestamp_seconds") > loaded
     assert metrics("cusumd_mqtt_disconnects_total") == 0
     assert "gone" not in metrics.text
-    # The new connection may still be mending the retained incidents, and so repeat a message.
-    incidents = [message for message, _ in groupby(peer.objects("cusumd/incidents/gone"))]
+    incidents = peer.objects("cusumd/incidents/gone")
     assert [incident["state"] for incident in incidents] == ["open", "closed"]
 
 
