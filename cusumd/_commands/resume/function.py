@@ -16,8 +16,9 @@ def resume(
 ) -> ResumeResult:
     """End a pause now, or call off one that has yet to start.
 
-    Samples from before now stay paused, however late they come. It works on a running or a stopped
-    daemon.
+    Samples from before now stay paused, however late they come. But if a named sensor's pause is
+    over by the clock and its samples are not yet past it, it ends at the latest of them. This works
+    on a running or a stopped daemon.
 
     Args:
         sensors: Which sensors or inputs to resume. By default, all that are paused.

@@ -90,10 +90,8 @@ def _resume(request: Resume, ledger: Ledger) -> Answer:
     for signal in choose_signals(request.signals, detector.plan.signals):
         until = now
         if request.signals and not any(end > now for _, end in detector.pauses(signal)):
-            # By the clock it is over, but a signal whose own time lags may still be in it.
-            latest = detector.last_time(signal)
-            if latest is not None and detector.paused_until(signal, latest):
-                until = math.nextafter(latest, math.inf)
+            # By the clock it is over, but a signal whose own time lags may not be past it.
+            until = math.nextafter(detector.last_time(signal) or 0.0, math.inf)
         if spans := detector.resume(signal, until):
             answer.sensors.append(signal)
             for start, _ in spans:

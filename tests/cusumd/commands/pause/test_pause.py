@@ -87,6 +87,20 @@ def test_resume_ends_a_pause_that_only_the_samples_are_still_in(state):
     assert alarm_times(state, hourly([9], first=2)) == [START + 2 * HOUR]
 
 
+@pytest.mark.parametrize("earlier", [[], [0]])
+def test_resume_calls_off_a_past_pause_that_the_samples_have_yet_to_reach(state, earlier):
+    alarm_times(state, hourly(earlier))
+    cusumd.pause("p1", start=START + 2 * HOUR, duration="9h", state_dir=state)
+    assert cusumd.resume("p1", state_dir=state).resumed == ("p1",)
+    assert alarm_times(state, hourly([9], first=3)) == [START + 3 * HOUR]
+
+
+def test_a_pause_says_when_it_leaves_an_incident_open(state):
+    alarm_times(state, hourly([9, 9, 9]) + hourly([9, 9], "p2"))
+    paused = cusumd.pause(["p1", "p2"], start=START, duration="2h", state_dir=state)
+    assert paused.notes[0] == "an incident with alarms outside the pause stays open for 'p1'"
+
+
 def test_a_past_start_marks_the_readings_that_are_already_kept(state):
     alarm_times(state, hourly([0.1] * 5))
     cusumd.pause("p1", start=START + HOUR, duration="2h", state_dir=state)
