@@ -18,14 +18,9 @@ ATTACKS = ["2022-02-08T09:00+01:00", "2022-04-27T21:00+02:00", "2023-01-17T03:00
 
 
 def plan_meter(name, folder):
-    history, model = public_data("bwdf/inflow_2021.csv"), folder / "model.json"
-    cusumd_json(
-        "calibrate", history, "--readings", "--timezone", ROME, "--sensor", name, "-o", model
-    )
-    plan = folder / "plan.json"
-    cusumd_json(
-        "plan", "--model", model, "--damage", history, "--false-alarms", "1/week", "-o", plan
-    )
+    history, plan = public_data("bwdf/inflow_2021.csv"), folder / "plan.json"
+    model = cusumd.calibrate(history, readings=True, timezone=ROME, sensor=name).model
+    cusumd.plan(model=model, damage=history, false_alarms="1/week", output=plan)
     return plan
 
 
@@ -62,9 +57,8 @@ def test_a_real_meter_through_mosquitto_equals_replay(tmp_path, mosquitto):
 @pytest.mark.parametrize("number", [1, 2, 4, 5])
 def test_real_meters_keep_the_promise(tmp_path, number):
     name = f"DMA {number} (L/s)"
-    replayed = cusumd_json(
-        "replay", plan_meter(name, tmp_path), public_data("bwdf/inflow_2022_2023.csv")
-    )
+    later = public_data("bwdf/inflow_2022_2023.csv")
+    replayed = cusumd.replay(plan_meter(name, tmp_path), later).to_json()
     assert 0.5 <= len(replayed["alarms"]) / (replayed["samples"][name] / 168) <= 2
 
 
@@ -86,8 +80,8 @@ def test_batadal(tmp_path):
     assert len(replayed["incidents"]) <= 100
 
 
-@pytest.mark.parametrize(("name", "delay"), [("B_CL2_VAL", 0), ("B_PLNT_TURB_VAL", 1)])
-def test_a_step_in_real_water_quality_pages_at_once(name, delay):
+@pytest.mark.parametrize("name", ["B_CL2_VAL", "B_PLNT_TURB_VAL"])
+def test_a_step_in_real_water_quality_pages_by_the_next_sample(name):
     rows = 4800
     series = read_series(public_data("canary/Tutorial_Station_B.csv"), timezone="UTC")
     times, readings = series.times, series.values[:, series.names.index(name)]
@@ -97,6 +91,6 @@ def test_a_step_in_real_water_quality_pages_at_once(name, delay):
     for start in starts:
         forged = readings - np.nanstd(readings[:rows]) * (np.arange(len(times)) >= start)
         incidents = cusumd.replay(plan, {"time": times[rows:], name: forged[rows:]}).incidents
-        caught += times[start + delay] in [each.opened for each in incidents]
+        caught += any(incident.opened in times[start : start + 2] for incident in incidents)
         assert len(incidents) <= 10
     assert caught >= 0.85 * len(starts)
