@@ -136,7 +136,7 @@ class Regression(ObserverSettings, frozen=True, tag="regression"):
         return np.concatenate(sums) + self.intercept
 
 
-def regression_terms(linear: Floats, products: Integers) -> Floats:
+def regression_terms(linear: Floats, products: Integers | Sequence[Integers]) -> Floats:
     """Add the products to the linear terms, on the last axis. They are two rows of indices."""
     bounded = np.minimum(np.maximum(linear, _LEAST_FACTOR), _MOST_FACTOR)
     first, second = bounded.take(products[0], -1), bounded.take(products[1], -1)
@@ -167,7 +167,7 @@ class Regressor(Relation):
         self._pick_readings = itemgetter(*places, *places_before)
         self._centres = np.tile(group.centres, 2)
         self._spreads = np.tile(group.spreads, 2)
-        self._products = np.array(group.products, dtype=np.intp).reshape(-1, 2).T.copy()
+        self._products = tuple(np.array(group.products, dtype=np.intp).reshape(-1, 2).T.copy())
         self._weights = np.empty((0, group.terms))
         self._intercepts = np.empty(0)
         self._per_scale = np.empty(0)
@@ -255,10 +255,10 @@ class Regressor(Relation):
         mean_size = None
         if len(self._per_scale) and not self.missing:
             terms = regression_terms(self.terms, self._products)
-            residuals = self._weights @ terms + self._intercepts
+            residuals = self._weights.dot(terms) + self._intercepts  # `@` is slower on so few
             self.residuals = residuals.tolist()
             if self.step.isolates:
-                mean_size = float(np.abs(residuals) @ self._per_scale) / len(residuals)
+                mean_size = float(np.abs(residuals).dot(self._per_scale)) / len(residuals)
         if self.step.isolates:  # no other group holds its incidents
             self.misfit = self._last_misfit.after(mean_size, is_suspect=bool(self.unknown))
 

@@ -176,8 +176,10 @@ class Join:
         frames = self.state.frames
         if len(frames) >= _REMEMBERED_STEPS:
             # The newest step and the one before it are still in use.
-            spent = next(old for old in frames if old < self.state.newest - 1)
-            del frames[spent]
+            for old in frames:
+                if old < self.state.newest - 1:
+                    del frames[old]
+                    break
         return frames.setdefault(step, self._empty.copy())
 
     def _judge(self, step: int, times: dict[int, float]) -> list[Event]:
