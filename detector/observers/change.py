@@ -77,6 +77,7 @@ class _Comparison(Predictor):
         # A short span's few marks are saved with each sample, and a long one's when they change.
         self._is_long = observer.span_steps(step_seconds) > _PARTS_OF_A_SPAN
         self._marks: list[_Mark] = []
+        self._last_marked = -math.inf
         self._marks_changed = False
         # While one span ago lies between the same two honest marks, it follows this line. Learning
         # leaves those two alone, and any other change to the marks goes through `_replace_marks`.
@@ -112,7 +113,8 @@ class _Comparison(Predictor):
         marks = self._marks
         if not (in_incident and marks):
             self._honest = smooth
-        if not marks or time - marks[-1][0] >= self._least_apart:
+        if time - self._last_marked >= self._least_apart:
+            self._last_marked = time
             marks.append((time, smooth, self._honest))
             self._marks_changed = True
             span_ago = time - self._span
@@ -160,6 +162,7 @@ class _Comparison(Predictor):
 
     def _replace_marks(self, marks: list[_Mark]) -> None:
         self._marks = marks
+        self._last_marked = marks[-1][0] if marks else -math.inf
         self._line_until = 0.0
 
     def _one_span_ago(self, time: float, smooth: float) -> float:
