@@ -84,6 +84,7 @@ class _Comparison(Predictor):
         self._line_from = self._line_until = self._line_start = self._line_slope = 0.0
         self._time, self._smooth, self._honest = -math.inf, 0.0, 0.0
         self._next_smooth, self._weight, self._reading = 0.0, 1.0, 0.0
+        self._has_past = False
 
     def residual(self, time: float, reading: float) -> float:
         smooth = reading
@@ -104,6 +105,8 @@ class _Comparison(Predictor):
         return change / self.spread
 
     def reading_for(self, residual: float) -> float:
+        if not self._has_past:  # any reading would give a residual of 0
+            return math.nan
         change = self._reading - self.expected
         return self._reading + (residual * self.spread - change) / self._weight
 
@@ -169,6 +172,7 @@ class _Comparison(Predictor):
         """Return the value to compare with, which is `smooth` if there is none. Set the spread."""
         marks, wanted = self._marks, time - self._span
         self.spread, self._line_until = 1.0, 0.0
+        self._has_past = bool(marks)
         if not marks:
             return smooth
         before = marks[0]
@@ -179,11 +183,13 @@ class _Comparison(Predictor):
         marked, value, honest = before
         if wanted <= marked:
             if wanted < marked - self._half_step:
+                self._has_past = False
                 return smooth
             return value if value == honest else _between(value, honest, smooth)
         later, later_value, later_honest = after
         if not marked < later <= marked + self._most_apart:
             if self._is_long and wanted - marked > self._step_seconds:
+                self._has_past = False
                 return smooth
             self.spread = 1.0 + (wanted - marked) / self._span
             return _between(value, honest, smooth)
