@@ -1,6 +1,7 @@
 """How the summaries of several commands write numbers, times and charts."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 
 from cusumd.detector.clock import DAY, HOUR, find_zone
@@ -24,6 +25,16 @@ def figure(value: float, digits: int = 4) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def in_series(words: Sequence[str], conjunction: str) -> str:
+    """Join words as a sentence lists them.
+
+    >>> in_series(["a", "b", "c"], "or"), in_series(["a"], "and")
+    ('a, b or c', 'a')
+    """
+    *others, last = words
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def reading_and_expected(reading: float | None, expected: float | None) -> tuple[str, str]:

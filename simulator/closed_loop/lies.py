@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Sequence
 
-from cusumd.detector.clock import HOUR, WEEK
+from cusumd.detector.clock import HOUR
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import SensorPlan
 from cusumd.detector.plan.predictions import AttackSize, Threat
 from cusumd.detector.plan.schedule import mean_over_period
 from cusumd.planner.problem.shifts import Shift, size_range
+from cusumd.planner.problem.threats import RAMP_SECONDS
 from cusumd.simulator.attacks import Attack, best_response, dropout, ramp
 from cusumd.simulator.experiment.design import Experiment, SignedSize
 from cusumd.simulator.experiment.scenario import Scenario, as_list
@@ -35,7 +36,7 @@ def is_insider(attack: Attack) -> bool:
 def rate_of(experiment: Experiment, size: SignedSize) -> float | None:
     """Return a ramp's signed metres an hour, or None for any other lie."""
     if size.is_ramp:
-        return size.offset * HOUR / size.ease_seconds
+        return size.rate
     if experiment.attack.forge is ramp.forge:
         return size.offset * HOUR / (experiment.span * experiment.plan.step_seconds)
     return None
@@ -81,7 +82,7 @@ def choose_lies(experiment: Experiment, tank: Tank, scenario: Scenario) -> tuple
 
 def _ramp(rate: float) -> SignedSize:
     """Make a bias that grows by so many metres an hour, for the week that a ramp is followed."""
-    return SignedSize(rate * WEEK / HOUR, ease_seconds=WEEK, is_ramp=True)
+    return SignedSize(rate * RAMP_SECONDS / HOUR, ease_seconds=RAMP_SECONDS, is_ramp=True)
 
 
 def _planned_lies(sensor: SensorPlan, scale: float) -> list[SignedSize]:
@@ -120,11 +121,12 @@ def _searched_lies(
     planned: list[SignedSize], signs: Sequence[float], tank: Tank
 ) -> list[SignedSize]:
     """List the plan's lies, a sudden one of the tank's whole depth, and ramps of every speed."""
-    depth, lies = round(tank.highest - tank.lowest, 2), []
+    depth = round(tank.highest - tank.lowest, 2)
+    lies = []
     for sign in signs:
         own = _towards(planned, [sign])
         sudden = {abs(lie.offset) for lie in own if not lie.is_ramp} | ({depth} - {0.0})
-        rates = [abs(lie.offset) * HOUR / lie.ease_seconds for lie in own if lie.is_ramp]
+        rates = [abs(lie.rate) for lie in own if lie.is_ramp]
         rates += [
             rate
             for rate in _SEARCHED_RATES
@@ -189,9 +191,8 @@ def _parse_size(text: str, experiment: Experiment, tank: Tank) -> float:
             middle_level = (tank.lowest + tank.highest) / 2
             unit = (1 if is_scaling else middle_level) / 100
         else:
-            unit = (
-                1 if is_scaling else mean_over_period(plan.sensors[tank.sensor].scale, plan.period)
-            )
+            scale = mean_over_period(plan.sensors[tank.sensor].scale, plan.period)
+            unit = 1 if is_scaling else scale
         return parse_length(relative[1], "shift").metres * unit
     if is_scaling:
         raise InputError(f"`shift={text!r}`: for 'scaling', give a share, such as 20% or 0.2")

@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from cusumd.detector.arrays import Flags, Floats, Integers
+from cusumd.detector.clock import HOUR
 from cusumd.detector.errors import InputError
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.plan.predictions import AttackSize, Direction, Threat
@@ -62,6 +63,11 @@ class SignedSize(NamedTuple):
         direction: Direction = "either" if self.table is None else self.direction
         ease = self.ease_seconds if self.is_ramp else 0.0
         return AttackSize(abs(self.offset), self.damage_scale, direction, self.table, ease)
+
+    @property
+    def rate(self) -> float:
+        """A ramp's signed growth in an hour. It is 0 for any other lie."""
+        return self.offset * HOUR / self.ease_seconds if self.is_ramp else 0.0
 
     @property
     def direction(self) -> Literal["up", "down"]:

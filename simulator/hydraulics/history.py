@@ -10,7 +10,7 @@ from cusumd.detector.errors import InputError
 from cusumd.planner.progress import Progress
 from cusumd.simulator.hydraulics.network import Network
 from cusumd.simulator.hydraulics.script.entries import ScriptEntry
-from cusumd.simulator.hydraulics.script.player import Playback
+from cusumd.simulator.hydraulics.script.player import ScriptPlayer
 from cusumd.simulator.hydraulics.signals import locate
 from cusumd.simulator.hydraulics.simulation import Conditions, Simulation
 from cusumd.simulator.hydraulics.totals import WaterLosses
@@ -65,7 +65,7 @@ def generate_history(
     first_entry = min((entry.rows.start for entry in script), default=steps)
     emptied: set[str] = set()
     with Simulation(network, conditions, (seed,)) as simulation:
-        player = Playback(simulation, script, names, steps, (seed,))
+        player = ScriptPlayer(simulation, script, names, steps, (seed,))
         for row in range(steps):
             progress("Generating", row / steps)
             times[row], values[row] = simulation.time, player.read(row)

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cusumd.detector.clock import DAY, HOUR, WEEK
+from cusumd.detector.clock import DAY, HOUR
+from cusumd.planner.problem.threats import RAMP_SECONDS
 from cusumd.simulator.hydraulics.network import Tank
 
-RAMP_HOURS = WEEK // HOUR
+RAMP_HOURS = RAMP_SECONDS // HOUR
 """How long a ramp is followed."""
 
 STARTS = DAY // HOUR

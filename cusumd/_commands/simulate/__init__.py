@@ -2,7 +2,7 @@
 
 flags                   the command line
 scenario_file, inputs   the files that an experiment names
-summary, units, rows    a study in words, the units of its tables, and its figures as rows
+summary, tables, rows   a study in words, in tables with their `units`, and as plain rows
 report, picture         a study as a web page or a CSV file, and as a matplotlib figure
 result                  what the function returns, which wraps the study
 

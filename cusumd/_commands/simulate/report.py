@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cusumd._commands.simulate import summary, units
+from cusumd._commands.simulate import summary, tables, units
 from cusumd._commands.simulate.rows import EASE, ESTIMATE, PLACE, figure_rows, start_rows
 from cusumd._drawing.html import page
 from cusumd._drawing.html.axes import number_axis, period_axis
@@ -53,7 +53,7 @@ def write_simulation_report(path: StrPath, study: Study, digests: dict[str, str]
         page.section(
             "Promised and measured",
             page.paragraph(summary.describe(study)),
-            page.table(*summary.figure_table(study, summary.labels(study))),
+            page.table(*tables.figure_table(study, tables.labels(study))),
             page.paragraph(_TERMS),
             page.bullets(f"Note: {note}" for note in study.notes),
         ),
@@ -201,7 +201,7 @@ class _Pictures:
             yield page.paragraph(
                 f"Against {summary.baseline_name(other.name)}, on the same readings:"
             )
-            yield page.table(*summary.comparison_table(study, other, summary.labels(study)))
+            yield page.table(*tables.comparison_table(study, other, tables.labels(study)))
 
     def _thresholds(self, assessment: Assessment) -> Floats:
         return assessment.measured.experiment.plan.settings(self._name).threshold

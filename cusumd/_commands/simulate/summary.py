@@ -1,12 +1,11 @@
-"""A simulation in words and tables, for the terminal and the report alike."""
+"""A simulation in words, for the terminal and the report alike."""
 
-import math
 from collections.abc import Iterator
 
-from cusumd._commands.simulate.units import Measure, delay, share
-from cusumd._results import Block, Headline, SummaryTable
-from cusumd._wording import counted, figure
-from cusumd.detector.clock import HOUR, format_duration, format_position
+from cusumd._commands.simulate.tables import bounds, comparison_table, figure_table, labels
+from cusumd._results import Block, Headline
+from cusumd._wording import counted, figure, in_series
+from cusumd.detector.clock import format_duration, format_position
 from cusumd.detector.errors import listed
 from cusumd.simulator.experiment.design import Experiment, SignedSize
 from cusumd.simulator.statistics.figures import Comparison, Estimate
@@ -42,34 +41,6 @@ def blocks(study: Study) -> Iterator[Block]:
     for comparison in study.comparisons:
         yield ""
         yield comparison_table(study, comparison, labels(study))
-
-
-def labels(study: Study) -> dict[str, Measure]:
-    """List the figures that tables show, in order."""
-    plan = study.experiment.plan
-    return {
-        "false_alarms": Measure(f"False alarms a {plan.period}"),
-        "pages": Measure(f"False pages a {plan.period}"),
-        **weighted_label(study),
-        "in_incident": share("Time in a false incident"),
-        "backed_off": share("Time with a chart backed off"),
-        "delay": delay("Mean delay", plan.step_seconds),
-        "median_delay": delay("Median delay", plan.step_seconds),
-        "p95_delay": delay("95th percentile of delay", plan.step_seconds),
-        "missed": share("Attacks missed"),
-        "injected": Measure("Injected by an attack"),
-        "worst_damage": Measure("Worst damage"),
-        "loss": Measure("Loss"),
-    }
-
-
-def weighted_label(study: Study) -> dict[str, Measure]:
-    """Give the row for the weighted pages, or else alarms, of a plan that has working hours."""
-    hours = study.experiment.plan.working_hours
-    if hours is None:
-        return {}
-    key = "weighted_pages" if study.figures.weighted_pages else "weighted_alarms"
-    return {key: Measure(f"The same, counting {hours.out_of_hours_cost:g} for each out of hours")}
 
 
 def backing_off(study: Study) -> Iterator[str]:
@@ -110,7 +81,7 @@ def headline(study: Study) -> str:
     if is_other_basis(study) and _outside(study):
         return "On white noise, the plan differs from its promise, which came from history."
     if broken := broken_promises(study):
-        return f"The plan did worse than it promised on {_and(broken)}."
+        return f"The plan did worse than it promised on {in_series(broken, 'and')}."
     if study.figures.delay.predicted is None or (missed and experiment.until_caught):
         return f"The plan caught {'all' if missed == 0 else percent(1 - missed)} of these attacks."
     if study.figures.delay.high >= experiment.duration:
@@ -179,39 +150,8 @@ def provenance(study: Study, digests: dict[str, str]) -> str:
     return f"Seed {study.experiment.seed}. SHA-256: {shown}."
 
 
-def figure_table(study: Study, measures: dict[str, Measure]) -> SummaryTable:
-    rows = []
-    for key, measure in measures.items():
-        if estimate := getattr(study.figures, key):
-            predicted = "" if estimate.predicted is None else measure.write(estimate.predicted)
-            predicted += " (outside)" if estimate.outside else ""
-            found = measured(estimate, measure), bounds(estimate, measure)
-            rows.append([measure.title, predicted, *found])
-    return SummaryTable(["", "Predicted", "Measured", "95% interval"], rows)
-
-
-def comparison_table(study: Study, other: Comparison, measures: dict[str, Measure]) -> SummaryTable:
-    rows = []
-    for key, measure in measures.items():
-        if difference := other.difference.get(key):
-            both = (measured(getattr(plan, key), measure) for plan in (study.figures, other))
-            apart = measure.write(difference.mean, 3), bounds(difference, measure, 3)
-            rows.append([measure.title, *both, *apart])
-    return SummaryTable(["", "This plan", other.name, "Difference", "95% interval"], rows)
-
-
 def baseline_name(name: str) -> str:
     return _BASELINE_NAMES.get(name, name)
-
-
-def measured(estimate: Estimate, measure: Measure) -> str:
-    return f"{'≥ ' if estimate.at_least else ''}{measure.write(estimate.mean)}"
-
-
-def bounds(estimate: Estimate, measure: Measure, digits: int | None = None) -> str:
-    if math.isfinite(estimate.high):
-        return f"{measure.write(estimate.low, digits)} to {measure.write(estimate.high, digits)}"
-    return f"{measure.write(estimate.low, digits)} or more" if estimate.low > 0 else "too few runs"
 
 
 def percent(part: float) -> str:
@@ -226,7 +166,7 @@ def _outside(study: Study) -> dict[str, Estimate]:
 
 def _name_size(size: SignedSize) -> str:
     if size.is_ramp:
-        return f"{figure(size.offset * HOUR / size.ease_seconds, 3)} an hour"
+        return f"{figure(size.rate, 3)} an hour"
     eased = f" eased over {format_duration(size.ease_seconds)}" if size.ease_seconds else ""
     return figure(size.offset, 3) + eased
 
@@ -286,7 +226,3 @@ def _duration(experiment: Experiment) -> str:
     if experiment.until_caught and not experiment.background:
         return counted(experiment.duration, "step")
     return format_duration(experiment.duration * experiment.plan.step_seconds)
-
-
-def _and(words: list[str]) -> str:
-    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]

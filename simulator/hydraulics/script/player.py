@@ -23,7 +23,7 @@ from cusumd.simulator.hydraulics.simulation import Simulation
 _GAIN_DECIMALS = 6  # so that rounding error does not hide a gain of exactly 1
 
 
-class Playback:
+class ScriptPlayer:
     """Reads the signals in `names` for `steps` rows. Outside its entries, it changes nothing."""
 
     def __init__(

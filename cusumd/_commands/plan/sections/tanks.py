@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cusumd._commands.plan.wording import unit_of
 from cusumd._results import Block, SummaryTable
-from cusumd._wording import figure
+from cusumd._wording import figure, in_series
 from cusumd.planner.problem.formulation import Problem
 from cusumd.planner.problem.solution import Solution
 from cusumd.planner.solving.verdicts import (
@@ -80,15 +80,10 @@ def _in_words(name: str, verdict: Verdict) -> str:
 def _name_all(lies: list[LieVerdict]) -> str:
     offsets = [_signed(lie.offset) for lie in lies if lie.offset]
     rates = [_signed(lie.rate) for lie in lies if lie.rate]
-    kinds = [f"a sudden lie of {_either(offsets)}"] if offsets else []
+    kinds = [f"a sudden lie of {in_series(offsets, 'or')}"] if offsets else []
     if rates:
-        kinds.append(f"a ramp of {_either(rates)} an hour")
+        kinds.append(f"a ramp of {in_series(rates, 'or')} an hour")
     return ", or ".join(kinds)
-
-
-def _either(sizes: list[str]) -> str:
-    *others, last = sizes
-    return f"{', '.join(others)} or {last}" if others else last
 
 
 def _up_to(lies: list[LieVerdict]) -> str:

@@ -8,12 +8,8 @@ import numpy as np
 
 from cusumd._commands.simulate.network import summary
 from cusumd._commands.simulate.network.lies import name_attack
-from cusumd._commands.simulate.summary import (
-    baseline_name,
-    comparison_table,
-    figure_table,
-    provenance,
-)
+from cusumd._commands.simulate.summary import baseline_name, provenance
+from cusumd._commands.simulate.tables import comparison_table, figure_table
 from cusumd._drawing.html import page
 from cusumd._drawing.html.axes import period_axis, time_axis
 from cusumd._drawing.html.charts import chart

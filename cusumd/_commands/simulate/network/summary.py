@@ -4,14 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cusumd._commands.simulate.network.lies import lie_table, name_attack
-from cusumd._commands.simulate.summary import (
-    backing_off,
-    baseline_name,
-    comparison_table,
-    figure_table,
-    percent,
-    weighted_label,
-)
+from cusumd._commands.simulate.summary import backing_off, baseline_name, percent
+from cusumd._commands.simulate.tables import comparison_table, figure_table, weighted_label
 from cusumd._commands.simulate.units import Measure, share
 from cusumd._results import Block, Headline, SummaryTable
 from cusumd._wording import figure, volume

@@ -83,9 +83,10 @@ def test_pages_out_of_hours_are_weighted_by_the_plans_own_clock(tmp_path):
 def test_a_chart_that_backed_off_is_named_even_if_it_has_returned(tmp_path):
     adapt = {"pages_a_day": 0, "most_back_off": 2}
     plan = write_plan(tmp_path, plan_keys=FORMAT_3, adapt=adapt, predicted=a_day(1))
-    readings = spikes([0, 30, 60], 24 * 50)
+    # Each spike is well over the threshold, so it takes five to owe the 1.5 pages of a doubling.
+    readings = spikes([0, 30, 60, 90, 120], 24 * 50)
 
-    early = replay(plan, write_table(tmp_path, {"p1": readings[:72]}))
+    early = replay(plan, write_table(tmp_path, {"p1": readings[:132]}))
     assert early.fit.reasons == ["By the end, a chart had adapted as far as it may on 'p1'."]
     assert words(early).count("backed off, by raising a threshold up to 2 times") == 1
 
