@@ -33,6 +33,8 @@ _LONGEST_ATTACK_SECONDS = 16 * HOUR
 _RESPONSE_SECONDS = 2 * HOUR
 _AFTERMATH_SECONDS = 4 * HOUR
 
+_ALARMS = "cusumd/alarms/#"
+
 
 @dataclass(frozen=True)
 class Story:
@@ -114,11 +116,14 @@ def _listening(broker: Broker) -> Iterator[tuple[paho.Client, queue.Queue[bytes]
     """Give a client and the alarms that it gets. With no event loop, Ctrl-C may land anywhere."""
     inbox: queue.Queue[bytes] = queue.Queue()
     client = paho.Client(CallbackAPIVersion.VERSION2)
-    client.on_message = lambda _client, _data, message: inbox.put(bytes(message.payload))
+    # The embedded broker also sends a new client the retained messages of others' subscriptions.
+    client.message_callback_add(
+        _ALARMS, lambda _client, _data, message: inbox.put(bytes(message.payload))
+    )
     client.connect(broker.host, broker.port)
     client.loop_start()
     try:
-        client.subscribe("cusumd/alarms/#", qos=1)
+        client.subscribe(_ALARMS, qos=1)
         yield client, inbox
     finally:
         client.disconnect()

@@ -180,6 +180,7 @@ def test_seeing_no_harm_in_few_runs_proves_little(simulate):
     assert result.unserved.high > 0
 
 
+@pytest.mark.slow
 def test_a_plan_from_a_table_meets_its_own_lie_beside_a_fixed_threshold(tmp_path):
     path, report = cistern(tmp_path), tmp_path / "report.html"
     cusumd.harm(path, offset=-5, days=1, demand_noise=0, output=tmp_path / "harm.csv")

@@ -80,7 +80,8 @@ def test_pages_while_the_network_settles_back_no_chart_off(simulate, tmp_path):
     plan = as_plan(plan_data("L_T", **rise) | {"format": 3})
     network = cistern(tmp_path, controls)
     history = cusumd.generate(network, days=7, step="1h", demand_noise=0, seed=1).to_frame()
-    assert len(cusumd.replay(plan, history).incidents) > 3
+    (adapted,) = cusumd.replay(plan, history).adaptation
+    assert adapted.back_off > 1  # so the settling would still show, had it counted
     assert simulate(plan, network=network, shift="1m", duration="1h").backed_off.mean == 0
 
 

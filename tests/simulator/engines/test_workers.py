@@ -42,6 +42,7 @@ asyncio.run(main())"""
         yield address
 
 
+@pytest.mark.slow
 def test_a_scheduler_needs_no_cusumd():
     options = {"runs": 50, "seed": 3}
     with cluster_lacking_cusumd_on("scheduler") as address:
@@ -49,6 +50,7 @@ def test_a_scheduler_needs_no_cusumd():
     assert result.to_json() == simulate(make_plan(), **options).to_json()
 
 
+@pytest.mark.slow
 def test_a_worker_without_cusumd_is_named():
     with (
         cluster_lacking_cusumd_on("scheduler", "worker") as address,

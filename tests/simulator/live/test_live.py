@@ -188,6 +188,7 @@ def test_several_charts_and_totals_are_judged_as_offline(kind, tmp_path, broker)
         assert daemon.metric("cusumd_incident_open") == 0
 
 
+@pytest.mark.slow
 def test_it_waits_for_a_neighbours_incident_to_close_too(tmp_path, broker, monkeypatch):
     run, send, last_step, delayed = play.Playback.run, DaemonConnection.send, [], []
 

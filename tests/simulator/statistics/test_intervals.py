@@ -29,6 +29,7 @@ def exact(thresholds):
     }
 
 
+@pytest.mark.slow
 def test_coverage_with_one_worst_start_and_with_24_equal_ones():
     scheduled, fixed = make_plan(), make_plan(thresholds=entries(h0=4.0))
     mine = exact(np.where((HOURS >= 7) & (HOURS < 22), 3.0, 8.0))

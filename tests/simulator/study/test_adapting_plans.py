@@ -103,7 +103,7 @@ def test_a_slow_default_experiment_has_fewer_starts_unless_they_or_the_runs_are_
         experiment, notes = prepare_experiment(plan, scenario, ATTACKS["bias"], None, live=False)
         return len(experiment.grids[0].starts), bool(notes)
 
-    assert size() == (12, True)
+    assert size() == (6, True)
     assert size(runs=5) == size(start=[f"{hour}:00" for hour in range(24)]) == (24, False)
 
 

@@ -147,6 +147,7 @@ def test_plans_are_compared_on_the_same_numbers():
     assert result.delay == simulate(make_plan(), compare="none", runs=500, seed=1).delay
 
 
+@pytest.mark.slow
 def test_the_three_baselines_are_those_that_the_planner_makes(planned):
     result = simulate(planned.plan, compare=["fixed", "paper", "optimised"], runs=4000, seed=1)
     fixed, paper, optimised = result.comparisons
@@ -158,6 +159,7 @@ def test_the_three_baselines_are_those_that_the_planner_makes(planned):
     assert optimised.loss.predicted == pytest.approx(planned.loss, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_plan_for_pages_keeps_its_promise_and_its_baselines_get_the_same_pages():
     planned = make_schedule(damage=[1] * 12 + [9] * 12, pages="1/week")
     result = simulate(planned.plan, compare=["fixed", "optimised"], runs=3000, seed=1)

@@ -12,6 +12,7 @@ from cusumd.detector.events import Alarm
 from cusumd.detector.observers.base import ObserverSettings, Predictor
 from cusumd.detector.related.groups import Group
 from cusumd.simulator.engines.batches import Batch, observe
+from cusumd.simulator.engines.clean_readings import clean_readings
 from cusumd.simulator.engines.running import typical_attack
 from cusumd.simulator.experiment.design import Recording
 from tests.support.simulating import (
@@ -228,3 +229,15 @@ def test_a_new_observer_is_run_and_not_taken_for_white_noise(tmp_path):
         simulate(observed_by(Difference("q")), **options)
     history = write_history(tmp_path / "h.csv", **tank(20)[1])
     assert simulate(observed_by(Difference("q")), background=history, **options).missed.mean == 1
+
+
+def test_neighbours_are_attacked_in_one_generated_town_that_shares_its_weather():
+    options = {"runs": 2, "seed": 1, "start": "03:00", "duration": "1h", "compare": "none"}
+    experiment = simulate(as_plan(town(1)[0]), **options)._study.experiment
+    first, second = (
+        clean_readings(experiment.only(grid), grid, range(2)) for grid in experiment.grids
+    )
+    assert (first.names, second.names) == (["p1", "p2"], ["p2", "p1"])
+    assert np.array_equal(first.values, second.values[:, ::-1])
+    weekly_changes = first.values[168:] - first.values[:-168]
+    assert np.corrcoef(weekly_changes.T)[0, 1] > 0.4  # apart, it would be within 0.1 of 0

@@ -88,7 +88,10 @@ def test_the_whole_demo_and_looking_round_afterwards(tmp_path):
         with Peer(ports[0], "cusumd/alarms/#") as peer:
             assert "-t sensors/inflow -m 9999" in story
             peer.publish("sensors/inflow", "9999")
-            wait_for(lambda: peer.messages, "the alarm that the printed command should raise")
+            wait_for(
+                lambda: any(message.topic == "cusumd/alarms/inflow" for message in peer.messages),
+                "the alarm that the printed command should raise",
+            )
         process.terminate()
         assert process.wait(60) == 0
         assert process.stdout.read() == ""
@@ -153,6 +156,7 @@ def test_a_signal_in_mid_stream_leaves_no_process(tmp_path, name):
             assert [path.name for path in tmp_path.iterdir()] == ["cusumd-demo"]
 
 
+@pytest.mark.slow
 def test_it_fails_if_the_alarm_never_comes(tmp_path):
     no_attack = QUICKLY + (
         "import dataclasses\n"

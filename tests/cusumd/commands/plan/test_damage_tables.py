@@ -21,6 +21,7 @@ def dead_time_table(dead_hours, **labels):
     return table.assign(damage=10 * (table.hours - table.pop("dead")).clip(lower=0))
 
 
+@pytest.mark.slow
 def test_the_reference_table_gets_the_best_known_plan_and_simulation_agrees(tmp_path):
     path = tmp_path / "plan.json"
     result = plan(damage=REFERENCE / "harm_net1.csv", sides="up", output=path, **BUDGET)

@@ -79,6 +79,7 @@ def test_an_output_may_not_replace_an_input(model):
         plan(model=model, output=model, **PRICE)
 
 
+@pytest.mark.slow
 def test_an_attack_too_large_to_miss_can_be_planned():
     assert plan(method="paper", shift=1000, **PRICE).to_json()["real_chart"]["worst_damage"] == 1
 

@@ -72,7 +72,7 @@ def least_loss_with_cuts(sensor, price, cuts):
     return price * outcome(x).false_alarms + outcome(x).worst_damage
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1, 2])
 def test_one_sensor_matches_the_best_of_every_layout(seed):
     random = np.random.default_rng(seed)
     sensor = target(random.lognormal(1, 1, 5), [[1.5], [3.0]], "up", scales=(1.0, 1.8))
