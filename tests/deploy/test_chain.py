@@ -89,6 +89,7 @@ def whole_chain(folder, plan):
         yield broker, values, gateway, daemon, pager, ask
 
 
+@pytest.mark.slow
 def test_related_sensors_share_a_notification_and_others_have_their_own(tmp_path):
     def notified():
         pages = pager.pages("CusumdAttackSuspected")

@@ -137,6 +137,7 @@ def test_sigkill_at_random_changes_nothing(tmp_path, mosquitto):
     }
 
 
+@pytest.mark.slow
 def test_every_kind_of_chart_equals_replay_through_kills_and_reloads(tmp_path, mosquitto):
     plan = plan_with_every_chart(site(70, start=MONDAY, seed=0))
     table, chance = site(100, start=MONDAY + 70 * DAY, seed=1), np.random.default_rng(0)

@@ -53,10 +53,11 @@ def test_a_path_that_finds_nothing_is_never_passed_over():
     assert by_paths({"value": 1}, value="valeus.*") == ["malformed"]
 
 
-def test_good_flags_are_compared_with_their_type():
+def test_a_good_zero_may_be_written_as_text_but_is_not_false():
     message = [{"v": 1, "q": flag} for flag in (0, False, "0", 192, "fine")]
     results = by_paths(message, value="*.v", quality="*.q", good=[0, "fine"])
-    assert results == [("a", None, 1), *["bad_quality"] * 3, ("a", None, 1)]
+    good = ("a", None, 1)
+    assert results == [good, "bad_quality", good, "bad_quality", good]
 
 
 def test_each_bad_sample_of_a_batch_is_rejected_alone():
