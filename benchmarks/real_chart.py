@@ -12,7 +12,8 @@ from scipy.optimize import minimize
 from benchmarks.game import two_peaks
 from benchmarks.measure import cpu_seconds, report, run_command
 from cusumd.planner.gaussian import default_drift, evaluate, solve
-from cusumd.planner.problem.solution import Costs, Solution, Target
+from cusumd.planner.problem.solution import Costs, Solution
+from cusumd.planner.problem.targets import Target
 
 PRICE = 100.0
 PRICED, BUDGETED = ("--false-alarm-cost", PRICE), ("--false-alarms", "1/week")

@@ -45,6 +45,8 @@ _LEAST_NOISE = 0.25
 # A chart may owe this many pages, and so many days of its share, before it backs off.
 _SLACK_PAGES, _SLACK_DAYS = 0.5, 14
 _BACK_OFF_A_PAGE = 2.0
+# A page counts for at least this much, so that spikes of any size back a chart off in the end.
+_LEAST_CHARGE = 0.25
 # One bad day adds only a page to the debt, or so many days' shares if that is more.
 _MOST_SHARES_A_DAY = 4
 # Debt falls at this many times the share, so a chart that keeps its promise seldom has any.
@@ -107,7 +109,8 @@ class Adapter:
             if chart in paged and learnt.charged < most_a_day:
                 learnt.charged += 1
                 at_limit = _slack(settings) + math.log(settings.most_back_off, _BACK_OFF_A_PAGE)
-                learnt.debt = min(learnt.debt + 1 / max(paged[chart], 1.0), at_limit + 1)
+                charge = max(1 / max(paged[chart], 1.0), _LEAST_CHARGE)
+                learnt.debt = min(learnt.debt + charge, at_limit + 1)
 
     def restore(self, state: AdapterState) -> None:
         self.state = state

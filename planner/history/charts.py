@@ -19,7 +19,7 @@ from cusumd.detector.plan.file import IncidentRule, Sides
 from cusumd.planner.history import tuning
 from cusumd.planner.history.incident_rules import cusum_rule, limit_rule, margin_for, usual_size
 from cusumd.planner.history.record import ResidualSeries, SensorRecord
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from cusumd.planner.history.charts import ChartOption, chart_options, step_chart
 from cusumd.planner.history.curve import Curve
 from cusumd.planner.history.objective import Objective
 from cusumd.planner.history.record import ResidualSeries, SensorRecord
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # Drifts are compared at these multiples of one false page a week, to average out one count's luck.
 _NEARBY_RATES = np.array([0.5, 1.0, 2.0])

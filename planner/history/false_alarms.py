@@ -56,7 +56,7 @@ def run_clean(
 def find_alarms(charts: Sequence[ChartOption], thresholds: Floats, record: SensorRecord) -> Flags:
     """Whether there is an alarm, by run, side and step."""
     z = np.array([chart.evidence - chart.drift for chart in charts], np.float32)
-    limits: Floats = np.asarray(thresholds, np.float32)[:, :, None, :]
+    limits = np.asarray(thresholds[:, :, None, :].astype(np.float32))
     positions = record.steps % limits.shape[-1] if limits.shape[-1] > 1 else np.zeros(1, np.intp)
     cumulative = np.array([chart.cumulative for chart in charts])
     alarmed = np.zeros((len(limits), *z.shape[1:]), bool)

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from cusumd.detector.plan.file import IncidentRule
 from cusumd.planner.history import tuning
 from cusumd.planner.history.record import ResidualSeries, SensorRecord
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.statistics import present
 
 

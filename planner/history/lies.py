@@ -11,7 +11,7 @@ import numpy as np
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.planner.history import tuning
 from cusumd.planner.history.record import ResidualSeries, SensorRecord
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 _LEAST_DAYS_TO_ALTERNATE = 4
 

@@ -17,7 +17,7 @@ from cusumd.planner.history.charts import ChartOption
 from cusumd.planner.history.forged import ForgedRecord
 from cusumd.planner.history.lies import Lie, eased_lies, own_lies, spread_starts
 from cusumd.planner.history.record import SensorRecord
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 # Lies are followed for so long, or until they reach their size.
 _FOLLOWED_SECONDS = 2 * DAY

@@ -9,7 +9,8 @@ from cusumd.planner.history.allocation import HIGHEST_RATE, Allocation
 from cusumd.planner.history.choices import Choices
 from cusumd.planner.history.design import Design, Raised, raised_by
 from cusumd.planner.history.record import SensorRecord
-from cusumd.planner.problem.solution import Costs, Target
+from cusumd.planner.problem.solution import Costs
+from cusumd.planner.problem.targets import Target
 
 # The charts' own rates are taken to add up to between these multiples of what they raise together.
 _LEAST_OVERLAP, _MOST_OVERLAP = 0.6, 2.0

@@ -18,7 +18,8 @@ from cusumd.planner.history.record import SensorRecord
 from cusumd.planner.history.schedules import Schedule, best_schedule
 from cusumd.planner.history.sharing import highest_rate, share_out
 from cusumd.planner.model import Model
-from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions, Target
+from cusumd.planner.problem.solution import Costs, Outcome, Solution, Solutions
+from cusumd.planner.problem.targets import Target
 from cusumd.planner.progress import Progress, silent
 
 # The sensors share about so many steps of lies, from which their delays and damage are predicted.

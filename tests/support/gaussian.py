@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cusumd.planner.gaussian import default_drift
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 
 REFERENCE = Path(__file__).parents[1] / "planner" / "gaussian" / "reference"
 CASES = json.loads((REFERENCE / "planner_cases.json").read_text())

@@ -62,15 +62,13 @@ def test_a_page_counts_as_the_threshold_over_the_statistic_and_doubles_it_beyond
 
 
 def test_a_chart_backs_off_until_spikes_that_keep_coming_seldom_page():
-    # Once the threshold has reached them, a page owes about 1, which 21 days repay.
-    in_60_days, in_123_days = (after(spikes(days, 20), plan())[0].pages for days in (60, 123))
-    assert in_123_days - in_60_days == 63 / 21
-    assert after(spikes(60, 20), plan(most_back_off=1))[0].pages == 30
+    _, events = after(spikes(120, 20), plan())
+    assert sum(hour >= 24 * 60 for _, hour in pages(events)) <= 4  # of 30 spikes
 
 
-def test_gross_lies_do_not_blind_it_however_often_they_come():
-    sensor, _ = after(spikes(60, 400, every=1), plan())
-    assert (sensor.back_off, sensor.pages) == (1, 60)
+def test_two_gross_lies_cost_no_sight_but_endless_ones_back_it_off_too():
+    assert after(spikes(8, 400, every=4), plan())[0].back_off == 1
+    assert after(spikes(60, 400, every=1), plan())[0].back_off == 32
 
 
 def test_the_back_off_is_bounded_and_returns():

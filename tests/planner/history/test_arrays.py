@@ -17,7 +17,7 @@ from cusumd.planner.history.forged import ForgedRecord
 from cusumd.planner.history.lies import Lie
 from cusumd.planner.history.record import ResidualSeries
 from cusumd.planner.model import Residual
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 from tests.support.signals import MONDAY, correlated_noise, feed, hand_plan, only
 
 STEPS = 24 * 120

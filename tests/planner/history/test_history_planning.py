@@ -14,7 +14,7 @@ from cusumd.planner.history.design import Design, raised_by
 from cusumd.planner.history.outcomes import predict
 from cusumd.planner.history.record import SensorRecord
 from cusumd.planner.model import Model, SensorModel
-from cusumd.planner.problem.solution import Target
+from cusumd.planner.problem.targets import Target
 from tests.support.signals import MONDAY, chlorine, correlated_noise, feed, fitted, meter, only
 
 YEAR = 364
