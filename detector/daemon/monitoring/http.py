@@ -36,6 +36,7 @@ _REQUEST_SECONDS = 5.0  # how long a client may take to send its request
 _RESPONSE_SECONDS = 30.0  # how long it may take to read the answer
 _MOST_CLIENTS = 200  # one more displaces the oldest
 _PAGES_AT_ONCE = 4  # how many metrics pages may be in memory
+_PIECES_A_WRITE = 16  # of a metrics page, whose pieces are a few kilobytes each
 _MOST_QUERY_FIELDS = 20
 
 
@@ -162,7 +163,7 @@ async def _respond(
     )
     if method == b"HEAD":
         return
-    for piece in body:
-        writer.write(piece)
+    for first in range(0, len(body), _PIECES_A_WRITE):
+        writer.write(b"".join(body[first : first + _PIECES_A_WRITE]))
         await writer.drain()
         await asyncio.sleep(0)  # for a quick client `drain` never waits, so nothing would be judged

@@ -32,28 +32,40 @@ class Metrics:
         ProcessCollector(registry=self._registry)
 
     async def render(self) -> list[bytes]:
-        """Write the page, a metric a piece. Samples are judged between two slices of sensors."""
-        intake = self._intake
-        detector = intake.ledger.detector
-        paces = intake.paces
-        alarms = intake.ledger.latest_alarms
-        now = intake.timekeeper.clock.now()
-        if detector.plan is not self._plan:
-            self._plan = detector.plan
-            self._slices = slices_of(detector.plan)
-        shortest = detector.plan.step_seconds if intake.aggregate else 0.0
+        """Write the page, in pieces. Samples are judged between two slices of sensors.
+
+        A reload makes it start again. Holding on to the old core would keep that in memory until
+        the next reload, since the heap is frozen after each.
+        """
+        slices = self._present_slices()
         rendered: list[dict[str, bytes]] = []
-        for sensors in self._slices:
-            if rendered:
+        while len(rendered) < len(slices):
+            rendered.append(self._render_slice(slices[len(rendered)]))
+            if len(rendered) < len(slices):
                 await asyncio.sleep(0)
-            rendered.append(sensors.render(detector, paces, alarms, shortest, now))
+            if self._present_slices() is not slices:
+                slices, rendered = self._slices, []
         page = []
         for name, meaning in MEANINGS.items():
-            if pieces := [lines.pop(name) for lines in rendered if name in lines]:
+            if pieces := [lines[name] for lines in rendered if name in lines]:
                 kind = "counter" if name.endswith("_total") else "gauge"
                 head = f"# HELP cusumd_{name} {meaning}\n# TYPE cusumd_{name} {kind}\n"
-                page.append(b"".join([head.encode(), *pieces]))
+                page += [head.encode(), *pieces]
         return [*page, generate_latest(self._registry)]
+
+    def _present_slices(self) -> list[SensorSlice]:
+        plan = self._intake.ledger.detector.plan
+        if plan is not self._plan:
+            self._plan, self._slices = plan, slices_of(plan)
+        return self._slices
+
+    def _render_slice(self, sensors: SensorSlice) -> dict[str, bytes]:
+        intake = self._intake
+        detector, alarms = intake.ledger.detector, intake.ledger.latest_alarms
+        shortest = detector.plan.step_seconds if intake.aggregate else 0.0
+        return sensors.render(
+            detector, intake.paces, alarms, shortest, intake.timekeeper.clock.now()
+        )
 
     def collect(self) -> Iterator[Metric]:
         """Yield the metrics of the whole daemon."""

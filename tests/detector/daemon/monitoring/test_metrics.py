@@ -1,8 +1,10 @@
 """What the metrics page says of each sensor, and what `check` says of holidays."""
 
 import asyncio
+import gc
 import re
 import time
+import weakref
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -140,3 +142,26 @@ def test_a_restart_puts_no_regression_back_in_warm_up(tmp_path):
     samples = sorted(hourly([1] * 3, "level") + hourly([1] * 3, "flow"), key=lambda row: row[1])
     page_after(tmp_path, observed_plan(), samples)
     assert page_after(tmp_path, observed_plan())("cusumd_observer_warming_up", sensor="level") == 0
+
+
+def test_a_reload_during_a_scrape_frees_the_old_core_and_shows_the_new_plan(tmp_path):
+    old, new = (
+        convert(flat_plan(*(f"{letter}{n}" for n in range(150))), cusumd.Plan, source="plan")
+        for letter in "ab"
+    )
+    folder = StateFolder(tmp_path)
+
+    async def scrape_and_reload(intake):
+        old_core = weakref.ref(intake.ledger.detector)
+        scrape = asyncio.create_task(serving.Metrics(intake, Health(), folder).render())
+        await asyncio.sleep(0)
+        intake.change_plan(new)
+        gc.collect()
+        assert not scrape.done()
+        assert old_core() is None
+        return b"".join(await scrape).decode()
+
+    with open_ledger(folder, old) as ledger:
+        page = asyncio.run(scrape_and_reload(Intake(ledger, Config())))
+    assert page.count('cusumd_samples_total{sensor="b') == 150
+    assert 'sensor="a' not in page
