@@ -12,5 +12,7 @@ A model and some damage become a plan in three:
                    solve it: by the paper's game, by formulas for white noise, or on the history
     solving/       picks one of those three methods, and builds the plan from its answer
 
+`statistics.py` and `progress.py` serve them all.
+
 Start at `calibration/choice.py` for models, and at `problem/solution.py` for plans.
 """
