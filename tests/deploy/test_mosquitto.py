@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from tests.support.daemon import Daemon
+from tests.support.daemon import Daemon, patched
 from tests.support.deployment import DEPLOY, PASSWORDS, PLAN, logged_in, secured_broker
 from tests.support.needs import program
 from tests.support.processes import wait_for
@@ -19,7 +19,8 @@ def broker(tmp_path):
 @pytest.fixture
 def daemon(tmp_path, broker):
     env = {"CUSUMD_MQTT_PASSWORD": PASSWORDS["cusumd"]}
-    with Daemon(tmp_path / "daemon", PLAN, broker.url, DEPLOY / "cusumd.toml", env=env) as daemon:
+    folder, config = tmp_path / "daemon", DEPLOY / "cusumd.toml"
+    with Daemon(folder, PLAN, broker.url, config, env=env, command=patched()) as daemon:
         yield daemon
 
 

@@ -5,6 +5,7 @@ Importing takes ten times as long as the rest of a daemon's start, and the tests
 
 import atexit
 import functools
+import gc
 import json
 import os
 import signal
@@ -70,8 +71,11 @@ def _parent():
 def _serve():
     import cusumd._commands.run.flags
     import cusumd._commands.run.function
+    import cusumd._commands.run.status.page
     import cusumd.detector.daemon.service  # noqa: F401
 
+    gc.collect()
+    gc.freeze()  # or each fork's first collection would copy all of this memory
     logs = {}
 
     def reap(*_):

@@ -58,6 +58,8 @@ def test_a_good_zero_may_be_written_as_text_but_is_not_false():
     results = by_paths(message, value="*.v", quality="*.q", good=[0, "fine"])
     good = ("a", None, 1)
     assert results == [good, "bad_quality", good, "bad_quality", good]
+    message = [{"v": 1, "q": flag} for flag in (1.0, True)]
+    assert by_paths(message, value="*.v", quality="*.q", good=[1]) == [good, "bad_quality"]
 
 
 def test_each_bad_sample_of_a_batch_is_rejected_alone():
