@@ -33,12 +33,12 @@ def assert_holds(opened, stored):
         assert msgspec.to_builtins(opened) == stored
 
 
-@pytest.mark.parametrize("format_", ["1", "2", "2b"])
 @pytest.mark.parametrize(
-    ("kind", "load"), [("plan", cusumd.load_plan), ("model", cusumd.load_model)]
+    "folder", sorted([*GOLDEN.glob("plan-*"), *GOLDEN.glob("model-*")]), ids=lambda f: f.name
 )
-def test_it_opens_whole(kind, load, format_):
-    path = GOLDEN / f"{kind}-{format_}/{kind}.json"
+def test_it_opens_whole(folder):
+    kind = folder.name.partition("-")[0]
+    path, load = folder / f"{kind}.json", getattr(cusumd, f"load_{kind}")
     assert_holds(load(path), json.loads(path.read_text()))
 
 
@@ -79,6 +79,25 @@ def test_the_second_model_still_plans():
     }
 
 
+def test_the_third_model_still_plans():
+    model, sensors = GOLDEN / "model-3/model.json", ["chlorine", "level"]
+    plan = cusumd.plan(model=model, sensor=sensors, pages="2/week", fixed=True).plan
+    alarms = cusumd.replay(plan, GOLDEN / "plan-3/readings.csv").alarms
+    assert {("chlorine", "change"), ("level", "balance")} <= {(a.sensor, a.chart) for a in alarms}
+
+
+def test_a_table_of_ramps_is_read_as_its_plan_holds_it():
+    planned = cusumd.plan(damage=GOLDEN / "network-3/harm.csv", false_alarms="1/week", fixed=True)
+    stored = cusumd.load_plan(GOLDEN / "plan-3b/plan.json").sensors["L_Town"].threat
+    assert planned.plan.sensors["L_Town"].threat.tables == stored.tables
+
+
+def test_an_attack_script_still_plays():
+    network, script = GOLDEN / "network-3/network.inp", GOLDEN / "network-3/attacks.toml"
+    history = cusumd.generate(network, attacks=script, days=14, step="1h", seed=1).to_frame()
+    assert history["attack"].sum() == 36 + 12 + 8
+
+
 @pytest.mark.parametrize("name", ["2", "2b"])
 def test_a_state_of_format_2_goes_on_as_it_would_have(name, tmp_path):
     """Both were saved in mid-step, inside incidents.
@@ -101,10 +120,11 @@ def test_a_state_of_format_2_goes_on_as_it_would_have(name, tmp_path):
         assert {key: found[key] for key in stored} == pytest.approx(stored)
 
 
-def test_a_pickled_detector_goes_on_as_it_would_have():
-    """It was saved in mid-step, inside three incidents."""
-    detector = pickle.loads((GOLDEN / "detector-2/detector.pickle").read_bytes())
-    expected = json.loads((GOLDEN / "detector-2/expected.json").read_text())
+@pytest.mark.parametrize("folder", sorted(GOLDEN.glob("detector-*")), ids=lambda f: f.name)
+def test_a_pickled_detector_goes_on_as_it_would_have(folder):
+    """Each was saved in mid-step, inside an incident. In 3, charts had adapted too."""
+    detector = pickle.loads((folder / "detector.pickle").read_bytes())
+    expected = json.loads((folder / "expected.json").read_text())
     events = [event for sample in expected["next_samples"] for event in detector.update(*sample)]
     events += detector.flush()
     published = [event for event in events if isinstance(event, cusumd.Alarm | cusumd.Incident)]
