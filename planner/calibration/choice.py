@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -163,15 +164,14 @@ def _without_loose_regressions(offers: list[Candidate], grid: Grid) -> list[Cand
 
     The shorter the history, the further it must beat what the signal's own past predicts.
     """
-    own_past = [offer for offer in offers if isinstance(offer.residual.observer, Seasonal | Change)]
     must_lead_by = 1 + _SECONDS_TO_TRUST / (grid.steps * grid.step_seconds)
-    to_beat = min((offer.lasting_noise for offer in own_past), default=math.inf)
-    return [
-        offer
-        for offer in offers
-        if not (offer.group and offer.residual.kind == "offset")
-        or must_lead_by * offer.lasting_noise < to_beat
-    ]
+    own_past = [offer for offer in offers if isinstance(offer.residual.observer, Seasonal | Change)]
+
+    def leads(regression: Candidate) -> bool:
+        noise = attrgetter("onset_noise" if regression.residual.kind == "jump" else "lasting_noise")
+        return must_lead_by * noise(regression) < min(map(noise, own_past), default=math.inf)
+
+    return [offer for offer in offers if not offer.group or leads(offer)]
 
 
 def _ranked(offers: list[Candidate]) -> list[Candidate]:
