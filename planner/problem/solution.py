@@ -14,7 +14,6 @@ import numpy as np
 from cusumd.detector.arrays import Floats
 from cusumd.detector.plan.file import IncidentRule, SensorPlan
 from cusumd.detector.plan.predictions import Basis, Counted, LiePrediction
-from cusumd.planner.problem.targets import Target as Target
 
 TOLERANCE = 1e-11
 """Costs that differ by less than this share are equal: sums in another order round differently."""

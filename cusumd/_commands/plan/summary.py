@@ -89,7 +89,7 @@ def _column(
     cells[f"False alarms{a_week(timeline)}"] = figure(weekly(timeline, solution.false_alarms))
     cells[f"Threshold changes{a_period}"] = f"{solution.changes:,}"
     if solution.typical_damage is not None:
-        cells["Typical damage"] = figure(solution.typical_damage)
+        cells["Typical damage and delay charge"] = figure(solution.typical_damage)
     cells["Worst damage"] = figure(solution.worst_damage)
     cells["Attacker's best time"] = timeline.label(worst.worst_start)
     if len(problem.targets) > 1:

@@ -50,5 +50,7 @@ def _table(problem: Problem, axis: SweepAxis, points: list[SweepPoint]) -> Summa
         at_night = [weekly(timeline, point.out_of_hours) for point in points]
         columns["Out of hours"] = [figure(count, 3) for count in at_night]
     if all(point.typical_damage is not None for point in points):
-        columns["Typical damage"] = [figure(point.typical_damage or 0.0) for point in points]
+        columns["Typical damage\nand delay charge"] = [
+            figure(point.typical_damage or 0.0) for point in points
+        ]
     return table_of_columns(columns)
