@@ -14,7 +14,7 @@ Each part imports only from those below it in this list.
     timekeeper.py  copes with a wrong clock, with `steady_clock.py` and `postponed.py`
     mqtt/          the connection to the broker
     state/         what outlives the process
-    health.py, config.py and logs.py are shared by the others.
+    health.py, config.py, logs.py and retention.py are shared by the others.
 
 It all runs on one event loop. A batch of messages is judged, committed and acknowledged with no
 `await` in between, so a reload, a scrape or a stop always falls between two batches.

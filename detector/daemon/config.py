@@ -9,7 +9,7 @@ import msgspec
 from msgspec.structs import replace
 
 from cusumd.detector.clock import DAY, parse_duration
-from cusumd.detector.daemon.state.kept.retention import DEFAULT_RETENTION, Retention
+from cusumd.detector.daemon.retention import DEFAULT_RETENTION, Retention
 from cusumd.detector.documents import Document, load_toml
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import StrPath

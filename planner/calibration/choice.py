@@ -1,7 +1,7 @@
 """Chooses each signal's residuals on held-out history, and writes down what to expect of them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import Literal
 
@@ -168,7 +168,8 @@ def _without_loose_regressions(offers: list[Candidate], grid: Grid) -> list[Cand
     own_past = [offer for offer in offers if isinstance(offer.residual.observer, Seasonal | Change)]
 
     def leads(regression: Candidate) -> bool:
-        noise = attrgetter("onset_noise" if regression.residual.kind == "jump" else "lasting_noise")
+        name = "onset_noise" if regression.residual.kind == "jump" else "lasting_noise"
+        noise: Callable[[Candidate], float] = attrgetter(name)
         return must_lead_by * noise(regression) < min(map(noise, own_past), default=math.inf)
 
     return [offer for offer in offers if not offer.group or leads(offer)]

@@ -11,10 +11,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cusumd.detector.arrays import Flags, Floats, Integers, cusum_path
 from cusumd.planner.history.charts import ChartOption
 from cusumd.planner.history.record import SensorRecord
+
+_Singles = NDArray[np.float32]
 
 # A segment is so many days, within these bounds on its steps.
 _SEGMENT_DAYS = 2
@@ -56,7 +59,7 @@ def run_clean(
 def find_alarms(charts: Sequence[ChartOption], thresholds: Floats, record: SensorRecord) -> Flags:
     """Whether there is an alarm, by run, side and step."""
     z = np.array([chart.evidence - chart.drift for chart in charts], np.float32)
-    limits = np.asarray(thresholds[:, :, None, :].astype(np.float32))
+    limits = thresholds[:, :, None, :].astype(np.float32)
     positions = record.steps % limits.shape[-1] if limits.shape[-1] > 1 else np.zeros(1, np.intp)
     cumulative = np.array([chart.cumulative for chart in charts])
     alarmed = np.zeros((len(limits), *z.shape[1:]), bool)
@@ -70,7 +73,7 @@ def find_alarms(charts: Sequence[ChartOption], thresholds: Floats, record: Senso
 
 
 def _with_cusums(
-    by_limits: Flags, z: Floats, limits: Floats, positions: Integers, length: int
+    by_limits: Flags, z: _Singles, limits: _Singles, positions: Integers, length: int
 ) -> Flags:
     """Add the alarms of CUSUM charts. Any alarm restarts that side of all of them."""
     steps, lead = z.shape[-1], length // 2

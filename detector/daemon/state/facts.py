@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import msgspec
 
-from cusumd.detector.daemon.state.kept.retention import DEFAULT_RETENTION, Retention
+from cusumd.detector.daemon.retention import DEFAULT_RETENTION, Retention
 from cusumd.detector.daemon.state.schema import DamagedStateError
 from cusumd.detector.events import Incident
 from cusumd.detector.plan.file import Plan

@@ -10,12 +10,12 @@ import msgspec
 from cusumd.detector.core.acceptance import Adoption
 from cusumd.detector.core.detector import Core
 from cusumd.detector.daemon.logs import LimitedLog, log, one_line
+from cusumd.detector.daemon.retention import DEFAULT_RETENTION, Retention
 from cusumd.detector.daemon.state import facts
 from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.daemon.state.kept import recorder, records
 from cusumd.detector.daemon.state.kept.keeper import BATCH_BYTES, Keeper
 from cusumd.detector.daemon.state.kept.reader import KeptReadings
-from cusumd.detector.daemon.state.kept.retention import DEFAULT_RETENTION, Retention
 from cusumd.detector.daemon.state.messages import message_of, read_incident
 from cusumd.detector.daemon.state.plan_change import PlanChange
 from cusumd.detector.daemon.state.schema import (

@@ -2,7 +2,6 @@
 
     recorder   packs what the core takes and concludes into `records`
     keeper     has them committed with the state, and moves them to `files` a megabyte at a time
-    retention  says which days are too old, and how much of the disk may be used
     reader     gives them back in order of time, with their marks
 
 Records are only ever appended. Of two with the same series and time, the later one counts, which is

@@ -8,10 +8,10 @@ from contextlib import suppress
 
 from cusumd.detector.clock import DAY
 from cusumd.detector.daemon.logs import LimitedLog
+from cusumd.detector.daemon.retention import Retention
 from cusumd.detector.daemon.state.folder import StateFolder
 from cusumd.detector.daemon.state.kept import files, records
 from cusumd.detector.daemon.state.kept.files import KeptFile
-from cusumd.detector.daemon.state.kept.retention import Retention
 from cusumd.detector.errors import InputError
 from cusumd.detector.files import write_atomically
 

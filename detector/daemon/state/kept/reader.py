@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from cusumd.detector.arrays import Floats, Integers
 from cusumd.detector.clock import DAY
+from cusumd.detector.daemon.retention import Retention
 from cusumd.detector.daemon.state.kept import files, records
 from cusumd.detector.daemon.state.kept.files import KeptFile
 from cusumd.detector.daemon.state.kept.records import Kind, Records, series_of
-from cusumd.detector.daemon.state.kept.retention import Retention
 from cusumd.detector.events import Incident
 from cusumd.detector.plan.file import Plan
 from cusumd.detector.warm_start.lesson import Mark as Mark

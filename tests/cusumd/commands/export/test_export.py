@@ -7,7 +7,7 @@ import pytest
 
 import cusumd
 from cusumd._tables import read_series
-from cusumd.detector.daemon.state.kept.retention import Retention
+from cusumd.detector.daemon.retention import Retention
 from tests.support.ledgers import feed, ledger_in
 from tests.support.processes import cusumd_json
 from tests.support.samples import HOUR, START, flat_plan, hourly, noisy

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import cusumd
+from cusumd.detector.daemon.retention import Retention
 from cusumd.detector.daemon.state import commands, plan_change
-from cusumd.detector.daemon.state.kept.retention import Retention
 from cusumd.detector.events import Alarm
 from tests.support.district import district, samples_of
 from tests.support.ledgers import feed, kept_samples, ledger_in

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from cusumd.detector.clock import DAY
+from cusumd.detector.daemon.retention import Retention
 from cusumd.detector.daemon.state import ledger as ledger_module
 from cusumd.detector.daemon.state.kept import reader
 from cusumd.detector.daemon.state.kept.opening import read_kept
 from cusumd.detector.daemon.state.kept.reader import Mark
-from cusumd.detector.daemon.state.kept.retention import Retention
 from cusumd.detector.events import Incident
 from tests.support.ledgers import feed, kept_samples, ledger_in
 from tests.support.samples import HOUR, START, flat_plan, hourly, noisy, observed_plan
