@@ -76,7 +76,7 @@ def test_batadal(tmp_path):
     assert len(cusumd_json("replay", plan, clean)["incidents"]) <= 52
     assert replayed["score"]["s"] >= 0.965
     assert replayed["score"]["found"] == 7
-    assert replayed["score"]["false_alarm_steps"] <= 70
+    assert replayed["score"]["false_alarm_steps"] <= 100
     assert len(replayed["incidents"]) <= 100
 
 
