@@ -33,12 +33,16 @@ def problems():
     hours, table = signals.scada(42)
     table[::37, 2] += 1
     scada = fitted(hours, table, signals.SCADA_NAMES)
+    weeks, chlorine = signals.chlorine(98)
+    downstream = chlorine + 0.1 * signals.chlorine(98, seed=1)[1]
+    pair = fitted(weeks, np.column_stack([chlorine, downstream]), ["works", "downstream"])
     return {
         "peaks": {"model": meter, "pages": "1/week", "shift": "4%..8%", "damage": PEAKS},
         "hours": {"model": meter, "pages": "4/week", "shift": 1, "working_hours": "08:00-17:00"},
         "spikes": {"model": fitted(times, quarter_hours), "pages": "1/week"},
         "turbidity": {"model": fitted(*signals.turbidity(42)), "pages": "2/week"},
         "scada": {"model": scada, "pages": "1/week", "sensor": ["flow", "pressure"]},
+        "pair": {"model": pair, "pages": "1/week", "sensor": "works"},
     }
 
 
@@ -77,7 +81,7 @@ def test_the_numbers_are_those_that_the_plans_were_pinned_with():
     assert values() == json.loads(PINNED.read_text())["tuning"]
 
 
-@pytest.mark.parametrize("name", ["peaks", "hours", "spikes", "turbidity", "scada"])
+@pytest.mark.parametrize("name", ["peaks", "hours", "spikes", "turbidity", "scada", "pair"])
 def test_the_plans_are_as_pinned(name):
     assert is_as_pinned(name)
 
